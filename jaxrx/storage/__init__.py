@@ -1,0 +1,1 @@
+"""The files that jaxrx reads and writes: links, noise models, receivers and results."""
