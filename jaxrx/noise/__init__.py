@@ -1,0 +1,17 @@
+"""Noise to simulate with, and models of it to infer with."""
+
+from jaxrx.noise.markov import forward_backward
+from jaxrx.noise.models import GaussianMixture, MarkovNoise, NoiseModel
+from jaxrx.noise.presets import NOISE_PRESETS
+from jaxrx.noise.source import Noise, NoiseDraw, NoiseReplay
+
+__all__ = [
+    "NOISE_PRESETS",
+    "GaussianMixture",
+    "MarkovNoise",
+    "Noise",
+    "NoiseDraw",
+    "NoiseModel",
+    "NoiseReplay",
+    "forward_backward",
+]

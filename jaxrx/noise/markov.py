@@ -1,0 +1,83 @@
+"""Markov chains: the stationary distribution, sampling and forward-backward."""
+
+from collections.abc import Sequence
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Integer
+
+from jaxrx.numerics import total
+
+Transition = Float[Array, "states states"]
+PerState = Sequence[Float[Array, "*batch time"]]  # the short axis is a sequence, so that it fuses
+
+
+def stationary(transition: Transition) -> Float[Array, " states"]:
+    """π = πT by Grassmann, Taksar and Heyman's elimination.
+
+    It has no subtraction, so a chain that changes state once in a million steps is fine in float32.
+    """
+    if len(transition) == 1:
+        return jnp.ones(1, transition.dtype)
+    entering = transition[:-1, -1] / transition[-1, :-1].sum()
+    others = stationary(transition[:-1, :-1] + entering[:, None] * transition[-1, :-1])
+    weights = jnp.append(others, (others * entering).sum())
+    return weights / weights.sum()
+
+
+def pick(uniform: Float[Array, "*batch"], probabilities: Array) -> Integer[Array, "*batch"]:
+    """The state that each uniform number selects."""
+    start = jnp.zeros(uniform.shape, jnp.int32)
+    return total([start, *(uniform >= edge for edge in jnp.cumsum(probabilities)[:-1])])
+
+
+def walk(
+    uniform: Float[Array, " time"], initial: Float[Array, " states"], transition: Transition
+) -> Integer[Array, " time"]:
+    """The path that a sequence of uniform numbers selects."""
+
+    def step(state: Array, draw: Array) -> tuple[Array, Array]:
+        return jax.lax.select_n(state, *(pick(draw, row) for row in transition)), state
+
+    return jax.lax.scan(step, pick(uniform[0], initial), jnp.roll(uniform, -1))[1]
+
+
+def forward_backward(
+    likelihoods: PerState, initial: Float[Array, " states"], transition: Transition
+) -> PerState:
+    """P(state at t | all observations), from each state's likelihoods along the last axis.
+
+    The likelihoods may carry any positive factor per time step. All traces advance together,
+    with the batch as the last axis, so each step is a few vector operations.
+    """
+    shape = likelihoods[0].shape
+    table = jnp.stack([column.reshape(-1, shape[-1]).T for column in likelihoods], axis=1)
+    before, _ = _predict(table, initial, transition, reverse=False)
+    after, _ = _predict(table, jnp.ones_like(initial), transition.T, reverse=True)
+    joint = [(before * table * after)[:, state] for state in range(len(initial))]
+    return [(weight / total(joint)).T.reshape(shape) for weight in joint]
+
+
+def log_evidence(
+    likelihoods: PerState, initial: Float[Array, " states"], transition: Transition
+) -> Float[Array, "*batch"]:
+    """log p(all observations), by the forward recursion."""
+    shape = likelihoods[0].shape
+    table = jnp.stack([column.reshape(-1, shape[-1]).T for column in likelihoods], axis=1)
+    _, evidence = _predict(table, initial, transition, reverse=False)
+    return jnp.log(evidence).sum(axis=0).reshape(shape[:-1])
+
+
+def _predict(
+    table: Float[Array, "time states lanes"], initial: Array, transition: Transition, reverse: bool
+) -> tuple[Float[Array, "time states lanes"], Float[Array, "time lanes"]]:
+    """Each step's state weights given the steps before it, and its predictive likelihood."""
+
+    def step(prior: Array, likelihood: Array) -> tuple[Array, Array]:
+        joint = [prior[state] * likelihood[state] for state in range(len(initial))]
+        following = total(w * row[:, None] for w, row in zip(joint, transition, strict=True))
+        return following / total(joint), prior
+
+    start = jnp.broadcast_to(initial[:, None], table.shape[1:]).astype(table.dtype)
+    _, priors = jax.lax.scan(step, start, table, reverse=reverse)
+    return priors, (priors * table).sum(axis=1)

@@ -1,0 +1,230 @@
+"""Gaussian mixtures with and without memory. They both sample and infer."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import Any, Self
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Complex, Float, Integer, PRNGKeyArray
+
+from jaxrx.errors import InputError
+from jaxrx.limits import MAX_STATES, check_size
+from jaxrx.noise import checks, markov
+from jaxrx.noise.markov import PerState
+from jaxrx.noise.source import Noise, NoiseDraw
+from jaxrx.noise.spectrum import colour, tone_powers
+from jaxrx.numerics import scale, squared_magnitude, total
+
+Values = ArrayLike | Sequence[Any]
+
+_LEAST_PROBABILITY = 1e-12  # no state is impossible, so no observation is
+_LEAST_STEP = 1e-7  # between equal variances, relative to them
+
+
+class NoiseModel(Noise):
+    """Noise that is CN(0, variances[k]) in hidden state k: a background, plus an impulse if k > 0.
+
+    The leaves are unconstrained, for gradient descent. The variances are sums of positive steps,
+    so they stay in ascending order. Impulses are white; the background has the `spectrum`, its
+    relative power at equally spaced frequencies in FFT order, or is white if that is None.
+    """
+
+    log_steps: Float[Array, " states"]
+    logits: Float[Array, "*rows states"]
+    spectrum: Float[Array, " bins"] | None
+
+    def __init__(self, variances: Array, weights: Array, spectrum: Values | None) -> None:
+        steps = jnp.diff(variances, prepend=0)
+        self.log_steps = jnp.log(jnp.maximum(steps, _LEAST_STEP * variances))
+        self.logits = jnp.log(jnp.maximum(weights, _LEAST_PROBABILITY))
+        self.spectrum = None if spectrum is None else checks.spectrum(spectrum)
+
+    @property
+    def states(self) -> int:
+        """The number of states."""
+        return self.log_steps.shape[-1]
+
+    @property
+    def variances(self) -> Float[Array, " states"]:
+        """Each state's total variance, background included, in ascending order."""
+        return jnp.cumsum(jnp.exp(self.log_steps))
+
+    @property
+    def background(self) -> Float[Array, ""]:
+        """The background's variance γ0."""
+        return jnp.exp(self.log_steps[0])
+
+    @property
+    def impulse_variances(self) -> Float[Array, " states"]:
+        """Each state's variance without the background; the first is zero."""
+        return jnp.cumsum(jnp.exp(self.log_steps).at[0].set(0))
+
+    @property
+    @abstractmethod
+    def probabilities(self) -> Float[Array, " states"]:
+        """The share of time spent in each state."""
+
+    @property
+    @abstractmethod
+    def transition(self) -> Float[Array, "states states"] | None:
+        """T[i, j] = P(next = j | now = i), or None for noise without memory."""
+
+    @property
+    def power(self) -> Float[Array, ""]:
+        return (self.probabilities * self.variances).sum()
+
+    @property
+    def impulse_power(self) -> Float[Array, ""]:
+        """The mean power without the background."""
+        return (self.probabilities * self.impulse_variances).sum()
+
+    def tone_background(self, tones: int) -> Float[Array, " #tones"]:
+        """The background's variance on each bin of a DFT; a single value if it is white."""
+        if self.spectrum is None:
+            return self.background[None]
+        return self.background * tone_powers(self.spectrum, tones)
+
+    def scaled(self, factor: ArrayLike) -> Self:
+        return eqx.tree_at(lambda model: model.log_steps, self, self.log_steps + jnp.log(factor))
+
+    def memoryless(self) -> "GaussianMixture":
+        """The mixture with the same marginal distribution."""
+        return GaussianMixture(self.variances, self.probabilities, spectrum=self.spectrum)
+
+    def draw(self, key: PRNGKeyArray, length: int) -> NoiseDraw:
+        state_key, sample_key, background_key = jax.random.split(key, 3)
+        states = self._pick_states(jax.random.uniform(state_key, (length,)))
+        white = jax.random.normal(sample_key, (length,), complex)
+        if self.spectrum is None:
+            return NoiseDraw(scale(white, jnp.sqrt(self.variances)[states]), states)
+        period = 1 << (max(2 * length, len(self.spectrum)) - 1).bit_length()
+        background = colour(jax.random.normal(background_key, (period,), complex), self.spectrum)
+        impulses = scale(white, jnp.sqrt(self.impulse_variances)[states])
+        return NoiseDraw(impulses + background[:length] * jnp.sqrt(self.background), states)
+
+    def log_likelihood(self, samples: Complex[Array, "*batch time"]) -> Float[Array, "*batch"]:
+        """log p(samples) along the last axis, taking the background as white."""
+        power, widest = squared_magnitude(samples), self.variances[-1]
+        relative = self._log_evidence(relative_likelihoods(power, list(self.variances)))
+        return relative - (power / widest + jnp.log(jnp.pi * widest)).sum(axis=-1)
+
+    @abstractmethod
+    def state_posterior(self, likelihoods: PerState) -> PerState:
+        """Each state's posterior probability, given its likelihoods along the last axis."""
+
+    @abstractmethod
+    def _log_evidence(self, likelihoods: PerState) -> Float[Array, "*batch"]: ...
+
+    @abstractmethod
+    def _pick_states(self, uniform: Float[Array, " time"]) -> Integer[Array, " time"]: ...
+
+
+class GaussianMixture(NoiseModel):
+    """Noise whose state is drawn afresh for every sample. One state is Gaussian noise.
+
+    >>> round(float(GaussianMixture([1, 101], [0.9, 0.1]).power), 3)
+    11.0
+    """
+
+    def __init__(
+        self, variances: Values, probabilities: Values, *, spectrum: Values | None = None
+    ) -> None:
+        checked = checks.variances(variances)
+        weights = checks.distribution("probabilities", probabilities, checked.shape)
+        super().__init__(checked, weights, spectrum)
+
+    @classmethod
+    def class_a(
+        cls, overlap: float, gaussian_ratio: float, *, power: float = 1.0, states: int | None = None
+    ) -> "GaussianMixture":
+        """Middleton's class A noise with overlap index A and background-to-impulse power ratio Γ.
+
+        State m has the Poisson probability of m emissions and the variance
+        power·(m/A + Γ)/(1 + Γ). By default the states hold all but 1e-6 of the impulse power.
+        """
+        if not (0 < overlap < math.inf and 0 < gaussian_ratio < math.inf):
+            raise InputError(
+                "class A noise needs a positive overlap and gaussian_ratio; "
+                f"got {overlap} and {gaussian_ratio}"
+            )
+        from scipy.stats import poisson  # slow to import, and rarely needed
+
+        if states is None:
+            states = int(poisson.isf(1e-6, overlap)) + 2
+        check_size("the number of class A states", states, MAX_STATES)
+        emissions = np.arange(states)
+        weights = poisson.pmf(emissions, overlap)
+        variances = power * (emissions / overlap + gaussian_ratio) / (1 + gaussian_ratio)
+        return cls(variances, weights / weights.sum())
+
+    @property
+    def probabilities(self) -> Float[Array, " states"]:
+        return _normalise(self.logits)
+
+    @property
+    def transition(self) -> None:
+        return None
+
+    def state_posterior(self, likelihoods: PerState) -> PerState:
+        joint = self._weigh(likelihoods)
+        inverse = 1 / total(joint)
+        return [weight * inverse for weight in joint]
+
+    def _log_evidence(self, likelihoods: PerState) -> Float[Array, "*batch"]:
+        return jnp.log(total(self._weigh(likelihoods))).sum(axis=-1)
+
+    def _weigh(self, likelihoods: PerState) -> PerState:
+        return [p * value for p, value in zip(self.probabilities, likelihoods, strict=True)]
+
+    def _pick_states(self, uniform: Float[Array, " time"]) -> Integer[Array, " time"]:
+        return markov.pick(uniform, self.probabilities)
+
+
+class MarkovNoise(NoiseModel):
+    """Bursty noise: the Gaussian hidden Markov model, started in its stationary distribution.
+
+    >>> MarkovNoise([1, 101], [[0.99, 0.01], [0.09, 0.91]]).probabilities.round(2)
+    Array([0.9, 0.1], dtype=float32)
+    """
+
+    def __init__(
+        self, variances: Values, transition: Values, *, spectrum: Values | None = None
+    ) -> None:
+        checked = checks.variances(variances)
+        weights = checks.distribution("transition", transition, checked.shape * 2)
+        super().__init__(checked, weights, spectrum)
+
+    @property
+    def probabilities(self) -> Float[Array, " states"]:
+        return markov.stationary(self.transition)
+
+    @property
+    def transition(self) -> Float[Array, "states states"]:
+        return _normalise(self.logits)
+
+    def state_posterior(self, likelihoods: PerState) -> PerState:
+        return markov.forward_backward(likelihoods, self.probabilities, self.transition)
+
+    def _log_evidence(self, likelihoods: PerState) -> Float[Array, "*batch"]:
+        return markov.log_evidence(likelihoods, self.probabilities, self.transition)
+
+    def _pick_states(self, uniform: Float[Array, " time"]) -> Integer[Array, " time"]:
+        return markov.walk(uniform, self.probabilities, self.transition)
+
+
+def relative_likelihoods(power: Float[Array, "*batch"], variances: Sequence[Array]) -> PerState:
+    """CN(x; 0, v) at |x|² = `power` for each of the ascending `variances`, over the last one's.
+
+    The widest state bounds the others' tails, so nothing overflows and no maximum is needed.
+    """
+    widest = variances[-1]
+    narrower = [(widest / v) * jnp.exp(power * (1 / widest - 1 / v)) for v in variances[:-1]]
+    return [*narrower, jnp.ones_like(power)]
+
+
+def _normalise(logits: Float[Array, "*rows states"]) -> Float[Array, "*rows states"]:
+    return jnp.maximum(jax.nn.softmax(logits), _LEAST_PROBABILITY)
