@@ -7,6 +7,7 @@ MAX_TAPS = 1_024
 MAX_STATES = 32
 MAX_CODE_LENGTH = 1_000_000
 MAX_ITERATIONS = 10_000
+MAX_TEXT_BYTES = 512 * 2**20
 
 
 def check_size(what: str, size: int, limit: int, least: int = 1) -> None:
