@@ -5,3 +5,6 @@ from .codes import LDPCCode as LDPCCode
 from .codes import LDPCDecoder as LDPCDecoder
 from .errors import InputError as InputError
 from .storage.alist import load_alist as load_alist
+from .storage.link import load_link as load_link
+from .storage.noise import load_noise as load_noise
+from .storage.noise import save_noise as save_noise

@@ -8,6 +8,7 @@ MAX_STATES = 32
 MAX_CODE_LENGTH = 1_000_000
 MAX_ITERATIONS = 10_000
 MAX_TEXT_BYTES = 512 * 2**20
+MAX_DOCUMENT_BYTES = 16 * 2**20  # a link, noise or receiver file
 
 
 def check_size(what: str, size: int, limit: int, least: int = 1) -> None:

@@ -1,0 +1,47 @@
+"""The list of commands, and what they all do on the way in and out."""
+
+import sys
+import warnings
+from collections.abc import Sequence
+
+from cyclopts import App, CycloptsError, Parameter
+
+from jaxrx.cli import console
+from jaxrx.cli.cache import keep_compiled_code
+from jaxrx.errors import InputError
+
+COMMANDS = ()
+
+_MISTAKE, _INTERRUPTED = 2, 130
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status: 2 for a user's mistake, 130 after Ctrl-C."""
+    tokens = list(sys.argv[1:] if arguments is None else arguments)
+    try:
+        command, bound, _ = _app().parse_args(tokens, print_error=False, exit_on_error=False)
+        keep_compiled_code()
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: console.warn(str(message))
+            return command(*bound.args, **bound.kwargs) or 0
+    except CycloptsError as error:
+        named = [command.__name__ for command in COMMANDS if [command.__name__] == tokens[:1]]
+        console.error(f"{error} See '{' '.join(['jaxrx', *named])} --help'.")
+        return _MISTAKE
+    except InputError as error:
+        console.error(str(error))
+        return _MISTAKE
+    except KeyboardInterrupt:
+        console.error("interrupted")
+        return _INTERRUPTED
+
+
+def _app() -> App:
+    app = App(
+        name="jaxrx",
+        help="A differentiable OFDM receiver for impulsive noise.",
+        default_parameter=Parameter(negative=()),
+    )
+    for place, command in enumerate(COMMANDS):
+        app.command(command, sort_key=place)
+    return app

@@ -1,0 +1,60 @@
+"""Talking to the user: results on stdout; progress, warnings and errors on stderr."""
+
+import sys
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
+
+def say(text: str = "") -> None:
+    """Print a line of the result."""
+    encoding = sys.stdout.encoding or "utf-8"
+    print(text.encode(encoding, "replace").decode(encoding), flush=True)
+
+
+def warn(text: str) -> None:
+    """Tell of something that makes the result doubtful."""
+    print(f"warning: {text}", file=sys.stderr)
+
+
+def error(text: str) -> None:
+    """Tell why a command stops."""
+    print(f"error: {text}", file=sys.stderr)
+
+
+def table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """Print a table, at its full width however narrow the terminal."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Column, Table
+
+    columns = [Column(heading, justify="right") for heading in headings]
+    layout = Table(*columns, box=box.SIMPLE_HEAD, show_edge=False)
+    for row in rows:
+        layout.add_row(*row)
+    Console(width=1000, markup=False, emoji=False).print(layout)
+
+
+def progress() -> "Progress":
+    """Progress bars that appear only on a terminal, and vanish when they are done."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    terminal = Console(stderr=True)
+    return Progress(
+        console=terminal, transient=True, redirect_stdout=False, disable=not terminal.is_terminal
+    )
+
+
+def hertz(frequency: float) -> str:
+    """A frequency in the unit that suits it.
+
+    >>> hertz(48_000), hertz(-2.5e6)
+    ('48 kHz', '-2.5 MHz')
+    """
+    for unit, size in (("GHz", 1e9), ("MHz", 1e6), ("kHz", 1e3)):
+        if abs(frequency) >= size:
+            return f"{frequency / size:.6g} {unit}"
+    return f"{frequency:.6g} Hz"

@@ -1,0 +1,122 @@
+"""link.toml: the description of a link that a person writes."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import Discriminator, Field, Tag
+
+from jaxrx.codes import LDPCCode, LDPCDecoder
+from jaxrx.errors import InputError
+from jaxrx.files import PathLike
+from jaxrx.link import LINK_PRESETS, Link, Placement
+from jaxrx.storage.alist import load_alist
+from jaxrx.storage.documents import Document, Table, naming, preset_or_file, read_toml
+
+
+def load_link(source: PathLike) -> Link:
+    """The link in a TOML file, or a preset: ``paper-plc``, ``paper-flat`` or ``paper-coded``.
+
+    >>> load_link("paper-plc").bits_per_frame
+    322
+    """
+    return preset_or_file(source, "link", LINK_PRESETS, _read_link)
+
+
+def _read_link(path: Path) -> Link:
+    content = read_toml(path)
+    with naming(path):
+        return _LinkFile.parse(content).build(path.parent)
+
+
+class _Placement(Table):
+    count: int
+    placement: str = Placement.placement
+    seed: int = Placement.seed
+
+
+_Tones = Annotated[
+    Annotated[list[int], Tag("<bins>")] | Annotated[_Placement, Tag("<rule>")],
+    Discriminator(lambda value: "<rule>" if isinstance(value, dict) else "<bins>"),
+]
+ComplexValue = Annotated[
+    Annotated[float, Tag("<real>")]
+    | Annotated[list[float], Field(min_length=2, max_length=2), Tag("<parts>")],
+    Discriminator(lambda value: "<parts>" if isinstance(value, list) else "<real>"),
+]
+
+
+class _Ofdm(Table):
+    tones: int
+    cyclic_prefix: int = 0
+    modulation: str = "qam4"
+    nulls: _Tones = Field(default_factory=list)
+    pilots: _Tones = Field(default_factory=list)
+    pilot_values: list[ComplexValue] | None = None
+
+
+class _Channel(Table):
+    power_delay_profile: list[float]
+
+
+class _Code(Table):
+    alist: str | None = None
+    length: int | None = None
+    rate: float | None = None
+    seed: int | None = None
+    iterations: int | None = None
+    rule: str | None = None
+
+    def build(self, folder: Path) -> LDPCCode:
+        if self.alist is not None and (self.length, self.rate, self.seed) == (None, None, None):
+            return load_alist(folder / self.alist.replace("\\", "/"))
+        if self.alist is None and self.length is not None and self.rate is not None:
+            return LDPCCode.construct(self.length, self.rate, seed=self.seed or 0)
+        raise InputError("[code] needs either alist alone, or length and rate (and perhaps seed)")
+
+    def decoder(self) -> LDPCDecoder:
+        settings: dict[str, Any] = {"iterations": self.iterations}
+        settings["rule"] = self.rule and self.rule.strip().lower()
+        return LDPCDecoder(**{key: value for key, value in settings.items() if value is not None})
+
+
+class _LinkFile(Document):
+    FORMAT = "jaxrx.link"
+
+    ofdm: _Ofdm
+    channel: _Channel | None = None
+    code: _Code | None = None
+
+    def build(self, folder: Path) -> Link:
+        ofdm, values = self.ofdm, self.ofdm.pilot_values
+        return Link(
+            tones=ofdm.tones,
+            cyclic_prefix=ofdm.cyclic_prefix,
+            modulation=_modulation(ofdm.modulation),
+            nulls=_tones(ofdm.nulls),
+            pilots=_tones(ofdm.pilots),
+            pilot_values=None if values is None else [_complex(value) for value in values],
+            power_delay_profile=self.channel.power_delay_profile if self.channel else None,
+            decoder=self.code.decoder() if self.code else None,
+            code=self.code.build(folder) if self.code else None,
+        )
+
+
+def _tones(given: list[int] | _Placement) -> list[int] | Placement:
+    if isinstance(given, list):
+        return given
+    return Placement(given.count, given.placement.strip().lower(), given.seed)
+
+
+def _complex(value: float | list[float]) -> complex:
+    return complex(*value) if isinstance(value, list) else complex(value)
+
+
+def _modulation(name: str) -> str:
+    """Our name for a modulation, however the field spells it.
+
+    >>> [_modulation(name) for name in ("16-QAM", "QPSK", "8PSK", "qam64")]
+    ['qam16', 'qam4', 'psk8', 'qam64']
+    """
+    plain = re.sub(r"[\s_-]", "", name.lower())
+    return "qam4" if plain == "qpsk" else re.sub(r"^(\d+)(qam|psk)$", r"\2\1", plain)

@@ -1,0 +1,106 @@
+"""noise.json: a noise model."""
+
+import warnings
+from collections.abc import Mapping
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from jaxtyping import ArrayLike
+
+from jaxrx.errors import InputError
+from jaxrx.files import PathLike
+from jaxrx.noise import NOISE_PRESETS, GaussianMixture, MarkovNoise, NoiseModel
+from jaxrx.storage.documents import Document, Table, naming, preset_or_file, read_json
+
+_AGREEMENT = 0.02  # between stated and stationary probabilities, which are often typed roughly
+
+
+def load_noise(source: PathLike) -> NoiseModel:
+    """The noise model in a JSON file, or a preset: ``awgn``, ``paper-iid`` or ``paper-bursty``.
+
+    >>> load_noise("paper-iid").states
+    3
+    """
+    return preset_or_file(source, "noise", NOISE_PRESETS, _read_noise)
+
+
+def save_noise(path: PathLike, noise: NoiseModel, *, fit: Mapping[str, Any] | None = None) -> None:
+    """Write a noise model as JSON. `fit` is a record of how it was found, for people to read."""
+    _NoiseFile.write(path, describe_noise(noise) | ({"fit": fit} if fit else {}))
+
+
+def describe_noise(noise: NoiseModel) -> dict[str, Any]:
+    """The keys of a `NoiseTable`, with the digits that the model's precision holds."""
+    transition = None if noise.transition is None else np.asarray(noise.transition)
+    table = {
+        "variances": rounded(noise.variances),
+        "probabilities": _distribution(noise.probabilities),
+        "transition": None if transition is None else [_distribution(row) for row in transition],
+    }
+    return table if noise.spectrum is None else table | {"spectrum": rounded(noise.spectrum)}
+
+
+def rounded(values: ArrayLike) -> list[float]:
+    """A flat list without the digits that are only rounding error."""
+    array = np.asarray(values)
+    if not np.isfinite(array).all():
+        raise InputError(f"cannot save values that are not finite: {array.tolist()}")
+    return [float(f"{value:.{np.finfo(array.dtype).precision}g}") for value in array.ravel()]
+
+
+class NoiseTable(Table):
+    """A noise model's parameters."""
+
+    variances: list[float]
+    probabilities: list[float] | None = None
+    transition: list[list[float]] | None = None
+    spectrum: list[float] | None = None
+
+    def build(self) -> NoiseModel:
+        """The model that the parameters describe."""
+        mixture = None
+        if self.probabilities is not None:
+            mixture = GaussianMixture(self.variances, self.probabilities, spectrum=self.spectrum)
+        if self.transition is None:
+            if mixture is None:
+                raise InputError("the key probabilities is missing; add it, or a transition matrix")
+            return mixture
+        model = MarkovNoise(self.variances, self.transition, spectrum=self.spectrum)
+        if mixture is not None:
+            _compare(np.asarray(mixture.probabilities), np.asarray(model.probabilities))
+        return model
+
+
+class _NoiseFile(NoiseTable, Document):
+    FORMAT = "jaxrx.noise"
+
+    @classmethod
+    def ignores(cls, key: str, table: Mapping[str, Any]) -> bool:
+        """Users may add keys, but one that looks like a misspelling would change the model."""
+        absent = NoiseTable.model_fields.keys() - table.keys()
+        return not get_close_matches(key, absent, cutoff=0.7)
+
+
+def _read_noise(path: Path) -> NoiseModel:
+    content = read_json(path)
+    with naming(path):
+        return _NoiseFile.parse(content).build()
+
+
+def _compare(stated: np.ndarray, stationary: np.ndarray) -> None:
+    if abs(stated - stationary).max() > _AGREEMENT:
+        warnings.warn(
+            f"the probabilities {rounded(stated)} are not those that the transition matrix "
+            f"settles to; using its own, {[round(p, 4) for p in stationary.tolist()]}",
+            stacklevel=2,
+        )
+
+
+def _distribution(probabilities: ArrayLike) -> list[float]:
+    """Rounded so that they still sum to one, and so that the models' floor reads as zero."""
+    values = [value if value > 2e-12 else 0.0 for value in rounded(probabilities)]
+    largest = int(np.argmax(values))
+    values[largest] = round(1 - sum(values[:largest] + values[largest + 1 :]), 15)
+    return values
