@@ -4,6 +4,8 @@ from .captures import to_baseband as to_baseband
 from .codes import LDPCCode as LDPCCode
 from .codes import LDPCDecoder as LDPCDecoder
 from .errors import InputError as InputError
+from .learning.fit import NoiseFit as NoiseFit
+from .learning.fit import fit_noise as fit_noise
 from .storage.alist import load_alist as load_alist
 from .storage.link import load_link as load_link
 from .storage.noise import load_noise as load_noise

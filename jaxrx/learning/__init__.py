@@ -1,0 +1,1 @@
+"""Learning noise models and receivers from data."""
