@@ -1,0 +1,141 @@
+"""One channel of a recording, read on demand."""
+
+import math
+import operator
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from jaxrx.errors import InputError
+
+BLOCK = 2**18
+Read = Callable[[int, int], np.ndarray]
+
+
+@dataclass(frozen=True, eq=False)
+class Capture:
+    """A trace that stays in its file until it is sliced, so that it may exceed the memory.
+
+    ``len(capture)``, ``capture[a:b]`` and ``np.asarray(capture)`` work as on an array.
+
+    Attributes:
+        dtype: the floating-point type of the arrays that it returns.
+        sample_type: how the file stores a sample, such as ``cs16``.
+        sample_rate: in Hz, or None if unknown.
+        channel: the name of this channel, one of the file's `channels` or an I/Q pair of them.
+        band: after `to_baseband`, the band that was kept in Hz, if the sample rate is known.
+        notes: sentences on how the file was understood.
+    """
+
+    _read: Read = field(repr=False)
+    _length: int
+    dtype: np.dtype
+    sample_type: str
+    format: str = "array"
+    path: Path | None = None
+    sample_rate: float | None = None
+    channel: str = "1"
+    channels: tuple[str, ...] = ("1",)
+    band: tuple[float, float] | None = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def is_complex(self) -> bool:
+        return self.dtype.kind == "c"
+
+    def __len__(self) -> int:
+        return self._length
+
+    def __getitem__(self, index: slice | int) -> Any:
+        if not isinstance(index, slice):
+            position = range(len(self))[operator.index(index)]
+            return self[position : position + 1][0]
+        wanted = range(len(self))[index]
+        if wanted.step < 0 and wanted:
+            return self[wanted[-1] : wanted[0] + 1 : -wanted.step][::-1]
+        samples = np.empty(len(wanted), self.dtype)
+        count = max(BLOCK // abs(wanted.step), 1)
+        for done in range(0, len(wanted), count):
+            part = wanted[done : done + count]
+            samples[done : done + count] = self._read(part[0], part[-1] + 1)[:: part.step]
+        return samples
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
+        return np.asarray(self[:], dtype)
+
+    def blocks(self, size: int = BLOCK) -> Iterator[np.ndarray]:
+        """The samples in order, `size` at a time; the last block may be shorter."""
+        if size < 1:
+            raise InputError(f"a block must hold at least one sample, not {size}")
+        return (self[start : start + size] for start in range(0, len(self), size))
+
+    def span(self, start: int | None, stop: int | None) -> Self:
+        """The samples ``start:stop`` as a capture. Nothing is read."""
+        kept = range(len(self))[start:stop]
+        return replace(
+            self, _read=lambda a, b: self._read(kept.start + a, kept.start + b), _length=len(kept)
+        )
+
+
+def noted(capture: Capture, *notes: str, **changes: Any) -> Capture:
+    """A copy with further notes and other attributes."""
+    return replace(capture, notes=capture.notes + notes, **changes)
+
+
+def name_of(capture: Capture) -> str:
+    """What a message calls a capture."""
+    return str(capture.path or "the trace")
+
+
+def checked(capture: Capture) -> Capture:
+    """The same capture, refusing to return a sample that is not finite."""
+
+    def read(start: int, stop: int) -> np.ndarray:
+        samples = capture._read(start, stop)
+        if not (finite := np.isfinite(samples)).all():
+            first = int(finite.argmin())
+            raise InputError(
+                f"{name_of(capture)}: sample {start + first:,} is {samples[first]}; NaN and "
+                "infinite samples cannot be used, so repair them or choose a span without them"
+            )
+        return samples
+
+    return replace(capture, _read=read)
+
+
+def as_capture(samples: Capture | ArrayLike) -> Capture:
+    """A capture as it is, or a capture that reads from a vector."""
+    if isinstance(samples, Capture):
+        return samples
+    array = np.asarray(samples)
+    if array.ndim != 1 or array.dtype.kind not in "iufc":
+        raise InputError(
+            f"a trace must be a vector of numbers, not {array.dtype} of shape {array.shape}"
+        )
+    return checked(
+        Capture(lambda a, b: array[a:b], len(array), floating(array.dtype), type_name(array.dtype))
+    )
+
+
+def floating(stored: DTypeLike, is_complex: bool = False) -> np.dtype:
+    """The smallest of the usual floating-point types that holds a stored type's values."""
+    wide = np.result_type(stored, np.complex64 if is_complex else np.float32)
+    return wide if wide.char in "fdFD" else np.dtype(complex if wide.kind == "c" else float)
+
+
+def type_name(stored: np.dtype) -> str:
+    """The name that SDR programs give a type: ``s16``, ``f32``, ``cf32`` and so on."""
+    if stored.kind == "c":
+        return f"cf{4 * stored.itemsize}"
+    return f"{stored.kind.replace('i', 's')}{8 * stored.itemsize}"
+
+
+def check_rate(rate: float, what: str = "the sample rate") -> float:
+    """Refuse a rate that is not a positive number."""
+    if not 0 < rate < math.inf:
+        raise InputError(f"{what} is {rate}; it must be a positive number of samples a second")
+    return float(rate)
