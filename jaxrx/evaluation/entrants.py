@@ -1,0 +1,64 @@
+"""The receivers of a comparison, built, labelled and checked against the simulation."""
+
+from collections.abc import Mapping, Sequence
+
+import jax
+import numpy as np
+
+from jaxrx.errors import InputError
+from jaxrx.link import Link
+from jaxrx.noise import Noise, NoiseModel
+from jaxrx.receivers import Detector, make_receiver
+
+Entrant = str | Detector
+Receivers = Entrant | Sequence[Entrant] | Mapping[str, Entrant]
+
+
+def label_receivers(receivers: Receivers, link: Link, noise: Noise) -> dict[str, Detector]:
+    """Each receiver under its label: its key in a mapping, or else its name."""
+    if not isinstance(noise, Noise):
+        raise InputError(
+            f"the noise must be a noise model or a NoiseReplay, not a {type(noise).__name__}; "
+            "use load_noise for a preset or a file, and NoiseReplay for samples"
+        )
+    if isinstance(receivers, Entrant):
+        receivers = [receivers]
+    if not receivers:
+        raise InputError("there is no receiver to evaluate; name at least one")
+    if isinstance(receivers, Mapping):
+        return {str(label): _build(given, link, noise) for label, given in receivers.items()}
+    labelled: dict[str, Detector] = {}
+    for given in receivers:
+        receiver = _build(given, link, noise)
+        if receiver.name in labelled:
+            raise InputError(
+                f"two receivers are named {receiver.name!r}; give each its own label, in a mapping"
+            )
+        labelled[receiver.name] = receiver
+    return labelled
+
+
+def _build(given: Entrant, link: Link, noise: Noise) -> Detector:
+    if isinstance(given, str):
+        if not isinstance(noise, NoiseModel):
+            raise InputError(
+                f"the receiver {given!r} needs a noise model, and a replay is not one; "
+                "fit a model with fit_noise and pass make_receiver(name, link, model)"
+            )
+        return make_receiver(given, link, noise)
+    if not isinstance(given, Detector):
+        raise InputError(f"expected a receiver or its name, not a {type(given).__name__}")
+    if given.link is not link and not _send_alike(given.link, link):
+        raise InputError(
+            f"the receiver {given.name!r} was made for a link with other tones, modulation, "
+            "prefix or code; make it for the link that is simulated"
+        )
+    return given
+
+
+def _send_alike(one: Link, other: Link) -> bool:
+    """Whether the transmitters are equal. A receiver may assume another channel or decoder."""
+    formats = [(link.plan, link.constellation, link.cyclic_prefix) for link in (one, other)]
+    codes = [jax.tree.leaves(link.code) for link in (one, other)]
+    same_code = len(codes[0]) == len(codes[1]) and all(map(np.array_equal, *codes))
+    return formats[0] == formats[1] and same_code

@@ -1,0 +1,165 @@
+"""The compiled part of an evaluation: simulate numbered frames and score receivers on them.
+
+A step gives each device a run of consecutive frames. The simulation is compiled once and each
+receiver once; the seed, the SNR and the number of frames in a step are all data.
+"""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any, cast
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.sharding import Mesh
+from jaxtyping import Array, Float, UInt32
+
+from jaxrx import devices
+from jaxrx.evaluation.tally import Scores
+from jaxrx.link import Frame, Link
+from jaxrx.noise import Noise
+from jaxrx.numerics import squared_magnitude
+from jaxrx.receivers import Bound, Detector, Receiver, Status
+
+_CPU_STEP_SAMPLES = 2**17  # on each device: long enough to hide Python, short enough for Ctrl-C
+_CPU_BATCH_SAMPLES = 2**14  # simulated at once, within the cache
+_ACCELERATOR_SAMPLES = 2**22  # both, where there is no cache to fit
+
+
+class Simulation:
+    """The frames of one seed, and what each receiver makes of them."""
+
+    def __init__(
+        self,
+        link: Link,
+        noise: Noise,
+        receivers: Mapping[str, Detector],
+        seed: int,
+        batch_size: int | None = None,
+    ) -> None:
+        self._mesh = devices.frame_mesh()
+        self._source = devices.replicate((link, noise, np.array(seed, np.uint32)), self._mesh)
+        self._receivers = devices.replicate(dict(receivers), self._mesh)
+        on_cpu = jax.default_backend() == "cpu"
+        if batch_size is None and not on_cpu:
+            batch_size = max(_ACCELERATOR_SAMPLES // link.frame_length, 1)
+        sizes = {label: batch_size or each.batch_size for label, each in receivers.items()}
+        # Each device's run starts at a multiple of the unit, so no batch or pool is ever split.
+        pools = math.lcm(*(receiver.pool for receiver in receivers.values()))
+        self._unit = pools * max(max(sizes.values()) // pools, 1)
+        self._batches = {
+            label: _largest_divisor(self._unit, sizes[label], receiver.pool)
+            for label, receiver in receivers.items()
+        }
+        self._room = self._unit * max(round(_CPU_STEP_SAMPLES / link.frame_length / self._unit), 1)
+        at_once = _CPU_BATCH_SAMPLES // link.frame_length if on_cpu else self._room
+        self._simulated_at_once = _largest_divisor(self._room, at_once)
+
+    def step(
+        self, labels: Iterable[str], snr_db: float, first: int, wanted: int
+    ) -> dict[str, Scores]:
+        """Score consecutive frames from number `first`: about `wanted`, if a step has the room."""
+        mesh = self._mesh
+        run = min(-(-wanted // (mesh.size * self._unit)) * self._unit, self._room)
+        offsets = np.arange(mesh.size)[:, None] * run + np.arange(self._room)
+        numbers = np.stack(np.divmod(first + offsets.ravel(), 2**32), axis=-1).astype(np.uint32)
+        frames, factor = _simulate(
+            (*self._source, np.asarray(snr_db, float)),
+            devices.shard(numbers, mesh),
+            self._simulated_at_once,
+            mesh,
+        )
+        scores = {
+            label: _score(
+                (self._receivers[label], np.asarray(run)),
+                (frames, factor),
+                self._batches[label],
+                mesh,
+            )
+            for label in labels
+        }
+        return jax.tree.map(
+            lambda column: column.reshape(mesh.size, -1)[:, :run].ravel(), devices.gather(scores)
+        )
+
+
+def _largest_divisor(number: int, most: int, multiple_of: int = 1) -> int:
+    sizes = range(multiple_of, min(max(most, multiple_of), number) + 1, multiple_of)
+    return next(size for size in reversed(sizes) if number % size == 0)
+
+
+@eqx.filter_jit
+def _simulate(
+    source: tuple[Link, Noise, Array, Array], numbers: UInt32[Array, "n 2"], batch: int, mesh: Mesh
+) -> tuple[Frame, Float[Array, " devices"]]:
+    """The frames with these 64-bit numbers, and the factor that took the noise to the SNR."""
+
+    def simulate(source: Any, numbers: Array) -> tuple[Frame, Array]:
+        link, noise, seed, snr_db = source
+        factor = link.noise_power(snr_db) / noise.power
+        scaled, root = noise.scaled(factor), jax.random.key(seed)
+
+        def frame(number: Array) -> Frame:
+            key = jax.random.fold_in(jax.random.fold_in(root, number[0]), number[1])
+            return link.simulate(key, scaled)
+
+        return jax.lax.map(frame, numbers, batch_size=batch), factor[None]
+
+    return devices.on_each_device(simulate, mesh, source, numbers)
+
+
+@eqx.filter_jit
+def _score(
+    task: tuple[Detector, Array], simulated: tuple[Frame, Array], batch: int, mesh: Mesh
+) -> Scores:
+    """The receiver's scores on as many of each device's frames as the task says; then zeros."""
+
+    def score(task: Any, simulated: Any) -> Scores:
+        (receiver, run), (frames, factor) = task, simulated
+        receiver = receiver.scaled(factor[0])
+
+        def add_batch(index: Array, scores: Scores) -> Scores:
+            at = index * batch
+            some = jax.tree.map(lambda x: jax.lax.dynamic_slice_in_dim(x, at, batch), frames)
+            return jax.tree.map(
+                lambda old, new: jax.lax.dynamic_update_slice_in_dim(
+                    old, new.astype(old.dtype), at, axis=0
+                ),
+                scores,
+                _compare(receiver, some),
+            )
+
+        counts, energies = (jnp.zeros(len(frames.samples), kind) for kind in (jnp.int32, float))
+        blank = Scores(counts, counts, counts, energies, energies, counts)
+        return jax.lax.fori_loop(0, run // batch, add_batch, blank)
+
+    return devices.on_each_device(score, mesh, task, simulated)
+
+
+def _compare(receiver: Detector, frames: Frame) -> Scores:
+    """Receive a batch and hold it against the truth. A non-finite frame is wholly wrong."""
+    if isinstance(receiver, Bound):
+        reception = receiver(frames)
+    else:
+        reception = cast(Receiver, receiver)(frames.samples)
+    lost = reception.status == Status.NON_FINITE
+
+    def errors(decided: Array, sent: Array) -> Array:
+        return jnp.where(lost, sent[0].size, _sum_per_frame(decided != sent))
+
+    noise = receiver.link.remove_prefix(frames.noise.samples)
+    energy = _sum_per_frame(squared_magnitude(noise))
+    residual = _sum_per_frame(squared_magnitude(noise - reception.impulses))
+    return Scores(
+        errors(reception.bits, frames.bits),
+        errors(reception.labels, frames.labels),
+        lost,
+        jnp.where(lost, energy, residual),
+        energy,
+        jnp.zeros_like(lost) if frames.noise.start is None else frames.noise.start,
+    )
+
+
+def _sum_per_frame(values: Array) -> Array:
+    return values.reshape(len(values), -1).sum(axis=-1)

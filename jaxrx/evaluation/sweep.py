@@ -1,0 +1,162 @@
+"""The Monte-Carlo loop."""
+
+import math
+import time
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import nullcontext
+from typing import Any
+
+import numpy as np
+from jaxtyping import ArrayLike
+
+from jaxrx import devices
+from jaxrx.errors import InputError
+from jaxrx.evaluation import saving
+from jaxrx.evaluation.entrants import Receivers, label_receivers
+from jaxrx.evaluation.interrupts import deferred_interrupt
+from jaxrx.evaluation.ledger import Ledger
+from jaxrx.evaluation.progress import Display
+from jaxrx.evaluation.results import RATES, Results, check_metric
+from jaxrx.evaluation.settings import describe_run
+from jaxrx.evaluation.simulation import Simulation
+from jaxrx.evaluation.stopping import StopRule, check_whole
+from jaxrx.evaluation.tally import Recording
+from jaxrx.files import PathLike
+from jaxrx.limits import MAX_BATCH_SAMPLES, MAX_SNR_DB
+from jaxrx.link import Link
+from jaxrx.noise import Noise, NoiseReplay
+from jaxrx.receivers import Bound
+from jaxrx.storage.results import RunFolder
+
+_SECONDS_BETWEEN_SAVES = 2.0
+
+
+def evaluate(
+    link: Link,
+    noise: Noise,
+    receivers: Receivers,
+    snr_db: ArrayLike | Sequence[float],
+    *,
+    frames: int | None = None,
+    errors: int | None = None,
+    max_frames: int | None = None,
+    stop_below: float | None = None,
+    metric: str | None = None,
+    time_limit: float | None = None,
+    seed: int = 0,
+    batch_size: int | None = None,
+    out: PathLike | None = None,
+    progress: bool = False,
+) -> Results:
+    """Measure the error rates of receivers, all on the same frames, using every device.
+
+    `receivers` are names or objects, in a sequence or under labels in a mapping. At each SNR the
+    `noise` is scaled to it and every receiver by the same factor, so a wrong model stays as wrong.
+
+    A point runs exactly `frames` frames. Otherwise it ends at `errors` wrong frames or after
+    `max_frames`, by default about 1e7 bits and a tenth of that in errors, at most 500. A receiver
+    skips the higher SNRs once its `metric` (BER on a coded link, else SER) is under `stop_below`.
+    The sweep ends early after `time_limit` seconds.
+
+    The folder `out` gets results as they come, and a plot; the same call resumes from it. The
+    counts depend on the `seed`, but not on `batch_size`, devices or interruptions.
+    """
+    deadline = time.monotonic() + _check_time_limit(time_limit)
+    entrants = label_receivers(receivers, link, noise)
+    check_whole("the seed", seed, 2**32 - 1, least=0)
+    if batch_size is not None:
+        check_whole("the batch size", batch_size, max(MAX_BATCH_SAMPLES // link.frame_length, 1))
+    if stop_below is not None and not 0 < stop_below < 1:
+        raise InputError(f"the error rate to stop below must lie between 0 and 1, not {stop_below}")
+    ledger = Ledger(
+        link,
+        {label: isinstance(receiver, Bound) for label, receiver in entrants.items()},
+        _check_snr(snr_db),
+        StopRule.choose(link, frames, errors, max_frames),
+        check_metric(metric or ("ser" if link.code is None else "ber"), RATES),
+        stop_below,
+        Recording(len(noise.recording), link.frame_length)
+        if isinstance(noise, NoiseReplay)
+        else None,
+    )
+    settings = describe_run(link, noise, entrants, seed=int(seed), **ledger.settings)
+    saving.check_hosts_agree(settings)
+    simulation = Simulation(link, noise, entrants, int(seed), batch_size and int(batch_size))
+    display = Display(progress and devices.is_first_host(), ledger.metric)
+    with nullcontext() if out is None else saving.resumed(ledger, out, settings) as folder:
+        if ledger.tallies:
+            done = ledger.results().complete
+            display.say(f"{out} holds this run, finished" if done else f"resuming the run in {out}")
+        with display.running():
+            _run(_steps(simulation, ledger, display), ledger, folder, deadline)
+    results = ledger.results()
+    _warn_of_non_finite_frames(results)
+    return results
+
+
+def _steps(simulation: Simulation, ledger: Ledger, display: Display) -> Iterator[bool]:
+    """Advance the sweep a step at a time, and yield whether the step finished a point."""
+    rule = ledger.rule
+    for index, snr_db in enumerate(ledger.snr_db):
+        while labels := ledger.waiting(snr_db):
+            tallies = [ledger.tally(label, snr_db) for label in labels]
+            first = tallies[0].frames.total
+            done = index + min(map(rule.progress, tallies))
+            display.advance(snr_db, first, done / len(ledger.snr_db))
+            wanted = min(map(rule.frames_to_come, tallies))
+            ledger.add(snr_db, simulation.step(labels, snr_db, first, wanted))
+            finished = [label for label in labels if rule.is_met(ledger.tally(label, snr_db))]
+            for label in finished:
+                display.report(ledger.point(label, snr_db))
+            yield bool(finished)
+
+
+def _run(steps: Iterator[bool], ledger: Ledger, folder: RunFolder | None, deadline: float) -> None:
+    """Take steps until the end, the deadline or Ctrl-C, saving on the way."""
+    next_save, interrupted = 0.0, False
+    with deferred_interrupt() as pressed:
+        for finished_point in steps:
+            now = time.monotonic()
+            interrupted, late, save_is_due = devices.on_any_host(
+                pressed.is_set(), now >= deadline, finished_point or now >= next_save
+            )
+            if interrupted or late:
+                break
+            if save_is_due and folder is not None:
+                saving.save(ledger, folder)
+                next_save = now + _SECONDS_BETWEEN_SAVES
+        if folder is not None:
+            saving.save(ledger, folder, plot=True)
+    if interrupted or pressed.is_set():
+        raise KeyboardInterrupt
+
+
+def _check_time_limit(seconds: float | None) -> float:
+    if seconds is not None and not seconds > 0:
+        raise InputError(f"the time limit must be a positive number of seconds, not {seconds}")
+    return math.inf if seconds is None else seconds
+
+
+def _check_snr(snr_db: Any) -> list[float]:
+    """The distinct SNRs in ascending order."""
+    try:
+        values = np.unique(np.asarray(snr_db, float))
+    except (TypeError, ValueError):
+        raise InputError(f"the SNRs must be numbers, in dB; got {snr_db!r}") from None
+    if len(values) == 0 or not (abs(values) <= MAX_SNR_DB).all():
+        raise InputError(
+            f"give one or more SNRs from -{MAX_SNR_DB} to {MAX_SNR_DB} dB; got {values.tolist()}"
+        )
+    return (values + 0.0).tolist()  # the sum turns -0 into 0
+
+
+def _warn_of_non_finite_frames(results: Results) -> None:
+    for label in results.labels:
+        if lost := [p for p in results if p.receiver == label and p.non_finite_frames]:
+            warnings.warn(
+                f"{label} went non-finite on {sum(p.non_finite_frames for p in lost):,} frames, at "
+                f"{', '.join(f'{p.snr_db:g}' for p in lost)} dB; they count as wholly wrong",
+                RuntimeWarning,
+                stacklevel=3,
+            )

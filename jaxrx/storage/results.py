@@ -1,0 +1,205 @@
+"""results.csv, and the folder in which a run keeps it with its settings and checkpoint."""
+
+import csv
+import json
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import astuple, dataclass, fields
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+from pydantic import TypeAdapter, ValidationError
+
+from jaxrx.errors import InputError
+from jaxrx.files import PathLike, replacing
+from jaxrx.storage.documents import Document, naming, read_json
+from jaxrx.text import read_text
+
+_TABLE, _SETTINGS, _CHECKPOINT, _LOCK = "results.csv", "settings.json", "checkpoint.json", ".lock"
+_MOST_DIFFERENCES = 4  # named in a message
+_ROUNDING = 1e-5  # a parameter that is computed again on other hardware may move this much
+
+
+@dataclass(frozen=True)
+class Point:
+    """One receiver at one SNR: a row of results.csv. `ser_low` and the like are 95% limits."""
+
+    receiver: str
+    snr_db: float
+    frames: int
+    frame_errors: int
+    bits: int
+    bit_errors: int
+    symbols: int
+    symbol_errors: int
+    fer: float
+    ber: float
+    ser: float
+    fer_low: float
+    fer_high: float
+    ber_low: float
+    ber_high: float
+    ser_low: float
+    ser_high: float
+    nmse_db: float
+    non_finite_frames: int
+    bound: bool
+    finished: bool
+
+    def format_rate(self, metric: str) -> str:
+        """A rate for people to read. With no errors, it is the upper limit."""
+        rate = getattr(self, metric)
+        return f"{rate:.2e}" if rate else f"<{getattr(self, f'{metric}_high'):.1e}"
+
+
+class _TableTag(Document):
+    FORMAT = "jaxrx.results"
+
+
+class _Settings(Document):
+    FORMAT = "jaxrx.settings"
+
+    settings: dict[str, Any]
+
+
+class _Checkpoint(Document):
+    FORMAT = "jaxrx.checkpoint"
+
+    tallies: list[dict[str, Any]]
+
+
+def write_points(path: PathLike, points: Iterable[Point]) -> None:
+    """Write a CSV file. Its tag is in the last two columns, where no CSV reader trips on it."""
+    path = _table_in(path)
+    with replacing(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
+        table = csv.writer(file, lineterminator="\n")
+        table.writerow([*(field.name for field in fields(Point)), "format", "version"])
+        for point in points:
+            table.writerow([*map(_cell, astuple(point)), _TableTag.FORMAT, _TableTag.VERSION])
+
+
+def _table_in(path: PathLike) -> Path:
+    return Path(path, _TABLE) if Path(path).is_dir() else Path(path)
+
+
+def _cell(value: Any) -> Any:
+    return int(value) if isinstance(value, bool) else value
+
+
+def read_points(path: PathLike) -> tuple[Point, ...]:
+    """The rows of a CSV file, or of the one in a run's folder."""
+    path = _table_in(path)
+    rows = csv.DictReader(read_text(path).splitlines(keepends=True))
+    parse = TypeAdapter(Point).validate_python
+    points = []
+    with naming(path):
+        if "receiver" not in (rows.fieldnames or ()):
+            raise InputError("this is not a results.csv: its first line has no column 'receiver'")
+        for row in rows:
+            version = row.get("version") or "1"
+            _TableTag.parse(
+                {
+                    "format": row.get("format") or _TableTag.FORMAT,
+                    "version": int(version) if version.isdecimal() else version,
+                }
+            )
+            try:
+                points.append(parse({key: value for key, value in row.items() if key}))
+            except ValidationError as error:
+                column = error.errors()[0]["loc"][0]
+                raise InputError(f"line {rows.line_num} has no valid {column}") from None
+    return tuple(points)
+
+
+class RunFolder:
+    """A folder that belongs to one run's `settings`, and to one process at a time."""
+
+    def __init__(self, path: PathLike, settings: Mapping[str, Any]) -> None:
+        self.path, self._settings = Path(path), settings
+        self.checkpoint = self.path / _CHECKPOINT
+
+    @contextmanager
+    def claimed(self) -> Iterator[list[dict[str, Any]]]:
+        """Lock the folder and yield the tallies saved in it. The lock dies with its process."""
+        lock = FileLock(self.path / _LOCK)
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            lock.acquire(blocking=False)
+        except Timeout:
+            raise InputError(
+                f"another run is writing to {self.path}; wait for it, or choose another folder"
+            ) from None
+        except OSError as error:
+            cause = "it is a file" if self.path.is_file() else error.strerror
+            raise InputError(f"cannot write to {self.path}: {cause}; name a folder") from error
+        try:
+            for name in (_TABLE, _SETTINGS, _CHECKPOINT):
+                for left_by_a_kill in self.path.glob(f".{Path(name).stem}.*.partial.*"):
+                    left_by_a_kill.unlink()
+            yield self._saved_tallies()
+        finally:
+            lock.release()
+
+    def save(self, tallies: list[dict[str, Any]], points: Iterable[Point]) -> None:
+        """Write the files in an order that leaves a resumable folder after a kill at any time."""
+        if not (self.path / _SETTINGS).exists():
+            _Settings.write(self.path / _SETTINGS, {"settings": self._settings})
+        _Checkpoint.write(self.checkpoint, {"tallies": tallies})
+        write_points(self.path / _TABLE, points)
+
+    def _saved_tallies(self) -> list[dict[str, Any]]:
+        present = {name for name in (_TABLE, _SETTINGS, _CHECKPOINT) if (self.path / name).exists()}
+        if _SETTINGS in present:
+            stored = self._read(_Settings, _SETTINGS).settings
+            if changes := differences(stored, self._settings):
+                raise InputError(
+                    f"{self.path} holds a run with other settings: {changes}. Repeat those "
+                    "settings to resume it, or choose another folder"
+                )
+        if present <= {_SETTINGS}:
+            return []
+        if missing := {_SETTINGS, _CHECKPOINT} - present:
+            raise InputError(
+                f"{self.path} has {' and '.join(sorted(present))} but no {min(missing)}, so its "
+                "run cannot be resumed; choose another folder, or delete those files"
+            )
+        return self._read(_Checkpoint, _CHECKPOINT).tallies
+
+    def _read(self, kind: type[Document], name: str) -> Any:
+        content = read_json(self.path / name)
+        with naming(self.path / name):
+            return kind.parse(content)
+
+
+def differences(there: Mapping[str, Any], here: Mapping[str, Any]) -> str:
+    """In words, how two runs' settings differ; empty if they do not.
+
+    >>> differences({"seed": 0, "snr_db": [5.0]}, {"seed": 1, "snr_db": [5.0]})
+    'seed is 0 there and 1 here'
+    """
+    keys = [key for key in {**here, **there} if not _is_same(there.get(key), here.get(key))]
+    outermost = [key for key in keys if not any(key.startswith(f"{other}.") for other in keys)]
+    changes = [
+        f"{key} is {_brief(there.get(key))} there and {_brief(here.get(key))} here"
+        for key in outermost[:_MOST_DIFFERENCES]
+    ]
+    more = len(outermost) - len(changes)
+    return "; ".join(changes) + (f"; and {more} more" if more else "")
+
+
+def _is_same(one: Any, other: Any) -> bool:
+    if isinstance(one, list) and isinstance(other, list):
+        return len(one) == len(other) and all(map(_is_same, one, other))
+    if isinstance(one, float) and isinstance(other, float):
+        return math.isclose(one, other, rel_tol=_ROUNDING)
+    return one == other
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_brief, value[:12]))}{', ...' if value[12:] else ''}]"
+    if value is None:
+        return "not set"
+    return f"{value:.6g}" if isinstance(value, float) else json.dumps(value, ensure_ascii=False)
