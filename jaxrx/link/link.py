@@ -99,9 +99,14 @@ class Link(eqx.Module):
         return self.symbols_per_frame * (self.tones + self.cyclic_prefix)
 
     @property
+    def channel_gain(self) -> float:
+        """The channel's mean power gain."""
+        return sum(self.power_delay_profile or [1.0])
+
+    @property
     def signal_power(self) -> float:
         """Mean received signal power per time sample."""
-        return float(self.plan.energy.mean()) * sum(self.power_delay_profile or [1.0])
+        return float(self.plan.energy.mean()) * self.channel_gain
 
     @property
     def _bits_per_symbol(self) -> int:

@@ -1,0 +1,102 @@
+"""Estimators by expectation propagation, which use that the DFT is unitary and GAMP does not.
+
+The impulse step is turbo compressed sensing (Ma, Yuan and Ping, arXiv 1408.3904).
+"""
+
+import jax.numpy as jnp
+from jaxtyping import Array, Complex, Float
+
+from jaxrx.inference.denoiser import denoise
+from jaxrx.inference.estimator import Estimator, State, damp, mean_precision
+from jaxrx.inference.observation import Belief, Observation
+from jaxrx.inference.schedule import Steps
+from jaxrx.inference.taps import smooth
+from jaxrx.inference.tone_factor import Message, tone_factor
+from jaxrx.numerics import dft, inverse_dft, scale
+
+_MOST_ALPHA = 0.95  # at 1 the denoiser has learned nothing and its message has no precision
+
+
+class ImpulseEP(Estimator):
+    """EP for the impulses, with one variance for all tones and one for all samples.
+
+    With α = mean(vx) / vr from denoising r:  pI = F(x − α·r) / (1 − α),  vI = vr·α / (1 − α).
+    """
+
+    def start(self, observation: Observation) -> State:
+        return State(observation.unknown_impulses())
+
+    def step(self, observation: Observation, state: State, other: Belief, step: Steps) -> State:
+        message = tone_factor(observation, other, state.belief).impulses
+        message = message.weighted(self.weights(observation, step))
+        look, variance = look_at_impulses(observation, state.belief, message)
+        gain, variances = denoise(observation.noise, look, variance)
+        alpha = jnp.minimum(variances.mean(axis=-1, keepdims=True) / variance, _MOST_ALPHA)
+        boost = 1 / (1 - alpha)
+        mean = dft(scale(look, (gain - alpha) * boost))
+        fresh = Belief(mean, variance * alpha * boost * step.variance_scale)
+        return State(damp(fresh, state.belief, step.damping))
+
+
+def look_at_impulses(
+    observation: Observation, impulses: Belief, message: Message
+) -> tuple[Complex[Array, "*batch time"], Float[Array, "*batch 1"]]:
+    """What the tones say about the impulses: r = Fᴴ(pI + sI/τ), of variance vr = 1/τ − vI."""
+    inverse = 1 / mean_precision(message.precision, observation, impulses)
+    least = 1 / (1 / observation.background).mean()
+    look = inverse_dft(impulses.mean + scale(message.score, inverse))
+    return look, jnp.maximum(inverse - impulses.variance, least)
+
+
+class ChannelEP(Estimator):
+    """EP for the channel: a Gaussian site on each tone, and the exact posterior of the taps.
+
+    It starts from the pilots' LMMSE estimate, and is that estimate if it takes no step.
+    """
+
+    def start(self, observation: Observation) -> State:
+        sites = pilot_sites(observation, observation.unknown_impulses())
+        sites = sites.weighted(self.used(observation).astype(float))
+        return State(smooth(observation.fading, sites.precision, sites.score), sites)
+
+    def step(self, observation: Observation, state: State, other: Belief, step: Steps) -> State:
+        plan, (mean, variance) = observation.plan, (state.belief.mean, state.belief.variance)
+        message = tone_factor(observation, state.belief, other).channel
+        noise_variance = observation.background + other.variance
+        full = noise_variance + plan.energy * variance
+        # A single data tone's τH is erratic, so all share their mean efficiency τH·v.
+        shared = (message.precision * full * plan.is_data).sum(axis=-1, keepdims=True)
+        efficiency = jnp.clip(shared / len(plan.data), 0, 1)
+        energy = jnp.where(plan.is_data, efficiency, plan.energy)
+        sites = Message(scale(message.score, full) + scale(mean, energy), energy).weighted(
+            self.weights(observation, step) / (noise_variance + (plan.energy - energy) * variance)
+        )
+        sites = damp(sites, state.memory, step.damping)
+        belief = smooth(observation.fading, sites.precision, sites.score)
+        return State(Belief(belief.mean, belief.variance * step.variance_scale), sites)
+
+
+class KnownChannel(Estimator):
+    """A flat channel of unit gain."""
+
+    def start(self, observation: Observation) -> State:
+        one = jnp.ones_like(observation.tones[..., :1])
+        return State(Belief(one, jnp.zeros(one.shape)))
+
+    def step(self, observation: Observation, state: State, other: Belief, step: Steps) -> State:
+        return state
+
+
+def pilot_sites(observation: Observation, impulses: Belief) -> Message:
+    """The pilots' likelihoods of H, as natural means and precisions; zero on the other tones."""
+    pilots = observation.plan.known_symbols
+    sites = Message((observation.tones - impulses.mean) * pilots.conj(), jnp.abs(pilots) ** 2)
+    return sites.weighted(1 / (observation.background + impulses.variance))
+
+
+def pilot_channel(observation: Observation, impulses: Belief) -> Belief:
+    """The conventional estimate: LMMSE from the pilots, or the channel itself if it is known."""
+    if observation.profile is None:
+        return KnownChannel().start(observation).belief
+    sites = pilot_sites(observation, impulses)
+    return smooth(observation.profile, sites.precision, sites.score)

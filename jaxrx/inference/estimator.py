@@ -1,0 +1,61 @@
+"""The interface of the parts that plug into the turbo loop."""
+
+from abc import abstractmethod
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxrx.inference.observation import Belief, Observation
+from jaxrx.inference.schedule import Steps
+
+
+class State(NamedTuple):
+    """An estimator's current `belief`, and whatever else it keeps between steps."""
+
+    belief: Belief
+    memory: Any = None
+
+
+class Estimator(eqx.Module):
+    """Estimates the channel or the impulses from all tones but the `ignored` bins."""
+
+    ignored: tuple[int, ...] = eqx.field(static=True, default=())
+
+    @abstractmethod
+    def start(self, observation: Observation) -> State:
+        """The state before the first step."""
+
+    @abstractmethod
+    def step(self, observation: Observation, state: State, other: Belief, step: Steps) -> State:
+        """One iteration, given the `other` estimator's belief."""
+
+    def used(self, observation: Observation) -> np.ndarray:
+        """True on the tones that this estimator looks at."""
+        return ~observation.plan.mask(self.ignored)
+
+    def weights(self, observation: Observation, step: Steps) -> Float[Array, " tones"]:
+        """How much each tone counts in this step."""
+        return jnp.where(observation.plan.is_data, step.data_weight, 1) * self.used(observation)
+
+
+def damp(new: Any, old: Any, damping: Float[Array, ""]) -> Any:
+    """Move every leaf from `old` towards `new`; a damping of 1 goes all the way."""
+
+    def blend(fresh: Array, stale: Array) -> Array:
+        if jnp.iscomplexobj(fresh):
+            return jax.lax.complex(blend(fresh.real, stale.real), blend(fresh.imag, stale.imag))
+        return damping * fresh + (1 - damping) * stale
+
+    return jax.tree.map(blend, new, old)
+
+
+def mean_precision(
+    precision: Float[Array, "*batch tones"], observation: Observation, impulses: Belief
+) -> Float[Array, "*batch 1"]:
+    """The mean of τI, floored: under a mixture of symbols it can be negative."""
+    certain = 1 / (observation.background.mean() + impulses.variance)
+    return jnp.maximum(precision.mean(axis=-1, keepdims=True), 0.02 * certain)

@@ -1,0 +1,69 @@
+"""What the estimators are given, and the form of what they exchange."""
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Complex, Float
+
+from jaxrx.link import Constellation, Link, TonePlan
+from jaxrx.noise import NoiseModel
+from jaxrx.numerics import dft
+
+_LEAST_BACKGROUND = 1e-10  # relative to the signal; keeps the squares of precisions in float32
+
+
+class Belief(eqx.Module):
+    """A Gaussian belief about each tone that leaves out that tone's own observation: (p̂, γp)."""
+
+    mean: Complex[Array, "*#batch #tones"]
+    variance: Float[Array, "*#batch #tones"]
+
+
+class Observation(eqx.Module):
+    """Received OFDM symbols and all that is known beforehand, scaled to a mean channel gain of 1.
+
+    `prior` holds the decoder's LLRs of each tone's bits, or None if all symbols are equally likely.
+    """
+
+    samples: Complex[Array, "*batch tones"]
+    tones: Complex[Array, "*batch tones"]
+    noise: NoiseModel
+    background: Float[Array, " #tones"]
+    prior: Float[Array, "bits *batch tones"] | None
+    plan: TonePlan = eqx.field(static=True)
+    constellation: Constellation = eqx.field(static=True)
+    profile: tuple[float, ...] | None = eqx.field(static=True)
+
+    @classmethod
+    def of(
+        cls, link: Link, noise: NoiseModel, samples: Complex[Array, "*batch frame_length"]
+    ) -> "Observation":
+        """Observe whole frames, which `noise` describes in their own units."""
+        gain, profile = link.channel_gain, link.power_delay_profile
+        samples = link.remove_prefix(samples) * gain**-0.5
+        noise = noise.scaled(jnp.maximum(1 / gain, _LEAST_BACKGROUND / noise.background))
+        return cls(
+            samples=samples,
+            tones=dft(samples),
+            noise=noise,
+            background=noise.tone_background(link.tones),
+            prior=None,
+            plan=link.plan,
+            constellation=link.constellation,
+            profile=None if profile is None else tuple(np.divide(profile, gain).tolist()),
+        )
+
+    @property
+    def fading(self) -> tuple[float, ...]:
+        """The power delay profile of a channel that has to be estimated."""
+        assert self.profile is not None
+        return self.profile
+
+    def with_prior(self, prior: Float[Array, "bits *batch tones"] | None) -> "Observation":
+        """The same observation under other beliefs about the bits."""
+        return eqx.tree_at(lambda old: old.prior, self, prior, is_leaf=lambda leaf: leaf is None)
+
+    def unknown_impulses(self) -> Belief:
+        """The belief about I before any tone is looked at."""
+        variance = jnp.full((*self.tones.shape[:-1], 1), self.noise.impulse_power)
+        return Belief(jnp.zeros_like(self.tones), variance)

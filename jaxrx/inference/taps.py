@@ -1,0 +1,81 @@
+"""Linear algebra between a channel's L taps and its N tones: H = A·h, A[k, l] = exp(−j2πkl/N)."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Complex, Float, Inexact
+
+from jaxrx.inference.observation import Belief
+from jaxrx.numerics import invert_positive, scale
+
+_MOST_DIRECT_TAPS = 16  # up to here, real matrix products beat an FFT
+_LOADING = 100  # in rounding errors; the taps that no tone observes must not look certain
+
+
+def to_tones(taps: Complex[Array, "*batch taps"], tones: int) -> Complex[Array, "*batch tones"]:
+    """A·h."""
+    if taps.shape[-1] > _MOST_DIRECT_TAPS:
+        return jnp.fft.fft(taps, tones)
+    parts = jnp.concatenate([taps.real, taps.imag], axis=-1)
+    real, imaginary = _real_forms(taps.shape[-1], tones)
+    return jax.lax.complex(_product(parts, real), _product(parts, imaginary))
+
+
+def to_taps(values: Inexact[Array, "*batch tones"], taps: int) -> Complex[Array, "*batch taps"]:
+    """Aᴴ·values."""
+    if taps > _MOST_DIRECT_TAPS:
+        return jnp.fft.ifft(values)[..., :taps] * values.shape[-1]
+    real, imaginary = _real_forms(taps, values.shape[-1])
+    parts = _product(values.real, real.T)
+    if jnp.iscomplexobj(values):
+        parts += _product(values.imag, imaginary.T)
+    return jax.lax.complex(parts[..., :taps], parts[..., taps:])
+
+
+def smooth(
+    profile: tuple[float, ...],
+    precision: Float[Array, "*#batch tones"],
+    natural_mean: Complex[Array, "*batch tones"],
+) -> Belief:
+    """What the other tones say about each tone, given a Gaussian site on every one of them.
+
+    The taps' posterior has the precision diag(1/profile) + Aᴴ·diag(precision)·A, a diagonal plus
+    a Toeplitz matrix. Each tone's own site is then divided out.
+    """
+    taps, tones = len(profile), precision.shape[-1]
+    lags = to_taps(precision, taps)
+    covariance = _covariance(profile, lags)
+    mean = to_tones((covariance * to_taps(natural_mean, taps)[..., None, :]).sum(axis=-1), tones)
+    least = 1 / (1 + lags[..., :1].real)  # reached if the channel is flat
+    variance = jnp.maximum(to_tones(_diagonal_sums(covariance), tones).real, least)
+    boost = 1 / jnp.maximum(1 - precision * variance, 1e-3)
+    return Belief(scale(mean - scale(natural_mean, variance), boost), variance * boost)
+
+
+def _covariance(
+    profile: tuple[float, ...], lags: Complex[Array, "*batch taps"]
+) -> Complex[Array, "*batch taps taps"]:
+    delay = np.subtract.outer(*[np.arange(len(profile))] * 2)
+    toeplitz = jnp.where(delay >= 0, lags[..., abs(delay)], lags[..., abs(delay)].conj())
+    identity, prior = np.eye(len(profile)), np.sqrt(np.outer(profile, profile))
+    loading = 1 + _LOADING * jnp.finfo(lags.dtype).eps * identity
+    return invert_positive(identity + toeplitz * (prior * loading)) * prior
+
+
+def _diagonal_sums(matrix: Complex[Array, "*batch taps taps"]) -> Complex[Array, "*batch taps"]:
+    """d such that diag(A·matrix·Aᴴ) = Re(A·d), for a Hermitian matrix."""
+    taps = matrix.shape[-1]
+    lag, column = np.ogrid[:taps, :taps]
+    count = np.where(lag + column < taps, 1.0 + (lag > 0), 0.0)
+    return (matrix[..., (lag + column) % taps, column] * count).sum(axis=-1)
+
+
+def _real_forms(taps: int, tones: int) -> tuple[np.ndarray, np.ndarray]:
+    """The matrices that take [Re h, Im h] to Re H and to Im H."""
+    rows = np.exp(-2j * np.pi * np.outer(np.arange(taps), np.arange(tones)) / tones)
+    both = np.concatenate([rows, 1j * rows])
+    return both.real, both.imag
+
+
+def _product(values: Array, matrix: np.ndarray) -> Array:
+    return jnp.matmul(values, jnp.asarray(matrix, values.dtype), precision="highest")

@@ -1,0 +1,18 @@
+"""Receivers and bounds: from samples to bits."""
+
+from jaxrx.receivers.base import Bound, Detector, Receiver
+from jaxrx.receivers.catalogue import RECEIVER_NAMES, make_receiver
+from jaxrx.receivers.reception import Reception, Status, Trace
+from jaxrx.receivers.turbo import TurboReceiver
+
+__all__ = [
+    "RECEIVER_NAMES",
+    "Bound",
+    "Detector",
+    "Receiver",
+    "Reception",
+    "Status",
+    "Trace",
+    "TurboReceiver",
+    "make_receiver",
+]

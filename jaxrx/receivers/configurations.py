@@ -1,0 +1,122 @@
+"""The named turbo receivers: which parts each plugs into the loop, and its default schedule."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from jaxrx.errors import InputError
+from jaxrx.inference.ep import ChannelEP, ImpulseEP, KnownChannel
+from jaxrx.inference.estimator import Estimator
+from jaxrx.inference.gamp import ChannelGAMP, ImpulseGAMP, OneOffImpulseGAMP
+from jaxrx.inference.schedule import Schedule, Steps
+from jaxrx.link import Link
+from jaxrx.noise import NoiseModel
+from jaxrx.receivers.turbo import TurboReceiver
+
+_GAMP_STEPS = 15  # of each estimator in a sweep, as in the paper
+_GAMP_DAMPING = 0.7
+_SWEEPS = 5  # the paper's turbo iterations
+_KNOWN_SWEEPS = 2  # on pilots and nulls alone; with data tones from the start, JCIS locks in errors
+
+_EP_ITERATIONS = 8
+_EP_PER_ROUND = 3  # between two runs of the decoder
+_EP_ROUNDS = 5
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The arguments of `make_receiver`, checked."""
+
+    name: str
+    link: Link
+    noise: NoiseModel
+    iterations: int | None
+    rounds: int | None
+    tones: tuple[int, ...] | None
+
+    def ignoring(self, bins: Iterable[int] = ()) -> tuple[int, ...]:
+        """`bins`, and every bin outside the subset of tones."""
+        outside = set() if self.tones is None else set(range(self.link.tones)) - set(self.tones)
+        return tuple(sorted(outside.union(map(int, bins))))
+
+    def build(self, channel: Estimator, impulses: Estimator, schedule: Schedule) -> TurboReceiver:
+        """The receiver with these parts; a known channel needs no estimator."""
+        if self.link.power_delay_profile is None:
+            channel = KnownChannel()
+        elif set(self.link.plan.pilots) <= set(channel.ignored):
+            raise InputError("the subset of tones holds no pilot, so the channel cannot be found")
+        common = self.name, self.link, self.noise, self.noise.power
+        return TurboReceiver(*common, channel, impulses, schedule, self.tones)
+
+
+def paper(
+    settings: Settings,
+    *,
+    joint_channel: bool = True,
+    joint_impulses: bool = True,
+    joint_bits: bool = False,
+    data_tones: bool = True,
+) -> TurboReceiver:
+    """JCISB, or a simplification of it that takes some parts out of the loop.
+
+    Outside the loop the channel is the pilots' LMMSE estimate, the impulses come from the null
+    tones alone, and the decoder runs once at the end.
+    """
+    link, plan = settings.link, settings.link.plan
+    ignored = settings.ignoring(() if data_tones else plan.data)
+    channel = ChannelGAMP(ignored) if joint_channel else ChannelEP(ignored)
+    impulses = (
+        ImpulseGAMP(ignored)
+        if joint_impulses
+        else OneOffImpulseGAMP(settings.ignoring([*plan.data, *plan.pilots]))
+    )
+    is_fading = link.power_delay_profile is not None
+    active = [joint_channel and is_fading, joint_impulses]
+    decodes = joint_bits and link.code is not None
+    known = _KNOWN_SWEEPS * (active[0] and data_tones)
+    # Pilots and nulls against a fixed channel leave nothing to iterate between.
+    default = 1 if not (data_tones or active[0]) else _SWEEPS if decodes else _SWEEPS - known
+    sweeps, steps = known + (settings.rounds or default), _GAMP_STEPS
+    if settings.iterations is not None and any(active):
+        sweeps, steps = _divide(settings, sweeps, sum(active))
+        known = min(known, sweeps // 2)
+    weight = (np.arange(sweeps) >= known)[:, None]
+    tables = (Steps.of((sweeps, steps * on), _GAMP_DAMPING, weight) for on in active)
+    decode = [decodes and sweep >= known for sweep in range(sweeps - 1)]
+    return settings.build(channel, impulses, Schedule(*tables, (*decode, True), paired=False))
+
+
+def _divide(settings: Settings, sweeps: int, estimators: int) -> tuple[int, int]:
+    """Sweeps and steps in each that use as much of the iteration budget as possible."""
+    assert settings.iterations is not None
+    each = settings.iterations // estimators
+    if each == 0:
+        raise InputError(f"{settings.name} needs 2 iterations or more: one for each estimator")
+    if settings.rounds is None:
+        options = range(min(sweeps, each), each + 1)
+        sweeps = next(count for count in options if each % count == 0)
+    elif each < sweeps:
+        raise InputError(
+            f"{settings.rounds} rounds of {settings.name} need {sweeps * estimators} iterations "
+            f"or more, not {settings.iterations}"
+        )
+    return sweeps, each // sweeps
+
+
+def ep(settings: Settings) -> TurboReceiver:
+    """The EP receiver. On a coded link the decoder runs after every few iterations."""
+    rounds = 1 if settings.link.code is None else settings.rounds or _EP_ROUNDS
+    default = _EP_ITERATIONS + _EP_PER_ROUND * (rounds - 1)
+    count = settings.iterations or default
+    first = max(1, round(count * _EP_ITERATIONS / default))
+    due = np.linspace(count, first, rounds).round()
+    progress = np.arange(count)[:, None] / first
+    schedule = Schedule(
+        channel=Steps.of((count, 1), 0.8, progress > 0.3),
+        impulses=Steps.of((count, 1), 0.8, progress > 0.3),
+        decode=tuple(bool(number in due) for number in range(1, count + 1)),
+        paired=True,
+    )
+    ignored = settings.ignoring()
+    return settings.build(ChannelEP(ignored), ImpulseEP(ignored), schedule)

@@ -1,0 +1,107 @@
+"""What every receiver returns, and the last steps that they all share."""
+
+from enum import IntEnum
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Complex, Float, Integer, UInt8
+
+from jaxrx.inference.demapper import Demapping
+from jaxrx.link import Link
+
+
+class Status(IntEnum):
+    """How a frame ended."""
+
+    OK = 0
+    CHECKS_FAILED = 1  # the decoder's parity checks are not met
+    NON_FINITE = 2  # the samples or an estimate held NaN or infinity; the LLRs are NaN
+
+
+class Trace(eqx.Module):
+    """A turbo receiver's estimates after each iteration, which is the first axis."""
+
+    labels: Integer[Array, "iterations *batch symbols data"]
+    channel: Complex[Array, "iterations *batch symbols tones"]
+    impulses: Complex[Array, "iterations *batch symbols tones"]
+    impulse_variance: Float[Array, "iterations *batch symbols"]
+
+
+class Reception(eqx.Module):
+    """A receiver's result for each frame.
+
+    `llr` and `bits` are the information bits. `labels` and `symbols` are the decisions on the data
+    tones, after the decoder if there is one. `channel` is the response on every tone, and
+    `impulses` the impulsive noise in the time domain, without the cyclic prefixes.
+    """
+
+    llr: Float[Array, "*batch bits"]
+    bits: UInt8[Array, "*batch bits"]
+    labels: Integer[Array, "*batch symbols data"]
+    symbols: Complex[Array, "*batch symbols data"]
+    channel: Complex[Array, "*batch symbols tones"]
+    impulses: Complex[Array, "*batch symbols tones"]
+    status: Integer[Array, "*batch"]
+    trace: Trace | None = None
+
+
+class Decision(eqx.Module):
+    """The posterior LLRs of a frame's bits, as they are before encoding or interleaving."""
+
+    llr: Float[Array, "*batch bits"]
+    labels: Integer[Array, "*batch symbols data"]
+    satisfied: Bool[Array, "*batch"]
+
+
+def as_sent(llr: Float[Array, "bits *batch symbols data"]) -> Float[Array, "*batch slots"]:
+    """The demapper's LLRs in the order in which the bits were sent."""
+    return jnp.moveaxis(llr, 0, -1).reshape(*llr.shape[1:-2], -1)
+
+
+def decide(link: Link, demapping: Demapping) -> Decision:
+    """The decision from the data tones' demapping, decoded once if the link has a code."""
+    llr = as_sent(demapping.llr)
+    if link.code is None or link.interleaver is None:
+        return Decision(llr, demapping.labels, jnp.ones(llr.shape[:-1], bool))
+    llr = link.interleaver.deinterleave(llr)
+    decoding = link.decoder(link.code, llr)
+    return decide_codeword(link, keep_faults(decoding.posterior, llr), decoding.satisfied)
+
+
+def decide_codeword(
+    link: Link, posterior: Float[Array, "*batch length"], satisfied: Bool[Array, "*batch"]
+) -> Decision:
+    """The decision from the decoder's posterior LLRs."""
+    assert link.code is not None and link.interleaver is not None
+    labels = link.label(link.interleaver.interleave((posterior < 0).astype(jnp.uint8)))
+    return Decision(link.code.message(posterior), labels, satisfied)
+
+
+def keep_faults(output: Float[Array, "*batch n"], source: Float[Array, "*batch m"]) -> Array:
+    """`output`, but NaN throughout each frame whose `source` is not finite."""
+    return jnp.where(jnp.isfinite(source).all(axis=-1, keepdims=True), output, jnp.nan)
+
+
+def report(
+    link: Link,
+    decision: Decision,
+    channel: Complex[Array, "*#batch #symbols #tones"],
+    impulses: Complex[Array, "*#batch #symbols #tones"],
+    trace: Trace | None = None,
+) -> Reception:
+    """Assemble the result. The estimates come in an `Observation`'s units and leave in the link's."""
+    shape, amplitude = (*decision.labels.shape[:-1], link.tones), link.channel_gain**0.5
+    finite = jnp.isfinite(decision.llr).all(axis=-1)
+    status = jnp.where(decision.satisfied, Status.OK.value, Status.CHECKS_FAILED.value)
+    return Reception(
+        llr=jnp.where(finite[..., None], decision.llr, jnp.nan),
+        bits=(decision.llr < 0).astype(jnp.uint8),
+        labels=decision.labels,
+        symbols=jnp.where(
+            finite[..., None, None], link.constellation.modulate(decision.labels), jnp.nan
+        ),
+        channel=jnp.broadcast_to(channel * amplitude, shape),
+        impulses=jnp.broadcast_to(impulses * amplitude, shape),
+        status=jnp.where(finite, status, Status.NON_FINITE.value).astype(jnp.int8),
+        trace=trace,
+    )

@@ -1,0 +1,172 @@
+"""The turbo receiver: one loop that every message-passing receiver configures."""
+
+from typing import Any, NamedTuple, Self
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Complex, Float
+
+from jaxrx.errors import InputError
+from jaxrx.inference.demapper import demap
+from jaxrx.inference.estimator import Estimator, State
+from jaxrx.inference.observation import Belief, Observation
+from jaxrx.inference.schedule import Schedule, Steps
+from jaxrx.inference.symbols import Tones
+from jaxrx.inference.tone_factor import tone_factor
+from jaxrx.numerics import inverse_dft
+from jaxrx.receivers.base import Receiver
+from jaxrx.receivers.feedback import Feedback
+from jaxrx.receivers.reception import Decision, Reception, Trace, decide, report
+
+
+class Inference(NamedTuple):
+    """Where the loop ends: the two beliefs, and the `observation` with the decoder's last prior."""
+
+    observation: Observation
+    channel: Belief
+    impulses: Belief
+    decision: Decision
+
+
+class _Loop(NamedTuple):
+    channel: State
+    impulses: State
+    feedback: Feedback | None
+
+
+_History = tuple[Belief, Belief] | None  # the channel's and the impulses', by iteration
+
+
+class TurboReceiver(Receiver):
+    """A channel estimator, an impulse estimator and the link's decoder, taking turns.
+
+    `tones` is the subset of bins that the estimators look at, or None for all.
+    """
+
+    channel: Estimator
+    impulses: Estimator
+    schedule: Schedule
+    tones: tuple[int, ...] | None = eqx.field(static=True, default=None)
+
+    @property
+    def iterations(self) -> int:
+        """The most message-passing iterations that a frame takes."""
+        return self.schedule.iterations
+
+    def with_schedule(self, schedule: Schedule) -> Self:
+        """The same receiver under another schedule, of any length."""
+        if schedule.paired != self.schedule.paired:
+            raise InputError(f"the schedule is not for the estimators of {self.name}")
+        if self.link.code is not None and not schedule.decode[-1]:
+            raise InputError("on a coded link the schedule must decode after its last sweep")
+        return eqx.tree_at(lambda old: old.schedule, self, schedule)
+
+    def _receive(self, observation: Observation, trace: bool) -> Reception:
+        inference, history = self._infer(observation, trace)
+        estimates = self._estimates(inference.observation, inference.channel, inference.impulses)
+        steps = None if history is None else jax.vmap(self._trace, (None, 0))(observation, history)
+        return report(self.link, inference.decision, *estimates, steps)
+
+    def _infer(self, observation: Observation, trace: bool = False) -> tuple[Inference, _History]:
+        feedback = None if self.link.code is None else Feedback.start(self.link, observation)
+        start = _Loop(self.channel.start(observation), self.impulses.start(observation), feedback)
+
+        @jax.checkpoint
+        def sweep(loop: _Loop, plan: tuple[Steps, Steps, Array]) -> tuple[_Loop, _History]:
+            if loop.feedback is None:
+                return self._estimate(observation, loop, *plan[:2], trace)
+            return self._coded_sweep(observation, loop, loop.feedback, plan, trace)
+
+        plans = self.schedule.channel, self.schedule.impulses, jnp.array(self.schedule.decode)
+        loop, history = jax.lax.scan(sweep, start, plans)
+        history = jax.tree.map(lambda rows: rows.reshape(-1, *rows.shape[2:]), history)
+        channel, impulses = loop.channel.belief, loop.impulses.belief
+        if loop.feedback is None:
+            tones = Tones.of(observation, channel, impulses).select(self.link.plan.data)
+            decision = decide(self.link, demap(tones))
+        else:
+            observation = observation.with_prior(loop.feedback.prior)
+            decision = loop.feedback.decision(self.link)
+        return Inference(observation, channel, impulses, decision), history
+
+    def _coded_sweep(
+        self,
+        observation: Observation,
+        loop: _Loop,
+        feedback: Feedback,
+        plan: tuple[Steps, Steps, Array],
+        trace: bool,
+    ) -> tuple[_Loop, _History]:
+        """Estimate, and decode if it is due. A frame whose checks are met stays as it is."""
+        channel_steps, impulse_steps, is_due = plan
+        observation = observation.with_prior(feedback.prior)
+        done = feedback.satisfied & self.link.decoder.early_stop
+
+        def advance() -> tuple[_Loop, _History]:
+            new, history = self._estimate(observation, loop, channel_steps, impulse_steps, trace)
+            tones = Tones.of(observation, new.channel.belief, new.impulses.belief)
+            heard = jax.lax.cond(
+                is_due, lambda: feedback.decode(self.link, tones), lambda: feedback
+            )
+            frozen = _Loop(*_freeze(done, loop[:2], new[:2]), heard.unless(done, feedback))
+            return frozen, history
+
+        return advance() if trace else jax.lax.cond(done.all(), lambda: (loop, None), advance)
+
+    def _estimate(
+        self,
+        observation: Observation,
+        loop: _Loop,
+        channel_steps: Steps,
+        impulse_steps: Steps,
+        trace: bool,
+    ) -> tuple[_Loop, _History]:
+        """One sweep's iterations."""
+
+        def channel(loop: _Loop, step: Steps) -> _Loop:
+            state = self.channel.step(observation, loop.channel, loop.impulses.belief, step)
+            return loop._replace(channel=state)
+
+        def impulses(loop: _Loop, step: Steps) -> _Loop:
+            state = self.impulses.step(observation, loop.impulses, loop.channel.belief, step)
+            return loop._replace(impulses=state)
+
+        def run(update: Any, loop: _Loop, steps: Steps) -> tuple[_Loop, _History]:
+            def iterate(loop: _Loop, step: Steps) -> tuple[_Loop, _History]:
+                loop = update(loop, step)
+                return loop, (loop.channel.belief, loop.impulses.belief) if trace else None
+
+            return jax.lax.scan(iterate, loop, steps)
+
+        if self.schedule.paired:
+            loop, _ = run(impulses, loop, impulse_steps)
+            return run(channel, loop, channel_steps)
+        loop, first = run(channel, loop, channel_steps)
+        loop, second = run(impulses, loop, impulse_steps)
+        return loop, jax.tree.map(lambda *parts: jnp.concatenate(parts), first, second)
+
+    def _estimates(
+        self, observation: Observation, channel: Belief, impulses: Belief
+    ) -> tuple[Complex[Array, "*batch tones"], Complex[Array, "*batch time"]]:
+        """The posterior means of the channel's response and of the impulses."""
+        messages = tone_factor(observation, channel, impulses)
+        response = messages.channel.weighted(self.channel.used(observation).astype(float))
+        spectrum = messages.impulses.weighted(self.impulses.used(observation).astype(float))
+        return response.posterior_mean(channel), inverse_dft(spectrum.posterior_mean(impulses))
+
+    def _trace(self, observation: Observation, beliefs: tuple[Belief, Belief]) -> Trace:
+        gain = self.link.channel_gain
+        channel, impulses = self._estimates(observation, *beliefs)
+        labels = demap(Tones.of(observation, *beliefs).select(self.link.plan.data)).labels
+        variance: Float[Array, "*batch"] = beliefs[1].variance.mean(axis=-1) * gain
+        return Trace(labels, channel * gain**0.5, impulses * gain**0.5, variance)
+
+
+def _freeze(done: Bool[Array, "*batch"], old: Any, new: Any) -> Any:
+    """`old` for the frames that are done and `new` for the rest."""
+
+    def choose(kept: Array, fresh: Array) -> Array:
+        return jnp.where(done.reshape(done.shape + (1,) * (fresh.ndim - done.ndim)), kept, fresh)
+
+    return jax.tree.map(choose, old, new)
