@@ -1,6 +1,7 @@
 from .captures import Capture as Capture
 from .captures import read_capture as read_capture
 from .captures import to_baseband as to_baseband
+from .captures.plot import plot_capture as plot_capture
 from .codes import LDPCCode as LDPCCode
 from .codes import LDPCDecoder as LDPCDecoder
 from .errors import InputError as InputError
@@ -9,6 +10,8 @@ from .evaluation import evaluate as evaluate
 from .inference.schedule import Schedule as Schedule
 from .learning.fit import NoiseFit as NoiseFit
 from .learning.fit import fit_noise as fit_noise
+from .learning.unrolling import Training as Training
+from .learning.unrolling import train as train
 from .link import Frame as Frame
 from .link import Link as Link
 from .link import Placement as Placement

@@ -43,10 +43,15 @@ def line_style(index: int) -> dict[str, Any]:
     }
 
 
-def save_figure(figure: Figure, path: PathLike) -> None:
-    """Write the figure in the format that the suffix of `path` names."""
+def check_image_name(path: PathLike) -> None:
+    """Refuse a name whose suffix is not that of an image format."""
     formats = [f".{name}" for name in FigureCanvasBase.get_supported_filetypes() if name != "pgf"]
     if (suffix := Path(path).suffix.lower()) not in formats:
         raise unknown_choice("image suffix", suffix, formats)
+
+
+def save_figure(figure: Figure, path: PathLike) -> None:
+    """Write the figure in the format that the suffix of `path` names."""
+    check_image_name(path)
     with replacing(path) as temporary:
         figure.savefig(temporary, dpi=_DOTS_PER_INCH)

@@ -8,9 +8,13 @@ from cyclopts import App, CycloptsError, Parameter
 
 from jaxrx.cli import console
 from jaxrx.cli.cache import keep_compiled_code
+from jaxrx.cli.demo import demo
+from jaxrx.cli.fit import fit
+from jaxrx.cli.inspect import inspect
+from jaxrx.cli.transmit import transmit
 from jaxrx.errors import InputError
 
-COMMANDS = ()
+COMMANDS = (demo, inspect, fit, transmit)
 
 _MISTAKE, _INTERRUPTED = 2, 130
 
@@ -40,8 +44,9 @@ def _app() -> App:
     app = App(
         name="jaxrx",
         help="A differentiable OFDM receiver for impulsive noise.",
+        help_format="plaintext",  # Markdown takes a tenth of a second to import
         default_parameter=Parameter(negative=()),
     )
     for place, command in enumerate(COMMANDS):
-        app.command(command, sort_key=place)
+        app.command(command, sort_key=place, help_format="markdown")
     return app

@@ -1,5 +1,6 @@
 """Talking to the user: results on stdout; progress, warnings and errors on stderr."""
 
+import math
 import sys
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
@@ -58,3 +59,17 @@ def hertz(frequency: float) -> str:
         if abs(frequency) >= size:
             return f"{frequency / size:.6g} {unit}"
     return f"{frequency:.6g} Hz"
+
+
+def count(number: int, noun: str) -> str:
+    """A number with its noun.
+
+    >>> count(1, "frame"), count(1200, "frame")
+    ('1 frame', '1,200 frames')
+    """
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def decibels(power_ratio: float) -> str:
+    """A ratio of powers in dB."""
+    return f"{10 * math.log10(power_ratio):.1f} dB"

@@ -1,6 +1,7 @@
 """Arguments that several commands take."""
 
-from dataclasses import dataclass
+import os
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -12,6 +13,8 @@ from jaxrx.errors import InputError
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
+
+    from jaxrx.receivers import Detector
 
 LinkName = Annotated[
     str, Parameter(help="A link.toml, or a preset: paper-plc, paper-flat or paper-coded.")
@@ -33,7 +36,7 @@ class CaptureOptions:
     Parameters
     ----------
     channel
-        The channel's number, from 0, or its name. The first by default.
+        A channel's name, or its position from 1; iq or A,B joins two as I and Q.
     variable
         The array to read, in a file that holds several.
     sample_type
@@ -55,13 +58,7 @@ class CaptureOptions:
 
     def open(self, path: Path) -> "jaxrx.Capture":
         """The capture as stored, without a word."""
-        given: dict[str, Any] = {
-            name: value
-            for name in CaptureOptions.__dataclass_fields__
-            if (value := getattr(self, name)) is not None
-        }
-        if self.channel is not None and self.channel.isdecimal():
-            given["channel"] = int(self.channel)
+        given = {field.name: getattr(self, field.name) for field in fields(CaptureOptions)}
         return jaxrx.read_capture(path, **given)
 
     def read(self, path: Path) -> "jaxrx.Capture":
@@ -91,7 +88,20 @@ class BasebandOptions(CaptureOptions):
 
     def baseband(self, path: Path) -> "jaxrx.Capture":
         """The capture at complex baseband, after printing what was read and the band used."""
-        return jaxrx.to_baseband(self.read(path), self.band)
+        return self.convert(self.read(path))
+
+    def convert(self, capture: "jaxrx.Capture") -> "jaxrx.Capture":
+        """A capture at complex baseband, after printing the band used."""
+        baseband = jaxrx.to_baseband(capture, self.band)
+        if self.band is None and capture.is_complex:
+            console.say("  Band: all of it, with DC removed.")
+            return baseband
+        band = "1/8 to 3/8 of the sample rate"
+        if baseband.band is not None:
+            band = " to ".join(map(console.hertz, baseband.band))
+        choice = "" if self.band else " (the default; choose another with --band)"
+        console.say(f"  Band: {band}{choice}, which gives {len(baseband):,} complex samples.")
+        return baseband
 
 
 @Parameter(name="*", group="Fitting a noise model")
@@ -107,17 +117,47 @@ class FitOptions:
         The number of states, or auto to choose it from the data.
     """
 
-    model: Literal["mixture", "markov"] = "markov"
+    model: Literal["mixture", "markov"] = "mixture"
     states: str = "auto"
 
     def __post_init__(self) -> None:
         if self.states != "auto" and not self.states.isdecimal():
             raise InputError(f"--states takes a number of states or auto, not {self.states!r}")
 
-    def fit(self, traces: "Sequence[Any]") -> "jaxrx.NoiseFit":
-        """Fit the model to baseband traces, and print any warnings."""
+    def fit(self, traces: "Sequence[Any]", clipped_share: float = 0.0) -> "jaxrx.NoiseFit":
+        """Fit the model to baseband traces, showing progress and then any warnings."""
         states: Any = self.states if self.states == "auto" else int(self.states)
-        fit = jaxrx.fit_noise(traces, model=self.model, states=states)
+        with console.progress() as bars:
+            bar = bars.add_task("fitting", total=None)
+            fit = jaxrx.fit_noise(
+                traces,
+                model=self.model,
+                states=states,
+                clipped_share=clipped_share,
+                progress=lambda step: bars.update(bar, description=step),
+            )
         for warning in fit.warnings:
             console.warn(warning)
+        if not fit.converged:
+            console.warn("EM did not converge, so the model may be off. Try fewer states.")
         return fit
+
+
+def is_receiver_file(given: str | None) -> bool:
+    """Whether a receiver is given as a file. Names have no dot or slash, and come first."""
+    from jaxrx.receivers import RECEIVER_NAMES
+
+    if given is None or given.lower().removesuffix("-nofb") in RECEIVER_NAMES:
+        return False
+    return any(mark in given for mark in "./\\") or os.path.isfile(given)  # noqa: PTH113
+
+
+def pick_receiver(
+    given: str | None, link: "jaxrx.Link", noise: "jaxrx.NoiseModel", iterations: int | None = None
+) -> "Detector":
+    """The receiver with this name, or the one in this file, set for the power of `noise`."""
+    if given is None or not is_receiver_file(given):
+        return jaxrx.make_receiver(given and given.lower(), link, noise, iterations=iterations)
+    if iterations is not None:
+        raise InputError(f"{given} has a schedule of its own; leave out --iterations")
+    return jaxrx.load_receiver(given, link).with_noise_power(noise.power)

@@ -8,6 +8,8 @@ from pathlib import Path
 from jaxrx.errors import InputError
 from jaxrx.files import PathLike
 
+_SIGMF = (".sigmf-meta", ".sigmf-data")
+
 
 def check_output(path: Path, inputs: Iterable[PathLike | None] = ()) -> None:
     """Refuse a file that cannot be written, or that is one of the `inputs`. Nothing is created."""
@@ -17,15 +19,33 @@ def check_output(path: Path, inputs: Iterable[PathLike | None] = ()) -> None:
         if path.exists() and not path.is_file():
             raise InputError(f"cannot write {path}: it is a pipe or a device; name a file")
         if any(_same_file(path, source) for source in inputs if source is not None):
-            raise InputError(f"{path} is both an input and the output; choose another output")
+            raise InputError(f"{path} is also an input or another output; choose another name")
         with tempfile.TemporaryFile(dir=next(filter(os.path.lexists, path.absolute().parents))):
             pass
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}; choose another output") from error
 
 
+def check_plot(path: Path | None, inputs: Iterable[PathLike | None] = ()) -> None:
+    """As `check_output`, for a picture that may not be wanted."""
+    if path is not None:
+        from jaxrx.plotting import check_image_name
+
+        check_image_name(path)
+        check_output(path, inputs)
+
+
 def _same_file(path: Path, source: PathLike) -> bool:
-    """Whether the paths lead to one file, or to the two halves of one SigMF recording."""
-    halves = (".sigmf-meta", ".sigmf-data")
-    names = [path.with_suffix(half) for half in halves] if path.suffix in halves else [path]
-    return Path(source).exists() and any(name.exists() and name.samefile(source) for name in names)
+    """Whether the paths lead to one file, or to parts of one SigMF recording."""
+    if path.suffix.lower() in _SIGMF:
+        halves = [path.with_suffix(suffix) for suffix in _SIGMF]
+        return any(
+            _lead_to_one(half, name)
+            for half in halves
+            for name in (source, f"{source}{half.suffix}")
+        )
+    return _lead_to_one(path, source)
+
+
+def _lead_to_one(path: PathLike, other: PathLike) -> bool:
+    return os.path.realpath(path) == os.path.realpath(other)

@@ -75,7 +75,7 @@ class Document(Table):
         if str(name).strip().lower() != cls.FORMAT:
             raise InputError(f"its format is {name!r}, but a {cls.FORMAT!r} file is needed here")
         if type(version) not in (int, float) or version % 1 or version < 1:
-            raise InputError(f"version must be a whole number from 1, not {_show(version)}")
+            raise InputError(f"version must be a whole number from 1, not {brief(version)}")
         if version > cls.VERSION:
             raise InputError(
                 f"it has version {version}, from a newer jaxrx; this one reads up to version "
@@ -115,6 +115,12 @@ def read_json(path: PathLike) -> Any:
 def read_toml(path: PathLike) -> Any:
     """The content of a TOML file."""
     return _read(path, "TOML", tomllib.loads)
+
+
+def brief(value: Any) -> str:
+    """A value as JSON, cut short for a message."""
+    text = json.dumps(value, default=str, ensure_ascii=False)
+    return text if len(text) <= 60 else f"{text[:57]}..."
 
 
 def _read(path: PathLike, language: str, parse: Callable[[str], Any]) -> Any:
@@ -158,12 +164,7 @@ def _explain(error: ErrorDetails) -> str:
     if error["type"] == "value_error":
         return f"{f'in {place}, ' if place else ''}{error['ctx']['error']}"
     wanted = "should be a table of keys" if error["type"] == "model_type" else error["msg"]
-    return f"{place} {wanted.removeprefix('Input ')}, not {_show(error['input'])}"
-
-
-def _show(value: Any) -> str:
-    text = json.dumps(value, default=str, ensure_ascii=False)
-    return text if len(text) <= 60 else f"{text[:57]}..."
+    return f"{place} {wanted.removeprefix('Input ')}, not {brief(error['input'])}"
 
 
 def _layout(value: Any, indent: str = "") -> str:
@@ -172,6 +173,10 @@ def _layout(value: Any, indent: str = "") -> str:
     if isinstance(value, Mapping) and value:
         lines = [f"{inner}{json.dumps(key)}: {_layout(item, inner)}" for key, item in value.items()]
         return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
-    if isinstance(value, list) and any(isinstance(item, list | Mapping) for item in value):
+    if isinstance(value, list) and any(_is_row(item) for item in value):
         return "[\n" + ",\n".join(inner + _layout(item, inner) for item in value) + f"\n{indent}]"
     return json.dumps(value, allow_nan=False)
+
+
+def _is_row(item: Any) -> bool:
+    return isinstance(item, list | Mapping) and len(item) > 1

@@ -102,5 +102,5 @@ def _distribution(probabilities: ArrayLike) -> list[float]:
     """Rounded so that they still sum to one, and so that the models' floor reads as zero."""
     values = [value if value > 2e-12 else 0.0 for value in rounded(probabilities)]
     largest = int(np.argmax(values))
-    values[largest] = round(1 - sum(values[:largest] + values[largest + 1 :]), 15)
+    values[largest] = round(1.0 - sum(values[:largest] + values[largest + 1 :]), 15)
     return values

@@ -1,0 +1,69 @@
+"""How commands present a noise model and its fit."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import jaxrx
+from jaxrx.cli import console
+
+
+def show_noise(noise: "jaxrx.NoiseModel") -> None:
+    """Print a row for each state."""
+    variances, probabilities = noise.variances.tolist(), noise.probabilities.tolist()
+    transition = None if noise.transition is None else noise.transition.tolist()
+    headings = ["state", "variance", "over background", "probability"]
+    rows = [
+        [str(state), f"{variance:.4g}", console.decibels(variance / variances[0]), f"{p:.4g}"]
+        for state, (variance, p) in enumerate(zip(variances, probabilities, strict=True))
+    ]
+    if transition is not None:
+        headings += [f"to {state}" for state in range(noise.states)]
+        rows = [
+            row + [f"{p:.4f}" for p in moves] for row, moves in zip(rows, transition, strict=True)
+        ]
+    console.table(headings, rows)
+    if noise.spectrum is not None:
+        spectrum = noise.spectrum.tolist()
+        span = console.decibels(max(spectrum) / min(spectrum))
+        console.say(f"The background is coloured: its spectrum spans {span}.")
+
+
+def show_fit(fit: "jaxrx.NoiseFit") -> None:
+    """Print the model, and how far to trust it."""
+    kind = "Gaussian mixture" if fit.noise.transition is None else "Markov model"
+    chosen = " (the number with the lowest BIC)" if fit.bic else ""
+    states = console.count(fit.noise.states, "state")
+    console.say(f"\n{kind} with {states}{chosen}, from {fit.samples:,} samples")
+    show_noise(fit.noise)
+    outcome = "converged" if fit.converged else "did not converge"
+    console.say(f"EM {outcome} in {console.count(fit.iterations, 'iteration')}.")
+    gain = fit.held_out_log_likelihood - fit.gaussian_log_likelihood
+    console.say(
+        f"Held-out log-likelihood: {fit.held_out_log_likelihood:.4f} nats per sample, "
+        f"{gain:+.4f} against Gaussian noise."
+    )
+
+
+def fit_record(fit: "jaxrx.NoiseFit", traces: "Sequence[jaxrx.Capture]") -> dict[str, Any]:
+    """What noise.json says about where its model came from."""
+    scores = ("log_likelihood", "held_out_log_likelihood", "gaussian_log_likelihood")
+    return {
+        "captures": [trace.path.name for trace in traces if trace.path],
+        "band": traces[0].band,
+        "sample_rate": traces[0].sample_rate,
+        "samples": int(fit.samples),
+        "converged": bool(fit.converged),
+        "iterations": int(fit.iterations),
+        **{name: round(float(getattr(fit, name)), 6) for name in scores},
+        "warnings": fit.warnings,
+    }
+
+
+def save_capture_plot(
+    path: Path, capture: "jaxrx.Capture", noise: "jaxrx.NoiseModel | None" = None
+) -> None:
+    """Write the picture of a capture."""
+    from jaxrx.plotting import save_figure
+
+    save_figure(jaxrx.plot_capture(capture, noise), path)

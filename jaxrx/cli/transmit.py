@@ -1,0 +1,108 @@
+"""jaxrx transmit"""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+import jaxrx
+from jaxrx.cli import console
+from jaxrx.cli.options import LinkName
+from jaxrx.cli.outputs import check_output
+from jaxrx.errors import InputError
+from jaxrx.limits import MAX_BITS, check_size
+
+if TYPE_CHECKING:
+    import numpy as np
+
+_DEFAULT_SYMBOLS = 100
+_BLOCK_SAMPLES = 2**18
+
+
+def transmit(
+    link: LinkName,
+    /,
+    *,
+    out: Path,
+    bits: Path | None = None,
+    bits_format: Literal["auto", "text", "bytes"] = "auto",
+    frames: int | None = None,
+    seed: int | None = None,
+    save_bits: Path | None = None,
+    sample_rate: float | None = None,
+) -> None:
+    """Turn bits into complex baseband samples.
+
+    Parameters
+    ----------
+    out
+        The samples, in the format that the name gives: .sigmf-meta, .sigmf, .cf32 or .npy.
+    bits
+        A .npy of 0s and 1s, text of 0s and 1s, or any other file, which is sent as bytes. Zeros
+        fill the last frame. Without it, the bits are random.
+    bits_format
+        Read --bits as text or as bytes, whatever it looks like.
+    frames
+        How many frames of random bits. By default, enough for 100 OFDM symbols.
+    seed
+        The seed of the random bits; 0 by default.
+    save_bits
+        Save the bits that were sent, padding included, as .npy.
+    sample_rate
+        Samples per second, to record in a SigMF file.
+    """
+    from jaxrx.captures import write_samples
+    from jaxrx.storage.bits import check_bits_name, write_bits
+
+    if bits is not None and (frames, seed) != (None, None):
+        raise InputError("--frames and --seed are for random bits; leave them out, or --bits")
+    check_output(out, [link, bits])
+    if save_bits is not None:
+        check_bits_name(save_bits)
+        check_output(save_bits, [link, bits, out])
+    loaded = jaxrx.load_link(link)
+    sent = _random(loaded, frames, seed or 0) if bits is None else _read(loaded, bits, bits_format)
+    write_samples(out, _blocks(loaded, sent), sample_rate=sample_rate)
+    samples = len(sent) * loaded.frame_length
+    console.say(f"Wrote {out}: {console.count(len(sent), 'frame')}, {samples:,} samples")
+    if save_bits is not None:
+        write_bits(save_bits, sent.ravel())
+        console.say(f"Wrote {save_bits}: {sent.size:,} bits")
+
+
+def _random(link: "jaxrx.Link", frames: int | None, seed: int) -> "np.ndarray":
+    """A row of bits for each frame, from RandomState's frozen stream."""
+    import numpy as np
+
+    frames = -(-_DEFAULT_SYMBOLS // link.symbols_per_frame) if frames is None else frames
+    check_size("--frames", frames, MAX_BITS // link.bits_per_frame)
+    check_size("--seed", seed, 2**32 - 1, least=0)
+    console.say(f"Sending {frames * link.bits_per_frame:,} random bits, from seed {seed}.")
+    return np.random.RandomState(seed).randint(
+        2, size=(frames, link.bits_per_frame), dtype=np.uint8
+    )
+
+
+def _read(link: "jaxrx.Link", path: Path, form: Literal["auto", "text", "bytes"]) -> "np.ndarray":
+    """A row of the file's bits for each frame."""
+    import numpy as np
+
+    from jaxrx.storage.bits import read_bits
+
+    bits, reading = read_bits(path, form)
+    console.say(f"{path}: {console.count(len(bits), 'bit')}, read as {reading}")
+    if padding := -len(bits) % link.bits_per_frame:
+        console.say(f"  The last frame is padded with {console.count(padding, 'zero')}.")
+    return np.pad(bits, (0, padding)).reshape(-1, link.bits_per_frame)
+
+
+def _blocks(link: "jaxrx.Link", bits: "np.ndarray") -> "Iterator[np.ndarray]":
+    """The samples, from blocks of one shape, which compile once."""
+    import equinox as eqx
+    import numpy as np
+
+    size = min(len(bits), max(_BLOCK_SAMPLES // link.frame_length, 1))
+    modulate = eqx.filter_jit(jaxrx.Link.transmit)
+    for start in range(0, len(bits), size):
+        block = bits[start : start + size]
+        samples = modulate(link, np.pad(block, ((0, size - len(block)), (0, 0))))
+        yield np.asarray(samples)[: len(block)].ravel()

@@ -1,0 +1,115 @@
+"""receiver.json: a tuned receiver, with the link that it was tuned for."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import equinox as eqx
+import jax.numpy as jnp
+from pydantic import PositiveFloat
+
+from jaxrx.errors import InputError
+from jaxrx.files import PathLike
+from jaxrx.inference.schedule import Schedule
+from jaxrx.link import Link
+from jaxrx.receivers import Receiver, TurboReceiver, make_receiver
+from jaxrx.storage.documents import Document, brief, naming, read_json
+from jaxrx.storage.noise import NoiseTable, describe_noise, rounded
+
+
+def save_receiver(
+    path: PathLike, receiver: Receiver, *, training: Mapping[str, Any] | None = None
+) -> None:
+    """Write a receiver as JSON. `training` is a record of how it was tuned, for people to read."""
+    if not isinstance(receiver, Receiver) or receiver.pool > 1:
+        raise InputError(f"{receiver.name} is a bound or blind, so it has no settings to save")
+    turbo = receiver if isinstance(receiver, TurboReceiver) else None
+    content = {
+        "name": receiver.name,
+        "tones": turbo and turbo.tones,
+        "noise_power": rounded(receiver.noise_power)[0],
+        "noise": describe_noise(receiver.noise),
+        "schedule": turbo and _tidy(turbo.schedule.to_dict()),
+        "link": _describe_link(receiver.link),
+    }
+    _ReceiverFile.write(path, content | ({"training": training} if training else {}))
+
+
+def load_receiver(path: PathLike, link: Link) -> Receiver:
+    """The receiver in a JSON file, which must have been saved for this `link`.
+
+    It is set for noise of the power that it was saved with; `with_noise_power` changes that.
+    """
+    content = read_json(path)
+    with naming(path):
+        return _ReceiverFile.parse(content).build(link)
+
+
+class _ReceiverFile(Document):
+    FORMAT = "jaxrx.receiver"
+
+    name: str
+    tones: list[int] | None = None
+    noise_power: PositiveFloat
+    noise: NoiseTable
+    schedule: dict[str, Any] | None = None
+    link: dict[str, Any]
+    training: dict[str, Any] | None = None
+
+    def build(self, link: Link) -> Receiver:
+        _check_fit(self.link, _describe_link(link))
+        receiver = make_receiver(self.name, link, self.noise.build(), tones=self.tones)
+        if not isinstance(receiver, Receiver):
+            raise InputError(f"{self.name} is a bound, not a receiver")
+        if self.schedule is not None:
+            if not isinstance(receiver, TurboReceiver):
+                raise InputError(f"{self.name} does not iterate; set the schedule to null")
+            receiver = receiver.with_schedule(Schedule.from_dict(self.schedule))
+        power = jnp.asarray(self.noise_power, float)
+        return eqx.tree_at(lambda old: old.noise_power, receiver, power)
+
+
+def _describe_link(link: Link) -> dict[str, Any]:
+    """All of a link that tuning depends on. Of its code, that is the size."""
+    plan, code, profile = link.plan, link.code, link.power_delay_profile
+    values = [[value.real, value.imag] for value in plan.pilot_values]
+    return {
+        "tones": link.tones,
+        "cyclic_prefix": link.cyclic_prefix,
+        "modulation": link.constellation.name,
+        "nulls": list(plan.nulls),
+        "pilots": list(plan.pilots),
+        "pilot_values": None if set(plan.pilot_values) <= {1} else values,
+        "power_delay_profile": None if profile is None else list(profile),
+        "code": None if code is None else {"length": code.length, "dimension": code.dimension},
+    }
+
+
+def _check_fit(saved: Mapping[str, Any], given: Mapping[str, Any]) -> None:
+    differences = [
+        f"{key}: {_contrast(saved.get(key), value)}"
+        for key, value in given.items()
+        if saved.get(key) != value
+    ]
+    if differences:
+        raise InputError(
+            f"it was trained for another link ({'; '.join(differences)}); "
+            "use that link, or train a receiver for this one"
+        )
+
+
+def _contrast(saved: Any, given: Any) -> str:
+    if isinstance(saved, list) and isinstance(given, list):
+        if len(saved) != len(given):
+            return f"{len(saved)} of them there, {len(given)} here"
+        place = next(index for index, value in enumerate(given) if saved[index] != value)
+        return f"entry {place} is {_contrast(saved[place], given[place])}"
+    return f"{brief(saved)} there, {brief(given)} here"
+
+
+def _tidy(value: Any) -> Any:
+    """A schedule's values without the digits that are only rounding error."""
+    if isinstance(value, dict):
+        return {key: _tidy(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_tidy(item) for item in value]
+    return float(f"{value:.6g}") if isinstance(value, float) else value
