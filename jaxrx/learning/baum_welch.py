@@ -6,40 +6,31 @@ and backward messages at the lanes' ends. The forward message is carried through
 backward message comes from one whole block ahead.
 """
 
+import itertools
 from collections.abc import Callable, Iterable, Iterator
-from itertools import chain, pairwise
-from typing import NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, ArrayLike, Float
 
 from jaxrx.learning.m_step import Parameters, Statistics, maximise, step_gain
 from jaxrx.learning.mixture import Solution
 from jaxrx.noise.markov import stationary
 from jaxrx.numerics import total
 
-STEPS, LANES = 128, 256
+STEPS, LANES = 64, 512
+_GAP = -1  # in place of a power
 
 Block = Float[Array, "steps lanes"]
 Message = Float[Array, " states"]
-
-
-class _Prepared(NamedTuple):
-    """What a block's own samples determine."""
-
-    likelihoods: Float[Array, "steps states lanes"]  # the largest of each sample is one
-    log_scale: Float[Array, ""]  # the sum of the logarithms of what they were divided by
-    power: Block  # zero in gaps
-    gap: Bool[Array, "steps lanes"]
-    transfers: Float[Array, "lanes states states"]  # from a lane's first state to the next lane's
-    backward: Message  # the block's likelihood given its first state
+Transfers = Float[Array, "lanes states states"]  # from a lane's first state to the next lane's
 
 
 def to_blocks(power: Float[np.ndarray, " samples"]) -> list[Block]:
     """Cut powers into blocks of one shape, with a gap to fill the last."""
-    padded = np.pad(power, (0, -len(power) % (STEPS * LANES)), constant_values=np.nan)
+    padded = np.pad(np.fmax(power, _GAP), (0, -len(power) % (STEPS * LANES)), constant_values=_GAP)
     return [jax.device_put(block.T.copy()) for block in padded.reshape(-1, LANES, STEPS)]
 
 
@@ -70,22 +61,23 @@ def update(statistics: Statistics, old: Parameters, floor: float) -> tuple[Param
     return new, step_gain(statistics, old, new)
 
 
-def expect(chain_: Parameters, blocks: Iterable[Block]) -> tuple[Statistics, float]:
+def expect(chain: Parameters, blocks: Iterable[Block]) -> tuple[Statistics, float]:
     """The E-step: the statistics and the log-likelihood, summed over the blocks in float64."""
     counts = energies = log_likelihood = np.zeros(())
-    for block_counts, block_energies, block_log_likelihood in _each_block(chain_, blocks):
+    for block_counts, block_energies, block_log_likelihood in _each_block(chain, blocks):
         counts = counts + np.asarray(block_counts)
         energies = energies + np.asarray(block_energies)
         log_likelihood = log_likelihood + np.asarray(block_log_likelihood)
     return Statistics(counts, energies), float(log_likelihood)
 
 
-def _each_block(chain_: Parameters, blocks: Iterable[Block]) -> Iterator[tuple[Array, ...]]:
-    forward = initial = _stationary(chain_.weights)
-    prepared = (prepare(chain_, initial, block) for block in blocks)
-    for block, following in pairwise(chain(prepared, [None])):
-        backward = np.ones(len(initial)) if following is None else following.backward
-        forward, *sums = smooth(chain_.weights, initial, block, forward, backward)
+def _each_block(chain: Parameters, blocks: Iterable[Block]) -> Iterator[tuple[Array, ...]]:
+    forward = initial = _stationary(chain.weights)
+    prepared = ((block, *transfer(chain, initial, block)) for block in blocks)
+    end = None, None, jax.device_put(np.ones(len(initial)))
+    ahead = itertools.pairwise(itertools.chain(prepared, [end]))
+    for (block, transfers, _), (_, _, backward) in ahead:
+        forward, *sums = smooth(chain, initial, block, transfers, forward, backward)
         yield tuple(sums)
 
 
@@ -93,68 +85,103 @@ _stationary = jax.jit(stationary)
 
 
 @jax.jit
-def prepare(chain_: Parameters, initial: Message, block: Block) -> _Prepared:
-    """A block's likelihoods and transfer matrices."""
-    variances, transition = chain_
-    gap = jnp.isnan(block)
-    power = jnp.where(gap, 0, block)
-    scores = -jnp.log(jnp.pi * variances)[:, None] - power[:, None] * (1 / variances)[:, None]
-    best = scores.max(axis=1)
-    likelihoods = jnp.where(gap[:, None], 1, jnp.exp(scores - best[:, None]))
+def transfer(chain: Parameters, initial: Message, block: Block) -> tuple[Transfers, Message]:
+    """Each lane's transfer matrix, and the block's likelihood given its first state."""
 
-    def step(transfer: Array, sample: tuple[Array, Array]) -> tuple[Array, None]:
-        likelihood, gap = sample
-        joint = [transfer[:, state, None] * weight for state, weight in enumerate(likelihood)]
-        return _advance(joint, gap, transition, initial) / total(joint).sum(axis=0), None
+    def step(matrix: Array, likelihoods: Array) -> tuple[Array, None]:
+        columns = [matrix[:, state, None] for state in range(len(initial))]
+        gap = total(likelihoods) == 0
+        weights = (likelihoods + gap) / total(total(matrix) * (likelihoods + gap))
+        moves = [jnp.where(gap, initial[:, None], row[:, None]) for row in chain.weights]
+        return total(c * w * m for c, w, m in zip(columns, weights, moves, strict=True)), None
 
-    identity = jnp.broadcast_to(jnp.eye(len(initial))[..., None], (*transition.shape, LANES))
-    transfers = jax.lax.scan(step, identity, (likelihoods, gap))[0].transpose(2, 0, 1)
-    backward, _ = _across_lanes(jnp.ones_like(initial), transfers.mT, reverse=True)
-    return _Prepared(likelihoods, jnp.where(gap, 0, best).sum(), power, gap, transfers, backward)
+    identity = jnp.broadcast_to(jnp.eye(len(initial))[..., None], (*chain.weights.shape, LANES))
+    matrices, _ = _sweep(step, identity, lambda t: _likelihoods(chain.variances, block[t]))
+    transfers = matrices.transpose(2, 0, 1)
+    return transfers, _across_lanes(jnp.ones_like(initial), transfers.mT, reverse=True)[0]
 
 
 @jax.jit
 def smooth(
-    transition: Array, initial: Message, block: _Prepared, forward: Message, backward: Message
+    chain: Parameters,
+    initial: Message,
+    block: Block,
+    transfers: Transfers,
+    forward: Message,
+    backward: Message,
 ) -> tuple[Message, Array, Array, Array]:
-    """The forward message for the next block, and this one's counts, energies and log-likelihood.
+    """The next block's forward message, and this one's counts, energies and log-likelihood."""
+    variances, transition = chain
+    leaving, firsts = _across_lanes(forward, transfers, reverse=False)
+    _, lasts = _across_lanes(backward, transfers.mT, reverse=True)
 
-    A trace's last sample counts towards the step that the chain predicts from it, which leaves
-    EM's fixed points where they are.
+    def forward_step(prior: Array, likelihoods: Array) -> tuple[Array, Array]:
+        joint = prior * likelihoods
+        return _divide(_times(joint, transition), total(joint), initial[:, None]), joint
+
+    ends, joints = _sweep(forward_step, firsts.T, lambda t: _likelihoods(variances, block[t]))
+    counts, energies = _count(transition, block, joints, ends * lasts.T / total(ends * lasts.T))
+    widest, evidence = variances.max(), total(joints[:, state] for state in range(len(initial)))
+    densities = jnp.log(evidence / (jnp.pi * widest)) - block / widest
+    return leaving, counts, energies, jnp.where(block == _GAP, 0, densities).sum()
+
+
+def _count(transition: Array, block: Block, joints: Array, after: Array) -> Statistics:
+    """Smooth backwards from the posterior of the state `after` each lane, and add up the result.
+
+    P(now = i, next = j) = joint[i]·T[i, j]·P(next = j) / (joint·T)[j]. A trace's last sample counts
+    towards the step that the chain predicts from it, which leaves EM's fixed points where they are.
     """
-    leaving, firsts = _across_lanes(forward, block.transfers, reverse=False)
-    _, lasts = _across_lanes(backward, block.transfers.mT, reverse=True)
 
-    def forward_step(prior: Array, sample: tuple[Array, Array]) -> tuple[Array, Array]:
-        likelihood, gap = sample
-        joint = list(prior * likelihood)
-        return _advance(joint, gap, transition, initial) / total(joint), prior
+    def step(carry: tuple[Array, ...], sample: tuple[Array, Array]) -> tuple[tuple, None]:
+        (following, counts, energies), (joint, power) = carry, sample
+        in_gap = total(following) == 0
+        predicted = jnp.where(in_gap, total(joint), _times(joint, transition))
+        ratios = _divide(following + in_gap, predicted, 0)
+        posterior = joint * _times(ratios, transition.T)
+        return (posterior, counts + joint[:, None] * ratios, energies + posterior * power), None
 
-    def backward_step(later: Array, sample: tuple[Array, Array]) -> tuple[Array, Array]:
-        likelihood, gap = sample
-        now = likelihood * total(
-            v * col[:, None] for v, col in zip(later, transition.T, strict=True)
-        )
-        return jnp.where(gap, 1, now / total(now)), later
-
-    samples = block.likelihoods, block.gap
-    _, priors = jax.lax.scan(forward_step, firsts.T, samples)
-    _, laters = jax.lax.scan(backward_step, lasts.T, samples, reverse=True)
-    joint = priors * block.likelihoods
-    states = range(len(initial))
-    ahead = total(laters[:, j, None] * transition[:, j, None] for j in states)
-    weight = jnp.where(block.gap, 0, 1 / (joint * ahead).sum(axis=1))
-    shares = joint * weight[:, None]
-    counts = transition * (shares[:, :, None] * laters[:, None]).sum(axis=0).sum(axis=-1)
-    energies = (shares * ahead * block.power[:, None]).sum(axis=0).sum(axis=-1)
-    log_evidence = jnp.where(block.gap, 0, jnp.log(joint.sum(axis=1))).sum()
-    return leaving, counts, energies, log_evidence + block.log_scale
+    start = after, jnp.zeros((*transition.shape, LANES)), jnp.zeros_like(after)
+    (_, counts, energies), _ = _sweep(step, start, lambda t: (joints[t], block[t]), reverse=True)
+    return Statistics(transition * counts.sum(axis=-1), energies.sum(axis=-1))
 
 
-def _advance(joint: list[Array], gap: Array, transition: Array, initial: Message) -> Array:
-    """The weights of the next state, from those of this one. The lanes are the last axis."""
-    moved = total(weight * row[:, None] for weight, row in zip(joint, transition, strict=True))
-    return jnp.where(gap, total(joint) * initial[:, None], moved)
+def _likelihoods(variances: Array, power: Float[Array, " lanes"]) -> Float[Array, "states lanes"]:
+    """Each state's density over the widest state's, which cannot overflow; zero in a gap."""
+    widest = variances.max()
+    exponents = (1 / widest - 1 / variances)[:, None] * power
+    return jnp.where(power == _GAP, 0, (widest / variances)[:, None] * jnp.exp(exponents))
+
+
+def _times(weights: Iterable[Array], matrix: Array) -> Array:
+    """A row vector times a matrix, in every lane."""
+    return total(weight * row[:, None] for weight, row in zip(weights, matrix, strict=True))
+
+
+def _divide(values: Array, evidence: Array, in_gap: ArrayLike) -> Array:
+    return jnp.where(evidence > 0, values / evidence, in_gap)
+
+
+def _sweep(
+    step: Callable[[Any, Any], tuple[Any, Any]],
+    start: Any,
+    fetch: Callable[[ArrayLike], Any],
+    reverse: bool = False,
+) -> tuple[Any, Any]:
+    """`lax.scan` down the lanes, over what `fetch` gives for each step.
+
+    That enters the carry one step early. Left to itself, XLA would fuse the fetch into the step's
+    arithmetic, which then runs several times slower.
+    """
+
+    def body(carry: tuple[Any, Any], following: Array) -> tuple[tuple[Any, Any], Any]:
+        state, output = step(*carry)
+        return (state, fetch(following)), output
+
+    first, direction = (STEPS - 1, -1) if reverse else (0, 1)
+    following = ((np.arange(STEPS) + direction) % STEPS).astype(np.uint32)
+    (end, _), outputs = jax.lax.scan(body, (start, fetch(first)), following, reverse=reverse)
+    return end, outputs
 
 
 def _across_lanes(message: Message, transfers: Array, reverse: bool) -> tuple[Message, Array]:

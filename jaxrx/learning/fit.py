@@ -32,7 +32,7 @@ Powers = Float[np.ndarray, " samples"]
 class NoiseFit:
     """A learned noise model, and how far to trust it.
 
-    Log-likelihoods are in nats per sample, in the traces' units, with the background taken as white.
+    Log-likelihoods are in nats per sample, in the traces' units, taking the background as white.
 
     Attributes:
         noise: The model, fitted to all the samples.
