@@ -55,16 +55,29 @@ def file_size(path: PathLike) -> int:
     return status.st_size
 
 
+def looks_like_table(head: bytes) -> bool:
+    """Whether the start of a file is lines of text with digits in them."""
+    text = head.decode(_encoding(head), errors="replace")
+    plain = sum(character.isascii() and character.isprintable() for character in text)
+    return not _CONTROL.search(text) and 2 * plain > len(text) and any(map(str.isdigit, text))
+
+
 def _decode(data: bytes) -> str:
+    try:
+        return data.decode(encoding := _encoding(data))
+    except UnicodeDecodeError:
+        if encoding != "utf-8":
+            raise
+        return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+
+
+def _encoding(data: bytes) -> str:
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
-            return data.decode(encoding)
+            return encoding
     # Unmarked UTF-16 shows itself by the zero that pads each ASCII character.
     head = data[:_HEAD].rstrip(b"\x00")
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) // 8 + 4 * min(even, odd):
-        return data.decode("utf-16-be" if even > odd else "utf-16-le")
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return "utf-8"

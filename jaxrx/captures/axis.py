@@ -54,7 +54,8 @@ def even_step(axis: Capture, place: Callable[[int], str] = "sample {:,}".format)
             drifted = start + int(error.argmax())
     if drifted is not None:
         raise _uneven(f"its time is {worst / step:.2g} steps off an even grid at {place(drifted)}")
-    return _roundest(step, 2 * worst / (last - first))
+    # Times that are off at all may well have been made from a step in single precision.
+    return _roundest(step, max(2 * worst / (last - first), 1e-7 * (worst > 1e-6 * step)))
 
 
 def reciprocal(step: float) -> float:

@@ -68,9 +68,8 @@ def to_baseband(
     if rate is None:
         return result
     width = rate * ratio.denominator / ratio.numerator
-    edges = [
-        round(centre * rate + side * width / 2, 9 - int(math.log10(width))) for side in (-1, 1)
-    ]
+    digits = 12 - int(math.log10(width))
+    edges = [round(centre * rate + side * width / 2, digits) for side in (-1, 1)]
     return noted(result, sample_rate=width, band=tuple(edges))
 
 

@@ -15,12 +15,13 @@ from jaxrx.captures.npy import read_npy, read_npz
 from jaxrx.captures.opening import Options, naming
 from jaxrx.captures.raw import read_raw
 from jaxrx.captures.sigmf import ARCHIVES, DATA, META, read_sigmf, read_sigmf_archive
+from jaxrx.captures.tables import read_table
 from jaxrx.captures.tdms import read_tdms
 from jaxrx.captures.wav import read_wav
 from jaxrx.errors import InputError
 from jaxrx.files import PathLike
 from jaxrx.limits import MAX_SAMPLES, check_size
-from jaxrx.text import file_size
+from jaxrx.text import file_size, looks_like_table
 
 _Reader = Callable[[Path, Options], list[Capture]]
 
@@ -42,6 +43,7 @@ _EXTENSIONS: dict[_Reader, tuple[str, ...]] = {
     read_hdf5: (".h5", ".hdf5", ".hdf"),
     read_matlab: (".mat",),
     read_tdms: (".tdms",),
+    read_table: (".csv", ".tsv", ".txt", ".lvm"),
 }
 _WITH_VARIABLES = (read_npy, read_npz, read_hdf5, read_matlab, read_sigmf_archive)
 
@@ -106,14 +108,14 @@ def _recognise(path: Path, options: Options) -> _Reader:
     if name.endswith(DATA):
         return read_raw if options.sample_type else read_sigmf
     with path.open("rb") as file:
-        head = file.read(512)
+        head = file.read(4096)
     for reader, signatures in _SIGNATURES.items():
         if head.startswith(signatures):
             return reader
     for reader, extensions in _EXTENSIONS.items():
         if name.endswith(extensions) and not options.sample_type:
             return reader
-    return read_raw
+    return read_table if looks_like_table(head) else read_raw
 
 
 def _located(capture: Capture, path: Path) -> Capture:

@@ -1,5 +1,9 @@
 """National Instruments' TDMS files, through npTDMS, with their scaling applied."""
 
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +14,14 @@ from jaxrx.captures.opening import Options, decoding, require
 from jaxrx.captures.settings import stated_rate
 from jaxrx.errors import InputError
 
+_WINDOW = 2**22  # npTDMS reads a whole segment for any part of it, so ask seldom and for much
+_LOGGERS = ("nptdms.reader", "nptdms.tdms_segment", "nptdms.scaling")
+
 
 def read_tdms(path: Path, options: Options) -> list[Capture]:
     """The numeric channels of all groups."""
     nptdms = require("nptdms", "tdms")
-    with decoding("a TDMS file"):
+    with _strictly():
         file = nptdms.TdmsFile.open(path)
         if file.file_status.incomplete_final_segment:
             raise InputError("it is cut short: its last segment is incomplete")
@@ -29,18 +36,38 @@ def read_tdms(path: Path, options: Options) -> list[Capture]:
     return channels
 
 
-def _capture(channel: Any, name: str) -> Capture:
-    def read(start: int, stop: int) -> np.ndarray:
-        with decoding("a TDMS file"):
-            return channel[start:stop]
+@contextmanager
+def _strictly() -> Iterator[None]:
+    """Stop where npTDMS would log a warning and go on with missing or unscaled data."""
 
-    rate, _ = stated_rate((k, v, "") for k, v in channel.properties.items() if isinstance(v, float))
-    return Capture(
-        read,
-        len(channel),
-        floating(channel.dtype),
-        type_name(channel.dtype),
-        "TDMS",
-        sample_rate=rate,
-        channel=name,
-    )
+    def refuse(record: logging.LogRecord) -> bool:
+        if record.levelno >= logging.WARNING and "version" not in record.getMessage():
+            raise ValueError(record.getMessage().partition(", will")[0])
+        return True
+
+    for name in _LOGGERS:
+        logging.getLogger(name).addFilter(refuse)
+    try:
+        with decoding("a TDMS file that can be read"):
+            yield
+    finally:
+        for name in _LOGGERS:
+            logging.getLogger(name).removeFilter(refuse)
+
+
+def _capture(channel: Any, name: str) -> Capture:
+    @lru_cache(maxsize=2)
+    def window(start: int) -> np.ndarray:
+        with _strictly():
+            return channel[start : start + _WINDOW]
+
+    def read(start: int, stop: int) -> np.ndarray:
+        starts = range(start - start % _WINDOW, stop, _WINDOW)
+        return np.concatenate([window(at)[max(start - at, 0) : stop - at] for at in starts])
+
+    numbers = {
+        key: value for key, value in channel.properties.items() if type(value) in (int, float)
+    }
+    rate, _ = stated_rate((key, value, "") for key, value in numbers.items())
+    dtype, stored = floating(channel.dtype), type_name(channel.dtype)
+    return Capture(read, len(channel), dtype, stored, "TDMS", sample_rate=rate, channel=name)
