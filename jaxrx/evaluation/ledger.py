@@ -36,11 +36,10 @@ class Ledger:
         """The point's tally, which is empty before it starts."""
         return self.tallies.get((label, snr_db), Tally())
 
-    def add(self, snr_db: float, scores: Mapping[str, Scores]) -> None:
-        """Count each receiver's next frames, as far as its point needs them."""
-        for label, more in scores.items():
-            tally = self.tally(label, snr_db)
-            self.tallies[label, snr_db] = tally.plus(self.rule.cut(more, tally), self.recording)
+    def add(self, label: str, snr_db: float, scores: Scores) -> None:
+        """Count the next frames of a point, as far as it needs them."""
+        tally = self.tally(label, snr_db)
+        self.tallies[label, snr_db] = tally.plus(self.rule.cut(scores, tally), self.recording)
 
     def waiting(self, snr_db: float) -> list[str]:
         """The receivers that need more frames at this SNR."""

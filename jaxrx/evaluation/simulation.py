@@ -5,7 +5,8 @@ receiver once; the seed, the SNR and the number of frames in a step are all data
 """
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from functools import partial
 from typing import Any, cast
 
 import equinox as eqx
@@ -13,7 +14,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh
-from jaxtyping import Array, Float, UInt32
+from jaxtyping import Array, Float, Integer, UInt32
 
 from jaxrx import devices
 from jaxrx.evaluation.tally import Scores
@@ -39,7 +40,8 @@ class Simulation:
         batch_size: int | None = None,
     ) -> None:
         self._mesh = devices.frame_mesh()
-        self._source = devices.replicate((link, noise, np.array(seed, np.uint32)), self._mesh)
+        self._source = devices.replicate((link, noise), self._mesh)
+        self._seed = seed
         self._receivers = devices.replicate(dict(receivers), self._mesh)
         on_cpu = jax.default_backend() == "cpu"
         if batch_size is None and not on_cpu:
@@ -58,30 +60,32 @@ class Simulation:
 
     def step(
         self, labels: Iterable[str], snr_db: float, first: int, wanted: int
-    ) -> dict[str, Scores]:
+    ) -> Iterator[tuple[str, Scores]]:
         """Score consecutive frames from number `first`: about `wanted`, if a step has the room."""
         mesh = self._mesh
         run = min(-(-wanted // (mesh.size * self._unit)) * self._unit, self._room)
         offsets = np.arange(mesh.size)[:, None] * run + np.arange(self._room)
-        numbers = np.stack(np.divmod(first + offsets.ravel(), 2**32), axis=-1).astype(np.uint32)
-        frames, factor = _simulate(
+        simulated = _simulate(
             (*self._source, np.asarray(snr_db, float)),
-            devices.shard(numbers, mesh),
+            devices.shard(frame_keys(self._seed, first + offsets.ravel()), mesh),
             self._simulated_at_once,
             mesh,
         )
-        scores = {
-            label: _score(
-                (self._receivers[label], np.asarray(run)),
-                (frames, factor),
-                self._batches[label],
-                mesh,
-            )
-            for label in labels
-        }
-        return jax.tree.map(
-            lambda column: column.reshape(mesh.size, -1)[:, :run].ravel(), devices.gather(scores)
-        )
+        for label in labels:
+            task = (self._receivers[label], np.asarray(run))
+            scores = devices.gather(_score(task, simulated, self._batches[label], mesh))
+            yield label, Scores(*(x.reshape(mesh.size, -1)[:, :run].ravel() for x in scores))
+
+
+def frame_keys(
+    seed: int, numbers: Integer[np.ndarray, " frames"]
+) -> UInt32[np.ndarray, "frames 2"]:
+    """The data of each frame's Threefry key: its number, plus a 64-bit hash of the seed.
+
+    So frames have keys of their own, which training from ``jax.random.key(seed)`` does not meet.
+    """
+    keys = np.random.SeedSequence(seed).generate_state(1, np.uint64) + numbers.astype(np.uint64)
+    return np.stack([keys >> 32, keys], axis=-1).astype(np.uint32)
 
 
 def _largest_divisor(number: int, most: int, multiple_of: int = 1) -> int:
@@ -91,22 +95,18 @@ def _largest_divisor(number: int, most: int, multiple_of: int = 1) -> int:
 
 @eqx.filter_jit
 def _simulate(
-    source: tuple[Link, Noise, Array, Array], numbers: UInt32[Array, "n 2"], batch: int, mesh: Mesh
+    source: tuple[Link, Noise, Array], keys: UInt32[Array, "frames 2"], batch: int, mesh: Mesh
 ) -> tuple[Frame, Float[Array, " devices"]]:
-    """The frames with these 64-bit numbers, and the factor that took the noise to the SNR."""
+    """The frames with these keys, and the factor that took the noise to the SNR."""
 
-    def simulate(source: Any, numbers: Array) -> tuple[Frame, Array]:
-        link, noise, seed, snr_db = source
+    def simulate(source: Any, keys: Array) -> tuple[Frame, Array]:
+        link, noise, snr_db = source
         factor = link.noise_power(snr_db) / noise.power
-        scaled, root = noise.scaled(factor), jax.random.key(seed)
+        frame = partial(link.simulate, noise=noise.scaled(factor))
+        keys = jax.random.wrap_key_data(keys, impl="threefry2x32")
+        return jax.lax.map(frame, keys, batch_size=batch), factor[None]
 
-        def frame(number: Array) -> Frame:
-            key = jax.random.fold_in(jax.random.fold_in(root, number[0]), number[1])
-            return link.simulate(key, scaled)
-
-        return jax.lax.map(frame, numbers, batch_size=batch), factor[None]
-
-    return devices.on_each_device(simulate, mesh, source, numbers)
+    return devices.on_each_device(simulate, mesh, source, keys)
 
 
 @eqx.filter_jit

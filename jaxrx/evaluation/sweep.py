@@ -64,7 +64,7 @@ def evaluate(
     """
     deadline = time.monotonic() + _check_time_limit(time_limit)
     entrants = label_receivers(receivers, link, noise)
-    check_whole("the seed", seed, 2**32 - 1, least=0)
+    check_whole("the seed", seed, 2**64 - 1, least=0)
     if batch_size is not None:
         check_whole("the batch size", batch_size, max(MAX_BATCH_SAMPLES // link.frame_length, 1))
     if stop_below is not None and not 0 < stop_below < 1:
@@ -105,11 +105,11 @@ def _steps(simulation: Simulation, ledger: Ledger, display: Display) -> Iterator
             done = index + min(map(rule.progress, tallies))
             display.advance(snr_db, first, done / len(ledger.snr_db))
             wanted = min(map(rule.frames_to_come, tallies))
-            ledger.add(snr_db, simulation.step(labels, snr_db, first, wanted))
-            finished = [label for label in labels if rule.is_met(ledger.tally(label, snr_db))]
-            for label in finished:
-                display.report(ledger.point(label, snr_db))
-            yield bool(finished)
+            for label, scores in simulation.step(labels, snr_db, first, wanted):
+                ledger.add(label, snr_db, scores)
+                if rule.is_met(ledger.tally(label, snr_db)):
+                    display.report(ledger.point(label, snr_db))
+            yield ledger.waiting(snr_db) != labels
 
 
 def _run(steps: Iterator[bool], ledger: Ledger, folder: RunFolder | None, deadline: float) -> None:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex, PRNGKeyArray
@@ -10,6 +9,7 @@ from jaxtyping import Array, Complex, PRNGKeyArray
 from jaxrx.errors import InputError
 from jaxrx.limits import MAX_TAPS, check_size
 from jaxrx.numerics import total
+from jaxrx.sampling import to_complex_normal, uniform_rows
 
 _MOST_DIRECT_TAPS = 16  # beyond this an FFT convolves faster than shifted copies
 
@@ -35,7 +35,8 @@ def draw_taps(
     key: PRNGKeyArray, profile: Sequence[float], symbols: int
 ) -> Complex[Array, "symbols taps"]:
     """Independent taps h_l ~ CN(0, profile_l)."""
-    return jax.random.normal(key, (symbols, len(profile)), complex) * np.sqrt(profile)
+    white = to_complex_normal(uniform_rows(key, 2, symbols * len(profile)))
+    return white.reshape(symbols, -1) * np.sqrt(profile)
 
 
 def convolve(

@@ -16,6 +16,7 @@ from jaxrx.link.interleaver import Interleaver
 from jaxrx.link.tones import Bins, Placement, TonePlan
 from jaxrx.noise import Noise, NoiseDraw
 from jaxrx.numerics import inverse_dft
+from jaxrx.sampling import random_bits
 
 
 class Frame(eqx.Module):
@@ -129,7 +130,7 @@ class Link(eqx.Module):
     def simulate(self, key: PRNGKeyArray, noise: Noise) -> Frame:
         """Send random bits through the channel and add `noise`, all in the time domain."""
         bits_key, taps_key, noise_key = jax.random.split(key, 3)
-        bits = _random_bits(bits_key, self.bits_per_frame)
+        bits = random_bits(bits_key, self.bits_per_frame)
         labels = self._encode(bits)
         signal = self._modulate(labels)
         if self.power_delay_profile is None:
@@ -168,9 +169,3 @@ class Link(eqx.Module):
         data = self.constellation.modulate(labels)[..., self.plan.data_index]
         body = inverse_dft(jnp.where(self.plan.is_data, data, self.plan.known_symbols))
         return jnp.concatenate([body[..., self.tones - self.cyclic_prefix :], body], axis=-1)
-
-
-def _random_bits(key: PRNGKeyArray, count: int) -> UInt8[Array, " count"]:
-    """Fair bits, 32 from each random word."""
-    words = jax.random.bits(key, (-(-count // 32), 1), jnp.uint32)
-    return (words >> jnp.arange(32, dtype=jnp.uint32) & 1).astype(jnp.uint8).ravel()[:count]

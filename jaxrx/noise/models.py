@@ -18,6 +18,7 @@ from jaxrx.noise.markov import PerState
 from jaxrx.noise.source import Noise, NoiseDraw
 from jaxrx.noise.spectrum import colour, tone_powers
 from jaxrx.numerics import scale, squared_magnitude, total
+from jaxrx.sampling import to_complex_normal, uniform_rows
 
 Values = ArrayLike | Sequence[Any]
 
@@ -96,13 +97,16 @@ class NoiseModel(Noise):
         return GaussianMixture(self.variances, self.probabilities, spectrum=self.spectrum)
 
     def draw(self, key: PRNGKeyArray, length: int) -> NoiseDraw:
-        state_key, sample_key, background_key = jax.random.split(key, 3)
-        states = self._pick_states(jax.random.uniform(state_key, (length,)))
-        white = jax.random.normal(sample_key, (length,), complex)
+        if self.spectrum is not None:
+            key, background_key = jax.random.split(key)
+        uniform = uniform_rows(key, 3, length)
+        states, white = self._pick_states(uniform[0]), to_complex_normal(uniform[1:])
         if self.spectrum is None:
             return NoiseDraw(scale(white, jnp.sqrt(self.variances)[states]), states)
         period = 1 << (max(2 * length, len(self.spectrum)) - 1).bit_length()
-        background = colour(jax.random.normal(background_key, (period,), complex), self.spectrum)
+        background = colour(
+            to_complex_normal(uniform_rows(background_key, 2, period)), self.spectrum
+        )
         impulses = scale(white, jnp.sqrt(self.impulse_variances)[states])
         return NoiseDraw(impulses + background[:length] * jnp.sqrt(self.background), states)
 
