@@ -4,17 +4,18 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from cyclopts import App, CycloptsError, Parameter
+from cyclopts import App, CycloptsError, Parameter, UnusedCliTokensError
 
 from jaxrx.cli import console
 from jaxrx.cli.cache import keep_compiled_code
 from jaxrx.cli.demo import demo
 from jaxrx.cli.fit import fit
 from jaxrx.cli.inspect import inspect
+from jaxrx.cli.receive import receive
 from jaxrx.cli.transmit import transmit
 from jaxrx.errors import InputError
 
-COMMANDS = (demo, inspect, fit, transmit)
+COMMANDS = (demo, inspect, fit, transmit, receive)
 
 _MISTAKE, _INTERRUPTED = 2, 130
 
@@ -29,8 +30,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             warnings.showwarning = lambda message, *_, **__: console.warn(str(message))
             return command(*bound.args, **bound.kwargs) or 0
     except CycloptsError as error:
-        named = [command.__name__ for command in COMMANDS if [command.__name__] == tokens[:1]]
-        console.error(f"{error} See '{' '.join(['jaxrx', *named])} --help'.")
+        console.error(_usage_message(error, tokens))
         return _MISTAKE
     except InputError as error:
         console.error(str(error))
@@ -50,3 +50,11 @@ def _app() -> App:
     for place, command in enumerate(COMMANDS):
         app.command(command, sort_key=place, help_format="markdown")
     return app
+
+
+def _usage_message(error: CycloptsError, tokens: list[str]) -> str:
+    cause = str(error)
+    if isinstance(error, UnusedCliTokensError):
+        cause = f"Unexpected argument: {' '.join(error.unused_tokens or ())}."
+    named = [command.__name__ for command in COMMANDS if [command.__name__] == tokens[:1]]
+    return f"{cause} See '{' '.join(['jaxrx', *named])} --help'."

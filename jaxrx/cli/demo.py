@@ -41,9 +41,6 @@ def demo(
     _check_folder(out, capture)
     if capture is None and reading != BasebandOptions():
         raise InputError("the options for reading a capture need a capture; name one")
-    from jaxrx.devices import use_all_cores
-
-    use_all_cores()
     truth = None if capture else jaxrx.load_noise(_SIMULATED)
     trace = _simulate(truth) if truth else _shorten(reading.baseband(capture))
     first, second = trace.span(0, len(trace) // 2), trace.span(len(trace) // 2, None)

@@ -23,10 +23,9 @@ def show_noise(noise: "jaxrx.NoiseModel") -> None:
             row + [f"{p:.4f}" for p in moves] for row, moves in zip(rows, transition, strict=True)
         ]
     console.table(headings, rows)
-    if noise.spectrum is not None:
-        spectrum = noise.spectrum.tolist()
-        span = console.decibels(max(spectrum) / min(spectrum))
-        console.say(f"The background is coloured: its spectrum spans {span}.")
+    spectrum = [1.0] if noise.spectrum is None else noise.spectrum.tolist()
+    if (span := max(spectrum) / min(spectrum)) > 1.1:
+        console.say(f"The background is coloured: its spectrum spans {console.decibels(span)}.")
 
 
 def show_fit(fit: "jaxrx.NoiseFit") -> None:

@@ -1,0 +1,150 @@
+"""jaxrx receive"""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import jaxrx
+from jaxrx.cli import console
+from jaxrx.cli.options import CaptureOptions, LinkName, NoiseName, is_receiver_file, pick_receiver
+from jaxrx.cli.outputs import check_output
+from jaxrx.cli.report import show_noise
+from jaxrx.errors import InputError
+
+if TYPE_CHECKING:
+    import numpy as np
+
+_LISTED_FRAMES = 5
+
+
+def receive(
+    link: LinkName,
+    samples: Path,
+    /,
+    *,
+    out: Path,
+    noise: NoiseName = None,
+    receiver: str | None = None,
+    iterations: int | None = None,
+    forgetting: float = 0.8,
+    save_noise: Path | None = None,
+    reading: CaptureOptions = CaptureOptions(),
+) -> None:
+    """Turn complex baseband samples into bits.
+
+    The channel's gain is learned from the frames. So is the noise model, unless --noise gives one;
+    a file's variances are then in the samples' own units.
+
+    Parameters
+    ----------
+    samples
+        Whole frames with their cyclic prefixes, starting at a frame's first sample.
+    out
+        Where to write the symbols, LLRs, bits and each frame's status, as .npz.
+    receiver
+        A receiver's name, or a receiver.json. By default, the most accurate.
+    iterations
+        The total number of message-passing iterations.
+    forgetting
+        The weight that what was learned so far keeps at each new block of frames, from 0 to 1.
+        Lower it to follow noise that drifts.
+    save_noise
+        Save the noise model as it stands after the last frame, as JSON.
+    """
+    inputs = [link, samples, noise, receiver]
+    check_output(out, inputs)
+    if save_noise is not None:
+        check_output(save_noise, [*inputs, out])
+    if not 0 <= forgetting <= 1:
+        raise InputError(f"--forgetting is {forgetting}; it must be from 0 to 1")
+    from jaxrx.learning.stream import Stream
+    from jaxrx.noise import NOISE_PRESETS
+    from jaxrx.storage.reception import save_receptions
+
+    loaded = jaxrx.load_link(link)
+    model = None if noise is None else jaxrx.load_noise(noise)
+    chosen = pick_receiver(receiver, loaded, model or jaxrx.load_noise("paper-bursty"), iterations)
+    if not isinstance(chosen, jaxrx.Receiver):
+        raise InputError(f"{chosen.name} needs the transmitted bits, so only evaluate can run it")
+    capture = reading.read(samples)
+    _check_frames(capture, loaded)
+    given = chosen.noise if model is not None or is_receiver_file(receiver) else None
+    stream = Stream(chosen, given, forgetting)
+    save_receptions(
+        out, _with_progress(stream.receive(capture), len(capture) // loaded.frame_length)
+    )
+    _show_estimate(
+        stream.estimate,
+        given,
+        in_own_units=noise is not None and noise.lower() not in NOISE_PRESETS,
+    )
+    _show_statuses(stream.statuses, loaded)
+    console.say(f"Wrote {out}")
+    if save_noise is not None:
+        jaxrx.save_noise(save_noise, stream.estimate.noise)
+        console.say(f"Wrote {save_noise}")
+
+
+def _check_frames(capture: "jaxrx.Capture", link: "jaxrx.Link") -> None:
+    """Refuse at once what would otherwise stop the work, or spoil it, later."""
+    frames, rest = divmod(len(capture), link.frame_length)
+    if not capture.is_complex:
+        raise InputError(
+            f"{capture.path} holds real samples, and receive needs complex baseband; "
+            "if two of its channels are I and Q, give --channel iq"
+        )
+    is_table = (
+        capture.format == "NumPy" and len(capture.channels) > 1 and "," not in capture.channel
+    )
+    if is_table and link.frame_length in (len(capture), len(capture.channels)):
+        raise InputError(
+            f"{capture.path} holds a table of frames; save them end to end, with .ravel()"
+        )
+    if rest:
+        raise InputError(
+            f"{capture.path} ends in a partial frame: its {len(capture):,} samples are "
+            f"{console.count(frames, 'frame')} of {link.frame_length:,} and {rest:,} more; "
+            "check the link, or cut the samples to whole frames"
+        )
+    if not sum(block.any() for block in capture.blocks()):  # reading refuses NaN
+        raise InputError(f"every sample of {capture.path} is zero, so there is nothing to receive")
+
+
+def _with_progress(
+    receptions: "Iterator[jaxrx.Reception]", frames: int
+) -> "Iterator[jaxrx.Reception]":
+    with console.progress() as bars:
+        bar = bars.add_task("receiving", total=frames)
+        for reception in receptions:
+            bars.advance(bar, len(reception.status))
+            yield reception
+
+
+def _show_estimate(
+    estimate: "jaxrx.BlindEstimate", given: "jaxrx.NoiseModel | None", in_own_units: bool
+) -> None:
+    console.say(f"The signal's amplitude is {float(estimate.gain):.4g} times the link's.")
+    if given is None:
+        console.say("The noise, as learned from the frames:")
+        show_noise(estimate.noise)
+    elif not 0.5 <= (ratio := float(estimate.noise.background / given.background)) <= 2:
+        scaling = f"the noise model was scaled by {console.decibels(ratio)} to match the samples"
+        if in_own_units:
+            console.warn(f"{scaling}; check that it was fitted in their units")
+        else:
+            console.say(f"T{scaling[1:]}.")
+
+
+def _show_statuses(statuses: "np.ndarray", link: "jaxrx.Link") -> None:
+    frames, bits = len(statuses), len(statuses) * link.bits_per_frame
+    checked = "; all parity checks are met" if link.code and not statuses.any() else ""
+    console.say(f"Received {console.count(frames, 'frame')}, {bits:,} bits{checked}.")
+    faults = {
+        jaxrx.Status.CHECKS_FAILED: "failed their parity checks, so they hold errors",
+        jaxrx.Status.NON_FINITE: "went non-finite, so their LLRs are NaN and their bits unknown",
+    }
+    for status, fault in faults.items():
+        if len(places := (statuses == status).nonzero()[0]):
+            listed = ", ".join(map(str, places[:_LISTED_FRAMES]))
+            more = ", ..." if len(places) > _LISTED_FRAMES else ""
+            console.warn(f"{len(places):,} of {frames:,} frames {fault} (from 0: {listed}{more})")
