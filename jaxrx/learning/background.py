@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from jaxrx.learning.m_step import Parameters
-from jaxrx.learning.recording import power_of
+from jaxrx.learning.recording import Recording, power_of
 
 _FEWEST_BINS, _MOST_BINS = 8, 4096
 _AVERAGES = 64  # samples per bin at least, which leaves an error of about 10%
@@ -23,9 +23,9 @@ Samples = Complex[np.ndarray, " samples"]
 Spectrum = Float[np.ndarray, " bins"]
 
 
-def background_spectrum(samples: Samples, mixture: Parameters) -> Spectrum | None:
+def background_spectrum(recording: Recording, mixture: Parameters) -> Spectrum | None:
     """Relative powers in FFT order, or None if white describes the background as well."""
-    samples = samples[~np.isnan(samples)]
+    samples = recording.excerpt[~np.isnan(recording.excerpt)]
     bins = min(1 << max(len(samples) // _AVERAGES, 1).bit_length() - 1, _MOST_BINS)
     if bins < _FEWEST_BINS:
         return None
@@ -45,7 +45,7 @@ def background_spectrum(samples: Samples, mixture: Parameters) -> Spectrum | Non
         )
         impulses += _DAMPING * (new_impulses - impulses)
         error += _DAMPING * (new_error - error)
-    spectrum = _without_error(samples - impulses, error, bins)
+    spectrum = _without_error(samples - impulses, error + recording.dither_power, bins)
     return spectrum / spectrum.mean()
 
 

@@ -46,6 +46,16 @@ def clipping(samples: Complex[np.ndarray, " samples"], known_share: float) -> st
     )
 
 
+def quantisation(background: float, step: float) -> str | None:
+    """A background whose variance the recorder's quantiser does not resolve."""
+    if not step or background >= step**2:
+        return None
+    return (
+        "Coarse quantisation: the background is smaller than one step of the recorder, so its "
+        "variance is only a rough figure. Record with more gain."
+    )
+
+
 def drift(cell_levels: Float[np.ndarray, " cells"]) -> str | None:
     """A level that moves by over 1.5 dB, and so slowly that neighbouring stretches share it."""
     known = cell_levels[~np.isnan(cell_levels)]
@@ -62,10 +72,12 @@ def drift(cell_levels: Float[np.ndarray, " cells"]) -> str | None:
 
 
 def periodicity(
-    power: Float[np.ndarray, " samples"], cell_levels: Float[np.ndarray, " cells"], floor: float
+    power: Float[np.ndarray, " samples"],
+    cell_levels: Float[np.ndarray, " cells"],
+    background: float,
 ) -> str | None:
     """Power that rises and falls with a fixed period. The cells show the long periods."""
-    period = _period(np.log1p(power / floor)) or _CELL * _period(cell_levels)
+    period = _period(np.log1p(power / background)) or _CELL * _period(cell_levels)
     if not period:
         return None
     return (

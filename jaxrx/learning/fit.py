@@ -1,9 +1,8 @@
 """Learn a noise model from traces, score it on held-out samples, and say what it misses."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
 from itertools import islice
 from numbers import Integral
 from typing import Literal
@@ -14,7 +13,7 @@ from jaxtyping import Float
 from jaxrx.errors import InputError, unknown_choice
 from jaxrx.learning import diagnosis
 from jaxrx.learning.background import background_spectrum
-from jaxrx.learning.baum_welch import Block, baum_welch, expect, to_blocks
+from jaxrx.learning.baum_welch import baum_welch, expect, to_blocks
 from jaxrx.learning.m_step import Parameters
 from jaxrx.learning.mixture import Histogram, Solution, grow_mixtures
 from jaxrx.learning.recording import CHUNK, Recording, Trace, power_of
@@ -92,23 +91,15 @@ def fit_noise(
     recording = Recording(traces)
     histogram, levels = _survey(recording, report)
     mixture, bic = _choose_mixture(histogram, states, max_iterations)
-    solution, power = mixture, power_of(recording.excerpt)
+    solution = mixture
     if model == "markov":
-        solution = _fit_chain(recording, histogram, mixture.parameters, max_iterations, report)
+        solution = _fit_chain(recording, mixture.parameters, max_iterations, report)
     report("scoring on held-out samples")
-    held_out, gaussian = _held_out(power, model, len(mixture.parameters.variances), max_iterations)
+    held_out, gaussian = _held_out(
+        recording, model, len(mixture.parameters.variances), max_iterations
+    )
     report("estimating the spectrum")
-    colour = background_spectrum(recording.excerpt, mixture.parameters) if spectrum else None
-    causes = (
-        diagnosis.clipping(recording.raw_excerpt, clipped_share),
-        diagnosis.drift(levels),
-        diagnosis.periodicity(power, levels, mixture.parameters.variances.min()),
-    )
-    warnings = (
-        diagnosis.dropouts(histogram.samples, recording.samples),
-        *causes,
-        None if any(causes) else diagnosis.misfit(histogram, mixture.parameters, colour),
-    )
+    colour = background_spectrum(recording, mixture.parameters) if spectrum else None
     log_unit = math.log(recording.unit)
     return NoiseFit(
         noise=_to_model(solution.parameters, recording, colour),
@@ -119,7 +110,7 @@ def fit_noise(
         held_out_log_likelihood=held_out - log_unit,
         gaussian_log_likelihood=gaussian - log_unit,
         bic={count: score + 2 * histogram.samples * log_unit for count, score in bic.items()},
-        warnings=tuple(filter(None, warnings)),
+        warnings=_warnings(recording, histogram, levels, mixture.parameters, colour, clipped_share),
     )
 
 
@@ -163,41 +154,47 @@ def _choose_mixture(
 
 
 def _fit_chain(
-    recording: Recording,
-    histogram: Histogram,
-    mixture: Parameters,
-    max_iterations: int,
-    report: Progress,
+    recording: Recording, mixture: Parameters, max_iterations: int, report: Progress
 ) -> Solution:
     """Baum-Welch on the excerpt; then, if there is more, in passes over everything."""
-
-    def stream() -> Iterator[Block]:
-        for power in recording.powers():
-            yield from to_blocks(power)
-
-    run = partial(baum_welch, floor=histogram.floor, max_iterations=max_iterations)
-    solution = run(
-        to_blocks(power_of(recording.excerpt)).copy,
-        _sticky(mixture),
-        on_iteration=lambda count: report(f"Baum-Welch, iteration {count}"),
-    )
+    solution = _add_memory(mixture, power_of(recording.excerpt), max_iterations, report)
     if recording.length <= CHUNK:
         return solution
-    return run(
-        stream,
+    return baum_welch(
+        lambda: (block for power in recording.powers() for block in to_blocks(power)),
         solution.parameters,
-        on_iteration=lambda count: report(f"Baum-Welch on all samples, pass {count}"),
+        _chain_floor(mixture),
+        max_iterations,
+        lambda count: report(f"Baum-Welch on all samples, pass {count}"),
     )
 
 
-def _sticky(mixture: Parameters) -> Parameters:
-    """A chain with the mixture's marginal distribution and some memory, to start from."""
+def _add_memory(
+    mixture: Parameters, power: Powers, max_iterations: int, report: Progress
+) -> Solution:
+    """Baum-Welch from a chain that has the mixture's distribution, and stays put half the time."""
     variances, probabilities = mixture
-    return Parameters(variances, (np.eye(len(variances)) + np.maximum(probabilities, 1e-9)) / 2)
+    transition = (np.eye(len(variances)) + np.maximum(probabilities, 1e-9)) / 2
+    blocks = to_blocks(power)
+    return baum_welch(
+        lambda: blocks,
+        Parameters(variances, transition),
+        _chain_floor(mixture),
+        max_iterations,
+        lambda count: report(f"Baum-Welch, iteration {count}"),
+    )
 
 
-def _held_out(power: Powers, model: str, states: int, max_iterations: int) -> tuple[float, float]:
+def _chain_floor(mixture: Parameters) -> float:
+    """Memory may sharpen the mixture's background, but must not move it to a rare lull."""
+    return float(mixture.variances.min()) / 4
+
+
+def _held_out(
+    recording: Recording, model: str, states: int, max_iterations: int
+) -> tuple[float, float]:
     """Fit without every fourth of 16 stretches, and score the model and a Gaussian on those."""
+    power = power_of(recording.excerpt)
     known = np.flatnonzero(~np.isnan(power))
     stretches = np.split(power, known[len(known) * np.arange(1, 16) // 16])
     stretches = [np.append(stretch, np.float32("nan")) for stretch in stretches]
@@ -209,18 +206,36 @@ def _held_out(power: Powers, model: str, states: int, max_iterations: int) -> tu
     gaussian = unseen.log_likelihood(mixtures[0])
     if model == "mixture":
         return unseen.log_likelihood(mixtures[-1]), gaussian
-    chain = baum_welch(
-        to_blocks(training).copy, _sticky(mixtures[-1]), seen.floor, max_iterations, lambda _: None
-    )
+    chain = _add_memory(mixtures[-1], training, max_iterations, lambda _: None)
     return expect(chain.parameters, to_blocks(test))[1] / unseen.samples, gaussian
+
+
+def _warnings(
+    recording: Recording,
+    histogram: Histogram,
+    levels: np.ndarray,
+    mixture: Parameters,
+    spectrum: np.ndarray | None,
+    clipped_share: float,
+) -> tuple[str, ...]:
+    """The causes found; or, failing those, the bare fact that the fit is poor."""
+    background = float(mixture.variances.min())
+    causes = (
+        diagnosis.clipping(recording.raw_excerpt, clipped_share),
+        diagnosis.quantisation(background - recording.dither_power, recording.step),
+        diagnosis.drift(levels),
+        diagnosis.periodicity(power_of(recording.excerpt), levels, background),
+    )
+    found = causes if any(causes) else [diagnosis.misfit(histogram, mixture, spectrum)]
+    return tuple(filter(None, [diagnosis.dropouts(histogram.samples, recording.samples), *found]))
 
 
 def _to_model(found: Parameters, recording: Recording, spectrum: np.ndarray | None) -> NoiseModel:
     """Sort the states, and return to the traces' units."""
     variances, weights = (np.asarray(values, float) for values in found)
     order = np.argsort(variances)
-    dither = recording.dither_power
-    variances = np.maximum(variances[order] - dither, dither) * recording.unit
+    rounding = recording.step**2 / 6  # no background is quieter than its quantiser
+    variances = np.maximum(variances[order] - recording.dither_power, rounding) * recording.unit
     if weights.ndim == 1:
         return GaussianMixture(variances, weights[order], spectrum=spectrum)
     return MarkovNoise(variances, weights[np.ix_(order, order)], spectrum=spectrum)

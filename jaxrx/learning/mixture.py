@@ -12,6 +12,7 @@ from jaxrx.learning.m_step import Parameters, Statistics, maximise, step_gain
 
 _BINS = 2048  # 16 an octave, for powers from 2**-80 to 2**48
 _TRIAL_ITERATIONS = 40
+_LEAST_BACKGROUND_SHARE = 0.02
 
 
 class Solution(NamedTuple):
@@ -68,15 +69,24 @@ def grow_mixtures(histogram: Histogram, max_iterations: int) -> Iterator[Solutio
     """The best mixtures found with one, two, three, ... states.
 
     Each starts from the one before, with the split of a state that does best in a short trial.
+    Receivers take the quietest state for the background, so a split is passed over if it spends
+    that state on a rare lull, such as a fade-in.
     """
     mean = histogram.energies.sum() / histogram.samples
-    starts = [(np.array([mean]), np.ones(1))]
+    solution = _fit(histogram, np.array([mean]), np.ones(1), max_iterations)
     while True:
-        trials = [_fit(histogram, *start, _TRIAL_ITERATIONS) for start in starts]
-        best = max(range(len(starts)), key=lambda index: trials[index].log_likelihood)
-        solution = _fit(histogram, *starts[best], max_iterations)
         yield solution
-        starts = list(_splits(histogram, *map(np.asarray, solution.parameters)))
+        variances, probabilities = map(np.asarray, solution.parameters)
+        starts = sorted(
+            _splits(histogram, variances, probabilities),
+            key=lambda start: -_fit(histogram, *start, _TRIAL_ITERATIONS).log_likelihood,
+        )
+        with_dead_state = np.append(variances, variances.max()), np.append(probabilities, 0)
+        for start in (*starts, with_dead_state):
+            solution = _fit(histogram, *start, max_iterations)
+            found = solution.parameters
+            if found.weights[found.variances.argmin()] >= _LEAST_BACKGROUND_SHARE:
+                break
 
 
 def _splits(

@@ -12,6 +12,7 @@ from jaxrx.errors import InputError
 CHUNK = 1 << 20  # samples read at once, and the length of the excerpt
 LEAST_SAMPLES = 64
 _EXCERPT_PIECES = 16
+_GREATEST_RATIO = 1e7
 _DROPOUT = 65  # this many samples of the same power are not noise
 
 
@@ -24,11 +25,11 @@ class Trace(Protocol):
 
 
 class Recording:
-    """The traces end to end, at about unit power, with NaN for a gap.
+    """The traces end to end, with powers in multiples of `unit`, and NaN for a gap.
 
     A gap lies between two traces, and wherever the recorder dropped out: a Gaussian state would
     collapse onto such samples. It would also collapse onto the levels of a coarse quantiser, so
-    those are dithered, which adds `dither_power` to every variance.
+    those are blurred by Gaussian dither, which adds `dither_power` to every variance.
     """
 
     def __init__(self, traces: Trace | Sequence[Trace]) -> None:
@@ -42,12 +43,12 @@ class Recording:
                 "use a longer recording or a wider band"
             )
         raw = self._read_excerpt()
-        self.unit = float(np.nanmean(power_of(raw.astype(complex))))
-        if not 0 < self.unit < np.inf:
-            raise InputError(f"the traces' mean power is {self.unit}, so there is no noise to fit")
+        if not len(magnitudes := abs(raw[abs(raw) > 0])):
+            raise InputError("the traces are all zeros, so there is no noise to fit")
+        self.unit = float(np.quantile(magnitudes, 0.99, method="lower")) ** 2
         self.raw_excerpt = self._normalise(raw)
-        self._step, self._dropouts = _quantiser(self.raw_excerpt)
-        self.dither_power = self._step**2 / 6
+        self.step, self._has_dropouts = _quantiser(self.raw_excerpt)
+        self.dither_power = self.step**2 / 2
         self.excerpt = self._clean(self.raw_excerpt.copy(), seed=0)
         if np.count_nonzero(~np.isnan(self.excerpt)) < LEAST_SAMPLES:
             raise InputError("the traces are zero or of constant power: there is no noise to fit")
@@ -87,14 +88,19 @@ class Recording:
         return np.concatenate(pieces)[: stop - start]
 
     def _normalise(self, raw: np.ndarray) -> Complex[np.ndarray, " samples"]:
+        if (abs(raw) > _GREATEST_RATIO * self.unit**0.5).any():
+            raise InputError(
+                f"a sample of size {np.nanmax(abs(raw)):.3g} is over 140 dB above the others, "
+                "which no recorder spans; check the sample type, or cut that sample out"
+            )
         return (raw * self.unit**-0.5).astype(np.complex64, copy=False)
 
     def _clean(self, samples: np.ndarray, seed: int) -> Complex[np.ndarray, " samples"]:
-        if self._dropouts:
+        if self._has_dropouts:
             samples[_dropouts(power_of(samples))] = np.nan
-        if self._step:
-            uniform = np.random.default_rng(seed).random(2 * len(samples), np.float32) - 0.5
-            samples += self._step * uniform.view(np.complex64)
+        if self.step:
+            dither = np.random.default_rng(seed).standard_normal(2 * len(samples), np.float32)
+            samples += (self.dither_power / 2) ** 0.5 * dither.view(np.complex64)
         else:
             samples[samples == 0] = np.nan
         return samples
@@ -147,9 +153,9 @@ def _quantiser(samples: Complex[np.ndarray, " samples"]) -> tuple[float, bool]:
     """
     power = power_of(samples)
     live = ~(np.isnan(power) | _dropouts(power))
-    levels, counts = np.unique(samples.real[live], return_counts=True)
-    common = levels[counts > max(0.005 * live.sum(), 3)]
-    steps = np.diff(common)
-    if not len(steps):
+    changes = abs(np.diff(np.where(live, samples.real, np.nan)))
+    changes = changes[changes > 0]
+    step = float(changes.min(initial=np.inf))
+    if np.count_nonzero(changes < 1.01 * step) <= max(0.005 * len(changes), 4):
         return 0.0, True
-    return float(steps.min()), bool(np.mean(np.diff(power[live]) == 0) < 0.6)
+    return step, bool(np.mean(np.diff(power[live]) == 0) < 0.6)
