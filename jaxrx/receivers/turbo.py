@@ -63,7 +63,11 @@ class TurboReceiver(Receiver):
         return eqx.tree_at(lambda old: old.schedule, self, schedule)
 
     def _receive(self, observation: Observation, trace: bool) -> Reception:
-        inference, history = self._infer(observation, trace)
+        return self._report(observation, *self._infer(observation, trace))
+
+    def _report(
+        self, observation: Observation, inference: Inference, history: _History
+    ) -> Reception:
         estimates = self._estimates(inference.observation, inference.channel, inference.impulses)
         steps = None if history is None else jax.vmap(self._trace, (None, 0))(observation, history)
         return report(self.link, inference.decision, *estimates, steps)
