@@ -8,6 +8,8 @@ from .errors import InputError as InputError
 from .evaluation import Results as Results
 from .evaluation import evaluate as evaluate
 from .inference.schedule import Schedule as Schedule
+from .learning.blind import BlindReceiver as BlindReceiver
+from .learning.blind_estimate import BlindEstimate as BlindEstimate
 from .learning.fit import NoiseFit as NoiseFit
 from .learning.fit import fit_noise as fit_noise
 from .learning.unrolling import Training as Training
