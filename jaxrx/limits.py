@@ -12,6 +12,7 @@ MAX_CODE_GAP = 16_384  # checks that the encoder solves as a dense system
 MAX_ITERATIONS = 10_000
 MAX_FRAMES = 2**62  # at one point of a sweep
 MAX_BATCH_SAMPLES = 2**27  # in one batch of an evaluation
+MAX_REPLAY_SAMPLES = 2**26  # that a command loads from a recording
 MAX_SNR_DB = 150  # either way; beyond it, squared noise powers leave float32
 MAX_TRAINING_STEPS = 100_000
 MAX_TRAINING_BATCH = 2**15  # frames; with the steps, it keeps the number of a group of frames in 32 bits

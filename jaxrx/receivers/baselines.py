@@ -1,14 +1,30 @@
-"""The conventional receiver."""
+"""The conventional receiver, and the form of the baselines that clean up the samples before it."""
+
+from abc import abstractmethod
 
 from jaxrx.inference.ep import pilot_channel
-from jaxrx.inference.observation import Observation
+from jaxrx.inference.observation import Belief, Observation
 from jaxrx.receivers.base import Receiver, conclude
 from jaxrx.receivers.reception import Reception
 
 
-class DFTReceiver(Receiver):
-    """Takes the noise as Gaussian: LMMSE channel estimation from the pilots, then demapping."""
+class Canceller(Receiver):
+    """Takes out an estimate of the impulses, finds the channel from the pilots, and demaps.
+
+    What is left of the impulses counts as white Gaussian noise, on top of each tone's background.
+    """
+
+    @abstractmethod
+    def _impulses(self, observation: Observation) -> Belief:
+        """The impulses on each tone, and the variance of the estimate's error."""
 
     def _receive(self, observation: Observation, trace: bool) -> Reception:
-        impulses = observation.unknown_impulses()
+        impulses = self._impulses(observation)
         return conclude(self.link, observation, pilot_channel(observation, impulses), impulses)
+
+
+class DFTReceiver(Canceller):
+    """Takes all the noise as Gaussian, and so cancels nothing."""
+
+    def _impulses(self, observation: Observation) -> Belief:
+        return observation.unknown_impulses()

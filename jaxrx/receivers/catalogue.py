@@ -11,12 +11,21 @@ from jaxrx.noise import NoiseModel
 from jaxrx.receivers import configurations
 from jaxrx.receivers.base import Detector
 from jaxrx.receivers.baselines import DFTReceiver
+from jaxrx.receivers.bounds import GenieBound, MatchedFilterBound
 from jaxrx.receivers.configurations import Settings
+from jaxrx.receivers.preprocessors import Blanker, Clipper, MMSEPreprocessor
+from jaxrx.receivers.sbl import SBLReceiver
 
 _WITHOUT_MEMORY = "-nofb"
 
 _FIXED: dict[str, Callable[..., Detector]] = {
     "dft": DFTReceiver,
+    "blanking": Blanker,
+    "clipping": Clipper,
+    "pp": MMSEPreprocessor,
+    "sbl": SBLReceiver,
+    "mfb-bound": MatchedFilterBound,
+    "genie-bound": GenieBound,
 }
 
 _TURBO: dict[str, Callable[[Settings], Detector]] = {
@@ -52,7 +61,7 @@ def make_receiver(
     """
     if not isinstance(noise, NoiseModel):
         raise InputError(
-            f"a receiver needs a noise model, not a {type(noise).__name__}; learn one with fit_noise"
+            f"a receiver needs a noise model, not a {type(noise).__name__}; see fit_noise"
         )
     if name is None:
         name = "ep" if noise.transition is None else "ep-refined"

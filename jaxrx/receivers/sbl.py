@@ -1,0 +1,93 @@
+"""Sparse Bayesian learning of the impulses from the null and pilot tones."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Complex, Float
+
+from jaxrx.inference.observation import Belief, Observation
+from jaxrx.limits import MAX_DENSE_SIZE, check_size
+from jaxrx.numerics import dft, scale, squared_magnitude
+from jaxrx.receivers.baselines import Canceller
+from jaxrx.receivers.inversion import invert_covariance
+
+_ITERATIONS = 20  # the error rate levels out here; further on, SBL starts to fit the background
+_BATCH_OPERATIONS = 2**23
+
+
+class SBLReceiver(Canceller):
+    """Learns a variance γ for every time sample by EM, and cancels the impulses' posterior mean.
+
+    With A the rows of F at the M known tones and z those tones, an iteration costs O(M³):
+
+        C = R + A·Γ·Aᴴ      μ = Γ·Aᴴ·C⁻¹·z      Σ = Γ − Γ·Aᴴ·C⁻¹·A·Γ      γ ← |μ|² + diag Σ
+
+    R is the covariance of all else on those tones: the model's background, which is not learned,
+    and the fading channel under the pilots.
+    """
+
+    def __check_init__(self) -> None:
+        check_size("for sbl, the number of null and pilot tones", self._known, MAX_DENSE_SIZE, 0)
+
+    @property
+    def batch_size(self) -> int:
+        """Few frames, since the symbols are solved one by one and each takes long."""
+        work = self.link.symbols_per_frame * self._known**3
+        return min(super().batch_size, 1 + _BATCH_OPERATIONS // max(work, 1))
+
+    @property
+    def _known(self) -> int:
+        return self.link.tones - len(self.link.plan.data)
+
+    def _impulses(self, observation: Observation) -> Belief:
+        if self._known == 0:
+            return observation.unknown_impulses()
+        bins = np.flatnonzero(~observation.plan.is_data)
+        residual, covariance = _known_tones(observation, bins)
+        start = jnp.full(observation.plan.count, observation.noise.impulse_power)
+        mean, variance = jax.lax.map(
+            lambda tones: learn_impulses(tones, bins, covariance, start, _ITERATIONS),
+            residual.reshape(-1, len(bins)),
+        )
+        shape = observation.tones.shape
+        return Belief(dft(mean.reshape(shape)), variance.reshape(shape).mean(-1, keepdims=True))
+
+
+def learn_impulses(
+    tones: Complex[Array, " known"],
+    bins: np.ndarray,
+    covariance: Complex[Array, "known known"],
+    start: Float[Array, " time"],
+    iterations: int,
+) -> tuple[Complex[Array, " time"], Float[Array, " time"]]:
+    """One OFDM symbol's μ and diag Σ.
+
+    A·Γ·Aᴴ depends only on the distance between two tones, so it is read off the DFT of γ. In the
+    same way diag(Aᴴ·C⁻¹·A) is the inverse DFT of C⁻¹ summed by distance.
+    """
+    size = len(start)
+    distance = np.subtract.outer(bins, bins) % size
+    zeros = jnp.zeros(size, tones.dtype)
+
+    def improve(posterior: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], None]:
+        prior = squared_magnitude(posterior[0]) + posterior[1]
+        inverse = invert_covariance(covariance + (jnp.fft.fft(prior) / size)[distance])
+        weights = jnp.matmul(inverse, tones, precision="highest")
+        score = jnp.fft.ifft(zeros.at[bins].set(weights)) * size**0.5
+        precision = jnp.fft.ifft(zeros.at[distance].add(inverse)).real
+        return (scale(score, prior), prior * jnp.clip(1 - prior * precision, 0, 1)), None
+
+    return jax.lax.scan(improve, (zeros, start), length=iterations)[0]
+
+
+def _known_tones(
+    observation: Observation, bins: np.ndarray
+) -> tuple[Complex[Array, "*batch known"], Complex[Array, "known known"]]:
+    """z, less the pilots if the channel is known, and R."""
+    plan, tones = observation.plan, observation.tones[..., bins]
+    pilots = plan.known_symbols[bins]
+    background = jnp.diag(jnp.broadcast_to(observation.background, plan.count)[bins])
+    if observation.profile is None:
+        return tones - pilots, background.astype(tones.dtype)
+    channel = np.fft.fft(observation.profile, plan.count)[np.subtract.outer(bins, bins)]
+    return tones, background + channel * np.outer(pilots, pilots.conj())
