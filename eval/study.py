@@ -1,0 +1,80 @@
+"""What the scripts here share: two options, every core, and where results go.
+
+A script defines ``main(study)``, ends with ``run(main)``, and is started from the project's root:
+
+    python -m eval.paper.schemes [--quick] [--out DIR]
+"""
+
+import argparse
+import inspect
+import sys
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+from matplotlib.figure import Figure
+
+import jaxrx
+from jaxrx.devices import use_all_cores
+from jaxrx.files import replacing
+from jaxrx.plotting import line_style, new_figure, save_figure
+
+__all__ = ["Study", "line_style", "new_figure", "run"]
+
+Setting = TypeVar("Setting")
+
+
+@dataclass(frozen=True)
+class Study:
+    """One run of a script. A `quick` run only shows that it works; its figures mean nothing."""
+
+    out: Path
+    quick: bool = False
+
+    def pick(self, full: Setting, *, quick: Setting) -> Setting:
+        """The setting for this kind of run."""
+        return quick if self.quick else full
+
+    def path(self, name: str) -> Path:
+        """Where the file called `name` goes."""
+        self.out.mkdir(parents=True, exist_ok=True)
+        return self.out / name
+
+    def evaluate(self, name: str, *arguments: Any, **options: Any) -> jaxrx.Results:
+        """`jaxrx.evaluate`, with its progress shown and its rows kept in NAME.csv."""
+        path = self.path(f"{name}.csv")
+        results = jaxrx.evaluate(*arguments, progress=not self.quick, **options)
+        results.save(path)
+        return results
+
+    def figure(self, name: str, figure: Figure) -> None:
+        """Keep a figure in NAME.png."""
+        save_figure(figure, self.path(f"{name}.png"))
+
+    def table(self, name: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+        """Print a Markdown table, and keep it in NAME.md."""
+        lines = [header, ["---"] * len(header), *rows]
+        text = "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines)
+        print(text, flush=True)
+        with replacing(self.path(f"{name}.md")) as temporary:
+            temporary.write_text(text, encoding="utf-8")
+
+
+def run(main: Callable[[Study], None], arguments: Sequence[str] | None = None) -> None:
+    """Run a script's `main` from the command line. Call it before JAX has computed anything."""
+    script = Path(inspect.getfile(main))
+    name = script.parent.name if script.stem == "__main__" else script.stem
+    parser = argparse.ArgumentParser(description=inspect.getdoc(inspect.getmodule(main)))
+    parser.add_argument("--quick", action="store_true", help="a tiny run, to see that it works")
+    parser.add_argument("--out", type=Path, metavar="DIR", help=f"default: results/{name}")
+    options = parser.parse_args(arguments)
+    default = Path("results", "quick" if options.quick else "", name)
+    study = Study(options.out or default, options.quick)
+    use_all_cores()
+    try:
+        study.out.mkdir(parents=True, exist_ok=True)
+        main(study)
+    except (jaxrx.InputError, OSError) as error:
+        parser.exit(2, f"error: {error}\n")
+    print(f"results are in {study.out}", file=sys.stderr)
