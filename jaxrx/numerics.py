@@ -6,7 +6,7 @@ from functools import reduce
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Complex, Float, Inexact
+from jaxtyping import Array, ArrayLike, Complex, Float, Inexact
 
 _MOST_SIDE_BY_SIDE = 16
 
@@ -16,14 +16,50 @@ def squared_magnitude(values: Inexact[Array, "*shape"]) -> Float[Array, "*shape"
     return values.real**2 + values.imag**2
 
 
-def scale(values: Complex[Array, "..."], factor: Float[Array, "..."]) -> Complex[Array, "..."]:
+def scale(values: Complex[Array, "..."], factor: ArrayLike) -> Complex[Array, "..."]:
     """A complex array times a real one, in two products instead of four."""
     return jax.lax.complex(values.real * factor, values.imag * factor)
+
+
+def divide(values: Complex[Array, "..."], divisor: ArrayLike) -> Complex[Array, "..."]:
+    """A complex array over a real one. XLA stores a quotient, but recomputes a product."""
+    return jax.lax.complex(values.real / divisor, values.imag / divisor)
+
+
+def correlate(values: Complex[Array, "..."], other: Complex[Array, "..."]) -> Complex[Array, "..."]:
+    """values·other*, by parts, so that a part which is not used is not computed."""
+    return jax.lax.complex(
+        values.real * other.real + values.imag * other.imag,
+        values.imag * other.real - values.real * other.imag,
+    )
+
+
+def exp_below(logits: Float[Array, "..."], peak: Float[Array, "..."]) -> Float[Array, "..."]:
+    """exp(logits − peak), never zero or infinite.
+
+    XLA may round the largest logit differently here than where it found the peak.
+    """
+    return jnp.exp(jnp.clip(logits - peak, -40, 40))
 
 
 def total(terms: Iterable[Array]) -> Array:
     """The sum over a short axis kept as a Python sequence, which fuses where a reduction won't."""
     return reduce(operator.add, terms)
+
+
+def weighted_sum(values: Float[Array, "*batch n"], weights: ArrayLike) -> Float[Array, "*batch 1"]:
+    """Σ weights·values along the last axis.
+
+    XLA on a CPU fuses what feeds a product with a vector, and runs it several times faster than
+    what feeds a reduction.
+    """
+    vector = jnp.broadcast_to(jnp.asarray(weights, values.dtype), values.shape[-1:])
+    return jnp.matmul(values, vector, precision="highest")[..., None]
+
+
+def average(values: Float[Array, "*batch n"]) -> Float[Array, "*batch 1"]:
+    """The mean along the last axis."""
+    return weighted_sum(values, 1 / values.shape[-1])
 
 
 def dft(samples: Complex[Array, "*batch n"]) -> Complex[Array, "*batch n"]:

@@ -1,5 +1,6 @@
 """From tones to bits: the posterior of each symbol, as a decision and as LLRs."""
 
+from functools import reduce
 from typing import NamedTuple
 
 import jax
@@ -8,7 +9,7 @@ import numpy as np
 from jaxtyping import Array, Float, Integer
 
 from jaxrx.inference.symbols import Tones, label_bits
-from jaxrx.numerics import total
+from jaxrx.numerics import exp_below, total
 
 
 class Demapping(NamedTuple):
@@ -36,12 +37,20 @@ def demap(tones: Tones) -> Demapping:
 def marginalise(logits: Float[Array, "labels *batch tones"]) -> Demapping:
     """Demap from the unnormalised log posterior of every label."""
 
-    def evidence(chosen: np.ndarray) -> Array:
-        return jax.nn.logsumexp(logits[np.flatnonzero(chosen)], axis=0)
+    rows = list(logits)
 
-    ones = label_bits(len(logits).bit_length() - 1)
+    def evidence(chosen: np.ndarray) -> Array:  # a log-sum-exp, unrolled so that it fuses
+        terms = [rows[label] for label in np.flatnonzero(chosen)]
+        peak = jax.lax.stop_gradient(reduce(jnp.maximum, terms))
+        return peak + jnp.log(total(exp_below(term, peak) for term in terms))
+
+    ones = label_bits(len(rows).bit_length() - 1)
     llr = jnp.stack([evidence(1 - one) - evidence(one) for one in ones])
-    return Demapping(logits.argmax(axis=0).astype(jnp.int32), llr)
+    # No test of equality with the maximum: XLA may compute a row twice, and round it differently.
+    best, labels = rows[0], jnp.zeros(rows[0].shape, jnp.int32)
+    for label, row in enumerate(rows[1:], start=1):
+        best, labels = jnp.maximum(best, row), jnp.where(row > best, label, labels)
+    return Demapping(labels, llr)
 
 
 def log_posterior(

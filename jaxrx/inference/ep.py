@@ -10,9 +10,10 @@ from jaxrx.inference.denoiser import denoise
 from jaxrx.inference.estimator import Estimator, State, damp, mean_precision
 from jaxrx.inference.observation import Belief, Observation
 from jaxrx.inference.schedule import Steps
+from jaxrx.inference.symbols import Tones
 from jaxrx.inference.taps import smooth
-from jaxrx.inference.tone_factor import Message, tone_factor
-from jaxrx.numerics import dft, inverse_dft, scale
+from jaxrx.inference.tone_factor import Message, symbol_moments, tone_factor
+from jaxrx.numerics import average, correlate, dft, divide, inverse_dft, scale, weighted_sum
 
 _MOST_ALPHA = 0.95  # at 1 the denoiser has learned nothing and its message has no precision
 
@@ -31,7 +32,7 @@ class ImpulseEP(Estimator):
         message = message.weighted(self.weights(observation, step))
         look, variance = look_at_impulses(observation, state.belief, message)
         gain, variances = denoise(observation.noise, look, variance)
-        alpha = jnp.minimum(variances.mean(axis=-1, keepdims=True) / variance, _MOST_ALPHA)
+        alpha = jnp.minimum(average(variances) / variance, _MOST_ALPHA)
         boost = 1 / (1 - alpha)
         mean = dft(scale(look, (gain - alpha) * boost))
         fresh = Belief(mean, variance * alpha * boost * step.variance_scale)
@@ -57,23 +58,32 @@ class ChannelEP(Estimator):
     def start(self, observation: Observation) -> State:
         sites = pilot_sites(observation, observation.unknown_impulses())
         sites = sites.weighted(self.used(observation).astype(float))
-        return State(smooth(observation.fading, sites.precision, sites.score), sites)
+        return State(smooth(observation.fading, sites.precision, sites.score))
 
     def step(self, observation: Observation, state: State, other: Belief, step: Steps) -> State:
-        plan, (mean, variance) = observation.plan, (state.belief.mean, state.belief.variance)
-        message = tone_factor(observation, state.belief, other).channel
-        noise_variance = observation.background + other.variance
-        full = noise_variance + plan.energy * variance
-        # A single data tone's τH is erratic, so all share their mean efficiency τH·v.
-        shared = (message.precision * full * plan.is_data).sum(axis=-1, keepdims=True)
-        efficiency = jnp.clip(shared / len(plan.data), 0, 1)
-        energy = jnp.where(plan.is_data, efficiency, plan.energy)
-        sites = Message(scale(message.score, full) + scale(mean, energy), energy).weighted(
-            self.weights(observation, step) / (noise_variance + (plan.energy - energy) * variance)
+        """With κ = τH·v, a site has the precision τH / (1 − vH·τH) = κ / (v − κ·vH).
+
+        A single data tone's κ is erratic, so all share their mean; a pilot's is its energy.
+        """
+        plan, tones = observation.plan, Tones.of(observation, state.belief, other)
+        symbol, channel = symbol_moments(tones, plan), state.belief
+        variance = tones.variance(tones.shared_energy(plan.is_data, plan.energy))
+        each = symbol.energy - symbol.spread * (1 / variance)
+        shared = jnp.clip(weighted_sum(each, plan.is_data / len(plan.data)), 0, 1)
+        kappa, weights = (
+            jnp.where(plan.is_data, shared, plan.energy),
+            self.weights(observation, step),
         )
-        sites = damp(sites, state.memory, step.damping)
-        belief = smooth(observation.fading, sites.precision, sites.score)
-        return State(Belief(belief.mean, belief.variance * step.variance_scale), sites)
+        natural_mean = correlate(tones.residual, symbol.mean)
+        natural_mean -= scale(channel.mean, symbol.energy - kappa)
+        spread = tones.variance(plan.energy - kappa)
+        fresh = smooth(
+            observation.fading,
+            kappa * weights / spread,
+            divide(scale(natural_mean, weights), spread),
+        )
+        fresh = Belief(fresh.mean, fresh.variance * step.variance_scale)
+        return State(damp(fresh, state.belief, step.damping))
 
 
 class KnownChannel(Estimator):

@@ -11,6 +11,7 @@ from jaxtyping import Array, Float
 
 from jaxrx.inference.observation import Belief, Observation
 from jaxrx.inference.schedule import Steps
+from jaxrx.numerics import average
 
 
 class State(NamedTuple):
@@ -58,4 +59,4 @@ def mean_precision(
 ) -> Float[Array, "*batch 1"]:
     """The mean of τI, floored: under a mixture of symbols it can be negative."""
     certain = 1 / (observation.background.mean() + impulses.variance)
-    return jnp.maximum(precision.mean(axis=-1, keepdims=True), 0.02 * certain)
+    return jnp.maximum(average(precision), 0.02 * certain)

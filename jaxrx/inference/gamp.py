@@ -22,7 +22,7 @@ from jaxrx.inference.observation import Belief, Observation
 from jaxrx.inference.schedule import Steps
 from jaxrx.inference.taps import to_taps, to_tones
 from jaxrx.inference.tone_factor import tone_factor
-from jaxrx.numerics import dft, inverse_dft, scale
+from jaxrx.numerics import average, dft, inverse_dft, scale, weighted_sum
 
 
 class _Memory(NamedTuple):
@@ -46,8 +46,8 @@ class ChannelGAMP(Estimator):
         message = tone_factor(observation, state.belief, other).channel
         message = message.weighted(self.weights(observation, step))
         # Data tones in doubt give a negative τH; they may add nothing, but must not take away.
-        known = (message.precision * ~observation.plan.is_data).sum(axis=-1, keepdims=True)
-        fresh = jnp.maximum(message.precision.sum(axis=-1, keepdims=True), known)
+        known = weighted_sum(message.precision, ~observation.plan.is_data)
+        fresh = jnp.maximum(weighted_sum(message.precision, 1), known)
         score, precision = _damp_messages(message.score, fresh, old, step)
         variances = profile / (1 + profile * precision)
         taps = scale(scale(old.estimate, precision) + to_taps(score, len(profile)), variances)
@@ -76,9 +76,7 @@ class ImpulseGAMP(Estimator):
         score, precision = _damp_messages(message.score, fresh, old, step)
         look = old.estimate + scale(inverse_dft(score), 1 / precision)
         gain, variances = denoise(observation.noise, look, 1 / precision)
-        impulses, variance = damp(
-            (scale(look, gain), variances.mean(axis=-1, keepdims=True)), old[:2], step.damping
-        )
+        impulses, variance = damp((scale(look, gain), average(variances)), old[:2], step.damping)
         belief = Belief(dft(impulses) - scale(score, variance), variance * step.variance_scale)
         return State(belief, _Memory(impulses, variance, score, precision))
 

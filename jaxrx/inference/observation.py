@@ -9,8 +9,6 @@ from jaxrx.link import Constellation, Link, TonePlan
 from jaxrx.noise import NoiseModel
 from jaxrx.numerics import dft
 
-_LEAST_BACKGROUND = 1e-10  # relative to the signal; keeps the squares of precisions in float32
-
 
 class Belief(eqx.Module):
     """A Gaussian belief about each tone that leaves out that tone's own observation: (p̂, γp)."""
@@ -41,7 +39,9 @@ class Observation(eqx.Module):
         """Observe whole frames, which `noise` describes in their own units."""
         gain, profile = link.channel_gain, link.power_delay_profile
         samples = link.remove_prefix(samples) * gain**-0.5
-        noise = noise.scaled(jnp.maximum(1 / gain, _LEAST_BACKGROUND / noise.background))
+        # With a background below this, rounding would decide between two likelihoods.
+        least = float(jnp.finfo(samples.dtype).eps)
+        noise = noise.scaled(jnp.maximum(1 / gain, least / noise.background))
         return cls(
             samples=samples,
             tones=dft(samples),

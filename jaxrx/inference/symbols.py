@@ -7,11 +7,11 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Complex, Float, Shaped
+from jaxtyping import Array, ArrayLike, Complex, Float, Shaped
 
 from jaxrx.inference.observation import Belief, Observation
 from jaxrx.link import Constellation
-from jaxrx.numerics import squared_magnitude, total
+from jaxrx.numerics import correlate, squared_magnitude, total
 
 
 class Tones(eqx.Module):
@@ -38,60 +38,57 @@ class Tones(eqx.Module):
         """Only the given bins."""
         return jax.tree.map(lambda leaf: leaf if leaf.shape[-1] == 1 else leaf[..., bins], self)
 
-    @property
-    def matched(self) -> Complex[Array, "*batch tones"]:
-        """The matched filter's output."""
-        return self.residual * self.channel.mean.conj()
+    def matched(self, axis: int) -> Float[Array, "*batch tones"]:
+        """The real (0) or imaginary (1) part of the matched filter's output."""
+        output = correlate(self.residual, self.channel.mean)
+        return output.imag if axis else output.real
 
-    def variance(self, energy: Float[Array, "..."] | np.ndarray | float) -> Float[Array, "..."]:
+    def variance(self, energy: ArrayLike) -> Float[Array, "..."]:
         """v = γ0 + vI + |S|²·vH for a symbol of this energy."""
         return self.noise_variance + energy * self.channel.variance
 
-    def leading(self, values: np.ndarray) -> Shaped[Array, "hypotheses ..."]:
-        """A value per hypothesis, shaped to broadcast against the tones."""
-        return jnp.asarray(values).reshape(-1, *[1] * self.residual.ndim)
+    def shared_energy(self, is_data: ArrayLike = True, known: ArrayLike = 1.0) -> ArrayLike:
+        """The |S|² that sets v for all of a data tone's hypotheses; elsewhere it is `known`.
+
+        One v makes the two axes of square QAM independent. That is exact for a constant modulus
+        and for a known channel. Otherwise |S|² is taken as its expectation under a Gaussian
+        prior, which is close to that of every likely point.
+        """
+        most = float(np.max(abs(self.constellation.points)) ** 2)
+        if np.isclose(most, 1):
+            return known
+        gain, unit = squared_magnitude(self.channel.mean), self.variance(1.0)
+        energy = (squared_magnitude(self.residual) * (gain / (gain + unit)) + unit) / (gain + unit)
+        return jnp.where(is_data, jnp.minimum(energy, most), known)
 
     def point_logits(self) -> Float[Array, "points *batch tones"]:
-        """log λ of every point."""
-        points = self.leading(self.constellation.points)
-        variance = self.variance(squared_magnitude(points))
-        logits = -squared_magnitude(self.residual - points * self.channel.mean) / variance
-        return logits - jnp.log(variance) + self._log_prior(range(self.constellation.bits))
-
-    def shared_variance(self) -> Float[Array, "*#batch #tones"]:
-        """One v for all points of square QAM, which makes its two axes independent.
-
-        It is exact for 4-QAM and for a known channel. Otherwise |S|² is taken as its
-        expectation under a Gaussian prior, which is close to that of every likely point.
-        """
-        if self.constellation.bits == 2:
-            return self.variance(1.0)
-        unit = self.variance(1.0)
-        inverse = 1 / (squared_magnitude(self.channel.mean) + unit)
-        energy = squared_magnitude(self.matched * inverse) + unit * inverse
-        return self.variance(jnp.minimum(energy, 2 * self.constellation.levels.max() ** 2))
+        """log λ of every point of a constellation of constant modulus."""
+        points = self._leading(self.constellation.points)
+        fit = points.real * self.matched(0) + points.imag * self.matched(1)
+        return fit * (2 / self.variance(1.0)) + self._log_prior(range(self.constellation.bits))
 
     def axis_logits(self, axis: int) -> Float[Array, "levels *batch tones"]:
         """log λ of every level on the real (0) or imaginary (1) axis of square QAM."""
-        levels, bits = self.leading(self.constellation.levels), self.constellation.bits // 2
-        matched = self.matched.imag if axis else self.matched.real
-        fit = levels * (2 * matched - levels * squared_magnitude(self.channel.mean))
-        return fit * (1 / self.shared_variance()) + self._log_prior(
-            range(axis * bits, (axis + 1) * bits)
-        )
+        levels, bits = self._leading(self.constellation.levels), self.constellation.bits // 2
+        variance = self.variance(self.shared_energy())
+        slope, curve = 2 * self.matched(axis), squared_magnitude(self.channel.mean)
+        fit = levels * (slope / variance - levels * (curve / variance))
+        return fit + self._log_prior(range(axis * bits, (axis + 1) * bits))
 
     def binary_llr(self, axis: int) -> Float[Array, "*batch tones"]:
         """The posterior LLR of one axis of 4-QAM: the difference of its two `axis_logits`."""
-        matched = self.matched.imag if axis else self.matched.real
-        llr = matched * (8**0.5 / self.variance(1.0))
+        llr = self.matched(axis) * (8**0.5 / self.variance(1.0))
         return llr if self.prior is None else llr + self.prior[axis]
+
+    def _leading(self, values: np.ndarray) -> Shaped[Array, "hypotheses ..."]:
+        return jnp.asarray(values).reshape(-1, *[1] * self.residual.ndim)
 
     def _log_prior(self, places: range) -> Float[Array, "labels *batch tones"] | float:
         if self.prior is None:
             return 0.0
         ones = label_bits(len(places))
         return total(
-            self.leading(0.5 - one) * self.prior[place]
+            self._leading(0.5 - one) * self.prior[place]
             for one, place in zip(ones, places, strict=True)
         )
 

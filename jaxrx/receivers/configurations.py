@@ -111,10 +111,10 @@ def ep(settings: Settings) -> TurboReceiver:
     count = settings.iterations or default
     first = max(1, round(count * _EP_ITERATIONS / default))
     due = np.linspace(count, first, rounds).round()
-    progress = np.arange(count)[:, None] / first
+    progress = np.minimum(np.arange(1, count + 1)[:, None] / first, 1)
     schedule = Schedule(
-        channel=Steps.of((count, 1), 0.8, progress > 0.3),
-        impulses=Steps.of((count, 1), 0.8, progress > 0.3),
+        channel=Steps.of((count, 1), 0.9, progress),
+        impulses=Steps.of((count, 1), 0.9, progress**0.5),
         decode=tuple(bool(number in due) for number in range(1, count + 1)),
         paired=True,
     )

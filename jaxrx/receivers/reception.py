@@ -89,7 +89,7 @@ def report(
     impulses: Complex[Array, "*#batch #symbols #tones"],
     trace: Trace | None = None,
 ) -> Reception:
-    """Assemble the result. The estimates come in an `Observation`'s units and leave in the link's."""
+    """Assemble the result, taking the estimates from an `Observation`'s units to the link's."""
     shape, amplitude = (*decision.labels.shape[:-1], link.tones), link.channel_gain**0.5
     finite = jnp.isfinite(decision.llr).all(axis=-1)
     status = jnp.where(decision.satisfied, Status.OK.value, Status.CHECKS_FAILED.value)
