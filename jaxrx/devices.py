@@ -6,6 +6,8 @@ JAX's state; they are for a program's first lines, and the library never calls t
 
 import json
 import os
+import re
+from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar
@@ -121,7 +123,10 @@ def join_hosts(
     JAX takes what is not given from Slurm, Open MPI, Kubernetes or a TPU pod.
     """
     if hosts is not None and host_index is not None and not 0 <= host_index < hosts:
-        raise InputError(f"the host index is {host_index}; it must be from 0 to {hosts - 1}")
+        raise InputError(f"the host index is {host_index}, but {hosts} hosts count from 0")
+    if coordinator is not None and not re.fullmatch(r".+:\d{1,5}", coordinator):
+        raise InputError(f"the coordinator must be given as HOST:PORT, not {coordinator!r}")
+    jax.config.update("jax_enable_preemption_service", False)  # it would swallow SIGTERM
     try:
         jax.distributed.initialize(coordinator, hosts, host_index)
     except (ValueError, RuntimeError) as error:
@@ -129,3 +134,9 @@ def join_hosts(
             f"cannot join the other hosts ({error}); outside a cluster scheduler, give the "
             "coordinator's HOST:PORT, the number of hosts and this host's index"
         ) from error
+    counts = list(Counter(device.process_index for device in jax.devices()).values())
+    if len(set(counts)) > 1:
+        raise InputError(
+            f"the hosts have {counts} devices, and JAX needs the same number on each; "
+            "on CPUs, set it with JAX_NUM_CPU_DEVICES"
+        )

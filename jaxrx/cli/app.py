@@ -9,13 +9,14 @@ from cyclopts import App, CycloptsError, Parameter, UnusedCliTokensError
 from jaxrx.cli import console
 from jaxrx.cli.cache import keep_compiled_code
 from jaxrx.cli.demo import demo
+from jaxrx.cli.evaluate import evaluate
 from jaxrx.cli.fit import fit
 from jaxrx.cli.inspect import inspect
 from jaxrx.cli.receive import receive
 from jaxrx.cli.transmit import transmit
 from jaxrx.errors import InputError
 
-COMMANDS = (demo, inspect, fit, transmit, receive)
+COMMANDS = (demo, inspect, fit, evaluate, transmit, receive)
 
 _MISTAKE, _INTERRUPTED = 2, 130
 

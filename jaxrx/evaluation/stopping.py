@@ -1,14 +1,14 @@
 """When a point has had enough frames. The answer depends on the sequence of frames alone."""
 
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Self
 
 import numpy as np
 
 from jaxrx.errors import InputError
+from jaxrx.evaluation.checks import check_whole
 from jaxrx.evaluation.tally import Scores, Tally
-from jaxrx.limits import MAX_FRAMES, check_size
+from jaxrx.limits import MAX_FRAMES
 from jaxrx.link import Link
 
 _BITS_PER_POINT = 10**7
@@ -25,7 +25,7 @@ class StopRule:
 
     @classmethod
     def choose(
-        cls, link: Link, frames: int | None, errors: int | None, max_frames: int | None
+        cls, link: Link, frames: float | None, errors: float | None, max_frames: float | None
     ) -> Self:
         """Exactly `frames` frames, or else the other two, with defaults that suit the link."""
         for name, count in {"frames": frames, "errors": errors, "max_frames": max_frames}.items():
@@ -65,10 +65,3 @@ class StopRule:
             return scores
         missing = self.errors - tally.frame_errors.total
         return scores.first(int(np.searchsorted(np.cumsum(scores.bit_errors > 0), missing)) + 1)
-
-
-def check_whole(what: str, count: int, limit: int, least: int = 1) -> None:
-    """Refuse a `count` that is out of range or has a fraction; 1e6 is as good as 1_000_000."""
-    if not (isinstance(count, Integral) or (isinstance(count, float) and count.is_integer())):
-        raise InputError(f"{what} must be a whole number, not {count!r}")
-    check_size(what, int(count), limit, least)

@@ -1,18 +1,16 @@
 """The Monte-Carlo loop."""
 
-import math
 import time
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
-from typing import Any
 
-import numpy as np
 from jaxtyping import ArrayLike
 
 from jaxrx import devices
 from jaxrx.errors import InputError
 from jaxrx.evaluation import saving
+from jaxrx.evaluation.checks import check_snr, check_time_limit, check_whole
 from jaxrx.evaluation.entrants import Receivers, label_receivers
 from jaxrx.evaluation.interrupts import deferred_interrupt
 from jaxrx.evaluation.ledger import Ledger
@@ -20,10 +18,10 @@ from jaxrx.evaluation.progress import Display
 from jaxrx.evaluation.results import RATES, Results, check_metric
 from jaxrx.evaluation.settings import describe_run
 from jaxrx.evaluation.simulation import Simulation
-from jaxrx.evaluation.stopping import StopRule, check_whole
+from jaxrx.evaluation.stopping import StopRule
 from jaxrx.evaluation.tally import Recording
 from jaxrx.files import PathLike
-from jaxrx.limits import MAX_BATCH_SAMPLES, MAX_SNR_DB
+from jaxrx.limits import MAX_BATCH_SAMPLES
 from jaxrx.link import Link
 from jaxrx.noise import Noise, NoiseReplay
 from jaxrx.receivers import Bound
@@ -38,9 +36,9 @@ def evaluate(
     receivers: Receivers,
     snr_db: ArrayLike | Sequence[float],
     *,
-    frames: int | None = None,
-    errors: int | None = None,
-    max_frames: int | None = None,
+    frames: float | None = None,
+    errors: float | None = None,
+    max_frames: float | None = None,
     stop_below: float | None = None,
     metric: str | None = None,
     time_limit: float | None = None,
@@ -62,7 +60,7 @@ def evaluate(
     The folder `out` gets results as they come, and a plot; the same call resumes from it. The
     counts depend on the `seed`, but not on `batch_size`, devices or interruptions.
     """
-    deadline = time.monotonic() + _check_time_limit(time_limit)
+    deadline = time.monotonic() + check_time_limit(time_limit)
     entrants = label_receivers(receivers, link, noise)
     check_whole("the seed", seed, 2**64 - 1, least=0)
     if batch_size is not None:
@@ -72,7 +70,7 @@ def evaluate(
     ledger = Ledger(
         link,
         {label: isinstance(receiver, Bound) for label, receiver in entrants.items()},
-        _check_snr(snr_db),
+        check_snr(snr_db),
         StopRule.choose(link, frames, errors, max_frames),
         check_metric(metric or ("ser" if link.code is None else "ber"), RATES),
         stop_below,
@@ -130,25 +128,6 @@ def _run(steps: Iterator[bool], ledger: Ledger, folder: RunFolder | None, deadli
             saving.save(ledger, folder, plot=True)
     if interrupted or pressed.is_set():
         raise KeyboardInterrupt
-
-
-def _check_time_limit(seconds: float | None) -> float:
-    if seconds is not None and not seconds > 0:
-        raise InputError(f"the time limit must be a positive number of seconds, not {seconds}")
-    return math.inf if seconds is None else seconds
-
-
-def _check_snr(snr_db: Any) -> list[float]:
-    """The distinct SNRs in ascending order."""
-    try:
-        values = np.unique(np.asarray(snr_db, float))
-    except (TypeError, ValueError):
-        raise InputError(f"the SNRs must be numbers, in dB; got {snr_db!r}") from None
-    if len(values) == 0 or not (abs(values) <= MAX_SNR_DB).all():
-        raise InputError(
-            f"give one or more SNRs from -{MAX_SNR_DB} to {MAX_SNR_DB} dB; got {values.tolist()}"
-        )
-    return (values + 0.0).tolist()  # the sum turns -0 into 0
 
 
 def _warn_of_non_finite_frames(results: Results) -> None:

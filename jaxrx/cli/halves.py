@@ -1,0 +1,42 @@
+"""Noise from a model, or from a recording that is split to keep learning and testing apart."""
+
+from pathlib import Path
+
+import jaxrx
+from jaxrx.cli import console
+from jaxrx.cli.options import BasebandOptions, FitOptions
+from jaxrx.errors import InputError
+from jaxrx.limits import MAX_REPLAY_SAMPLES
+
+
+def check_one_source(
+    noise: str | None, capture: Path | None, reading: BasebandOptions, fitting: FitOptions
+) -> None:
+    """Insist on --noise or --capture, and on a capture for the options that need one."""
+    if (noise is None) == (capture is None):
+        raise InputError(
+            "give either --noise, with a noise.json or a preset such as paper-iid, or --capture, "
+            "with a recording"
+        )
+    if capture is None and (reading, fitting) != (BasebandOptions(), FitOptions()):
+        raise InputError(
+            "the options for reading a capture and fitting a model have no effect on --noise; "
+            "leave them out, or use --capture"
+        )
+
+
+def read_halves(
+    capture: Path, reading: BasebandOptions, link: "jaxrx.Link"
+) -> "tuple[jaxrx.Capture, jaxrx.Capture]":
+    """The two halves of a recording at complex baseband, each fit to be replayed on this link."""
+    trace = reading.baseband(capture)
+    half = len(trace) // 2
+    if half < link.frame_length:
+        raise InputError(
+            f"half of {capture} gives {half:,} baseband samples, and one frame needs "
+            f"{link.frame_length:,}; use a longer recording, a wider --band or a shorter frame"
+        )
+    if half > MAX_REPLAY_SAMPLES:
+        console.say(f"  Only the first {MAX_REPLAY_SAMPLES:,} samples of each half are used.")
+    length = min(half, MAX_REPLAY_SAMPLES)
+    return trace.span(0, length), trace.span(half, half + length)

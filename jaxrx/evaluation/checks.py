@@ -1,0 +1,36 @@
+"""Checks on the numbers that describe a sweep."""
+
+import math
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from jaxrx.errors import InputError
+from jaxrx.limits import MAX_SNR_DB, check_size
+
+
+def check_snr(snr_db: Any) -> list[float]:
+    """The distinct SNRs in ascending order."""
+    try:
+        values = np.unique(np.asarray(snr_db, float))
+    except (TypeError, ValueError):
+        raise InputError(f"the SNRs must be numbers, in dB; got {snr_db!r}") from None
+    if len(values) == 0 or not (abs(values) <= MAX_SNR_DB).all():
+        raise InputError(
+            f"give one or more SNRs from -{MAX_SNR_DB} to {MAX_SNR_DB} dB; got {values.tolist()}"
+        )
+    return (values + 0.0).tolist()  # the sum turns -0 into 0
+
+
+def check_time_limit(seconds: float | None) -> float:
+    if seconds is not None and not seconds > 0:
+        raise InputError(f"the time limit must be a positive number of seconds, not {seconds}")
+    return math.inf if seconds is None else seconds
+
+
+def check_whole(what: str, count: float, limit: int, least: int = 1) -> None:
+    """Refuse a `count` that is out of range or has a fraction; 1e6 is as good as 1_000_000."""
+    if not (isinstance(count, Integral) or (isinstance(count, float) and count.is_integer())):
+        raise InputError(f"{what} must be a whole number, not {count!r}")
+    check_size(what, int(count), limit, least)
