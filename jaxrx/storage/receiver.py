@@ -11,8 +11,8 @@ from jaxrx.errors import InputError
 from jaxrx.files import PathLike
 from jaxrx.inference.schedule import Schedule
 from jaxrx.link import Link
-from jaxrx.receivers import Receiver, TurboReceiver, make_receiver
-from jaxrx.storage.documents import Document, brief, naming, read_json
+from jaxrx.receivers import RECEIVER_NAMES, Receiver, TurboReceiver, make_receiver
+from jaxrx.storage.documents import Document, Table, brief, naming, read_json
 from jaxrx.storage.noise import NoiseTable, describe_noise, rounded
 
 
@@ -20,7 +20,10 @@ def save_receiver(
     path: PathLike, receiver: Receiver, *, training: Mapping[str, Any] | None = None
 ) -> None:
     """Write a receiver as JSON. `training` is a record of how it was tuned, for people to read."""
-    if not isinstance(receiver, Receiver) or receiver.pool > 1:
+    if (
+        not isinstance(receiver, Receiver)
+        or receiver.name.removesuffix("-nofb") not in RECEIVER_NAMES
+    ):
         raise InputError(f"{receiver.name} is a bound or blind, so it has no settings to save")
     turbo = receiver if isinstance(receiver, TurboReceiver) else None
     content = {
@@ -44,6 +47,19 @@ def load_receiver(path: PathLike, link: Link) -> Receiver:
         return _ReceiverFile.parse(content).build(link)
 
 
+class _Steps(Table):
+    damping: list[list[float]]
+    data_weight: list[list[float]]
+    variance_scale: list[list[float]]
+
+
+class _Schedule(Table):
+    paired: bool
+    decode: list[bool]
+    channel: _Steps
+    impulses: _Steps
+
+
 class _ReceiverFile(Document):
     FORMAT = "jaxrx.receiver"
 
@@ -51,7 +67,7 @@ class _ReceiverFile(Document):
     tones: list[int] | None = None
     noise_power: PositiveFloat
     noise: NoiseTable
-    schedule: dict[str, Any] | None = None
+    schedule: _Schedule | None = None
     link: dict[str, Any]
     training: dict[str, Any] | None = None
 
@@ -63,7 +79,7 @@ class _ReceiverFile(Document):
         if self.schedule is not None:
             if not isinstance(receiver, TurboReceiver):
                 raise InputError(f"{self.name} does not iterate; set the schedule to null")
-            receiver = receiver.with_schedule(Schedule.from_dict(self.schedule))
+            receiver = receiver.with_schedule(Schedule.from_dict(self.schedule.model_dump()))
         power = jnp.asarray(self.noise_power, float)
         return eqx.tree_at(lambda old: old.noise_power, receiver, power)
 

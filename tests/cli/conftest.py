@@ -3,7 +3,9 @@ import sys
 from dataclasses import dataclass
 
 import jax  # noqa: F401  (once JAX is imported, `main` leaves its settings alone)
+import numpy as np
 import pytest
+from scipy.io import wavfile
 
 from jaxrx.cli import main
 
@@ -52,3 +54,17 @@ def python():
         return Run(done.returncode, done.stdout, done.stderr)
 
     return call
+
+
+@pytest.fixture
+def impulsive():
+    """Real noise of unit variance, with 2% of impulses of variance 1000."""
+    random = np.random.default_rng(0)
+    return random.normal(size=40_000) * np.where(random.random(40_000) < 0.02, 1000**0.5, 1)
+
+
+@pytest.fixture
+def stereo(impulsive):
+    """stereo.wav, at 8 kHz: impulsive noise on the left and Gaussian noise on the right."""
+    gaussian = np.random.default_rng(1).normal(size=len(impulsive))
+    wavfile.write("stereo.wav", 8000, np.stack([impulsive, gaussian], axis=1))

@@ -1,0 +1,40 @@
+import numpy as np
+import pytest
+
+import jaxrx
+from jaxrx.captures.capture import BLOCK
+
+
+def curves(axes):
+    return {line.get_label(): line.get_data() for line in axes.lines}
+
+
+def test_the_trace_shows_every_impulse_and_the_spectrum_a_tone():
+    count = BLOCK + 5000
+    samples = np.random.default_rng(0).normal(size=count) + np.cos(np.pi / 4 * np.arange(count))
+    samples[[BLOCK - 1, BLOCK]] = 50, -70
+    trace, spectrum, _ = jaxrx.plot_capture(samples).axes
+    time, values = trace.lines[0].get_data()
+    assert (values.max(), values.min()) == (50, -70)
+    assert time[values.argmin()] == pytest.approx(BLOCK, abs=count / 1000)
+    frequency, level = spectrum.lines[0].get_data()
+    assert (frequency.min(), frequency[level.argmax()]) == (0, 1 / 8)
+    assert np.median(level) == pytest.approx(10 * np.log10(1 / 1.5), abs=0.3)
+
+
+@pytest.mark.parametrize("is_complex", [False, True])
+def test_gaussian_noise_follows_the_gaussian_tail(is_complex):
+    samples = 3 + 1e-4 * np.random.default_rng(0).normal(size=(40_000, 2)) @ [1, 1j]
+    tail = curves(jaxrx.plot_capture(samples if is_complex else samples.real).axes[2])
+    (_, seen), (_, gaussian) = tail["capture"], tail["Gaussian"]
+    np.testing.assert_allclose(seen, gaussian[: len(seen)], atol=0.01)
+
+
+def test_a_true_model_follows_the_tail():
+    random = np.random.default_rng(0)
+    variances = random.choice([2e-6, 5e-4], 40_000, p=[0.9, 0.1])
+    samples = np.sqrt(variances / 2) * (random.normal(size=(40_000, 2)) @ [1, 1j])
+    model = jaxrx.GaussianMixture([2e-6, 5e-4], [0.9, 0.1])
+    tail = curves(jaxrx.plot_capture(samples, model).axes[2])
+    (_, seen), (_, expected) = tail["capture"], tail["noise model"]
+    np.testing.assert_allclose(seen, expected[: len(seen)], atol=0.01)

@@ -1,0 +1,85 @@
+from pathlib import Path
+
+import jax
+import numpy as np
+import pytest
+
+import jaxrx
+
+SAMPLE = Path(__file__).parents[1] / "samples" / "receiver-v1.json"
+SETTINGS = {
+    "tones": 8,
+    "cyclic_prefix": 1,
+    "nulls": [3],
+    "pilots": [0, 4],
+    "pilot_values": [1, 1j],
+    "power_delay_profile": [0.7, 0.3],
+}
+
+
+@pytest.fixture(scope="module")
+def link():
+    return jaxrx.Link(**SETTINGS)
+
+
+def test_the_version_1_sample_opens_whole_and_is_written_back_the_same(link, tmp_path):
+    receiver = jaxrx.load_receiver(SAMPLE, link)
+    assert (receiver.name, receiver.iterations, receiver.noise_power) == ("ep", 2, 0.25)
+    assert receiver.tones == (0, 1, 2, 3, 4, 5, 7)
+    np.testing.assert_allclose(receiver.noise.power, 0.318, rtol=1e-5)
+    np.testing.assert_allclose(receiver.schedule.impulses.damping, [[0.7], [0.6]], rtol=1e-5)
+    jaxrx.save_receiver(tmp_path / "again.json", receiver, training={"snr_db": [0, 5]})
+    assert (tmp_path / "again.json").read_text() == SAMPLE.read_text()
+
+
+@pytest.mark.parametrize("name", ["dft", "jcis-nofb", "ep-refined"])
+def test_a_round_trip_keeps_a_receiver(link, tmp_path, name):
+    noise = jaxrx.MarkovNoise([1e-9, 1e-7], [[0.99, 0.01], [0.09, 0.91]])
+    receiver = jaxrx.make_receiver(name, link, noise)
+    jaxrx.save_receiver(tmp_path / "receiver.json", receiver)
+    loaded = jaxrx.load_receiver(tmp_path / "receiver.json", link)
+    assert jax.tree.structure(loaded) == jax.tree.structure(receiver)
+    for new, old in zip(jax.tree.leaves(loaded), jax.tree.leaves(receiver), strict=True):
+        np.testing.assert_allclose(new, old, rtol=2e-3 if np.size(old) > 4 else 1e-5)
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"tones": 16, "modulation": "psk8"}, 'tones: 8 there, 16 here; modulation: "qam4" there'),
+        ({"nulls": [3, 5]}, "nulls: 1 of them there, 2 here"),
+        ({"pilots": [0, 5]}, "pilots: entry 1 is 4 there, 5 here"),
+        ({"power_delay_profile": None}, r"power_delay_profile: \[0.7, 0.3\] there, null here"),
+    ],
+)
+def test_another_link_is_told_what_differs(change, cause):
+    with pytest.raises(jaxrx.InputError, match=f"trained for another link .{cause}"):
+        jaxrx.load_receiver(SAMPLE, jaxrx.Link(**SETTINGS | change))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ('"version": 1', '"version": 2', "from a newer jaxrx"),
+        ("jaxrx.receiver", "jaxrx.noise", "its format is 'jaxrx.noise'"),
+        ('"ep"', '"pe"', "unknown receiver 'pe'"),
+        ('"ep"', '"jcis"', "schedule is not for"),
+        ('"schedule"', '"shedule"', "did you mean 'schedule'"),
+        ('"noise_power": 0.25', '"noise_power": 0', "noise_power should be greater than 0"),
+        ("[[0.9]", "[[true]", r"schedule.channel.damping\[0\]\[0\] should be a valid number"),
+        ("[[0.9]", "[[NaN]", "should be a finite number"),
+        ("[[0.9]", "[[1.9]", "from 0 to 1"),
+        ("[[0.9], ", "[", "2 rows"),
+        ("[false, true]", '["no", true]', r"schedule.decode\[0\] should be a valid boolean"),
+    ],
+)
+def test_a_mistake_names_the_file_and_the_cause(link, tmp_path, old, new, cause):
+    (tmp_path / "receiver.json").write_text(SAMPLE.read_text().replace(old, new))
+    with pytest.raises(jaxrx.InputError, match=f"receiver.json: .*{cause}"):
+        jaxrx.load_receiver(tmp_path / "receiver.json", link)
+
+
+def test_a_bound_cannot_be_saved(link, tmp_path):
+    bound = jaxrx.make_receiver("mfb-bound", link, jaxrx.GaussianMixture([1, 9], [0.9, 0.1]))
+    with pytest.raises(jaxrx.InputError, match="is a bound"):
+        jaxrx.save_receiver(tmp_path / "receiver.json", bound)
