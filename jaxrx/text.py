@@ -58,8 +58,11 @@ def file_size(path: PathLike) -> int:
 def looks_like_table(head: bytes) -> bool:
     """Whether the start of a file is lines of text with digits in them."""
     text = head.decode(_encoding(head), errors="replace")
-    plain = sum(character.isascii() and character.isprintable() for character in text)
-    return not _CONTROL.search(text) and 2 * plain > len(text) and any(map(str.isdigit, text))
+    if _CONTROL.search(text) or not re.search("[0-9]", text):
+        return False
+    plain = sum(character.isascii() for character in text)
+    is_lines = 2 * plain > len(text) and bool(re.search("[\r\n]", text))
+    return is_lines or bool(re.fullmatch(r"[-+\d.,;\seEij()\ufeff]+", text))
 
 
 def _decode(data: bytes) -> str:

@@ -1,5 +1,6 @@
 """FLAC, AIFF, Wave64, CAF and compressed WAV, through libsndfile."""
 
+import re
 from functools import partial
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from jaxrx.captures.opening import Options, decoding
 from jaxrx.errors import InputError
 
 _BITS = {"PCM_S8": 8, "PCM_U8": 8, "PCM_24": 24, "PCM_32": 32}
+_SHORTFALL = re.compile(r"^\s*(data|SSND|riff) : \d+ \(should be", re.MULTILINE)
 _FLOATS = {"FLOAT": "f32", "DOUBLE": "f64"}
 
 
@@ -20,6 +22,8 @@ def read_audio(path: Path, options: Options) -> list[Capture]:
     path = path.resolve()
     with decoding("an audio file"):
         info = soundfile.info(path)
+    if _SHORTFALL.search(info.extra_info):  # libsndfile only logs this, and reads what is there
+        raise InputError("it is cut short: it has fewer samples than its header declares")
     bits = _BITS.get(info.subtype, 16)
     stored = _FLOATS.get(info.subtype, f"s{bits}")
     full_scale = 1 if info.subtype in _FLOATS else 2 ** (bits - 1)

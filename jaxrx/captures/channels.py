@@ -75,7 +75,7 @@ def named_parts(names: Sequence[str]) -> list[int]:
 
 
 def _without_part(name: str, part: str) -> str | None:
-    words = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=^[IQ])(?=[A-Z]?[a-z]{3})", " ", name).casefold()
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=^[IQ])(?=[A-Z][a-z])", " ", name).casefold()
     rest, found = re.subn(rf"(?<![^\W\d_])({_PARTS[part]})(?![^\W\d_])", "", words, count=1)
     return rest if found else None
 

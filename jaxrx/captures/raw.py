@@ -6,7 +6,7 @@ from pathlib import Path
 from jaxrx.captures.binary import COMMON_TYPES, SampleType, interleaved
 from jaxrx.captures.capture import Capture, noted
 from jaxrx.captures.opening import Options
-from jaxrx.captures.sources import FileSource
+from jaxrx.captures.sources import FileSource, Source
 from jaxrx.errors import InputError
 
 # The number in URH's extensions counts the bits of I and Q together.
@@ -29,20 +29,34 @@ _PER_SECOND = re.compile(r"(?<![^\W_])(?<!\d[.,])(\d+(?:[.,]\d+)?)([kmg]?)sps", 
 
 def read_raw(path: Path, options: Options) -> list[Capture]:
     """The one channel of a raw file."""
+    source = FileSource.open(path)
+    _check_headerless(path, source)
     name = options.sample_type or type_from_name(path)
     if name is None:
         raise InputError(
-            "neither its name nor its contents say how its samples are stored; if they are raw "
-            f"samples, give --sample-type as one of {COMMON_TYPES}"
+            "neither its name nor its contents say how its samples are stored; if they are raw, "
+            f"give --sample-type as one of {COMMON_TYPES}, and if not, export them as CSV or WAV"
         )
     stored = SampleType.parse(name)
     rate = rate_from_name(path)
-    [capture] = interleaved(FileSource.open(path), stored, 1, "raw", rate)
+    [capture] = interleaved(source, stored, 1, "raw", rate)
     if options.sample_type is None:
         capture = noted(capture, f"The sample type, {stored}, is taken from the file's name.")
     if rate and options.sample_rate is None:
         capture = noted(capture, "The sample rate is taken from the file's name.")
     return [capture]
+
+
+def _check_headerless(path: Path, source: Source) -> None:
+    """Refuse the files that are mistaken for raw samples, and would read as plausible noise."""
+    if path.suffix.lower() in (".gz", ".bz2", ".xz", ".zst", ".7z", ".tar", ".tgz"):
+        raise InputError("it is compressed or an archive; unpack it first")
+    head = source.read(0, min(source.size, 256))
+    if b"rx_rate" in head and b"strt" in head:
+        raise InputError(
+            "it has the inline headers of GNU Radio's File Meta Sink among its samples; "
+            "record with a detached header, or with a File Sink"
+        )
 
 
 def type_from_name(path: Path) -> str | None:

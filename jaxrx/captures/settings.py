@@ -21,13 +21,12 @@ _SECONDS = {f"(?:{prefix}){_SECOND}": size for prefix, size in _PREFIXES.items()
 }
 _CODE_PAGES = ("cp1251", "cp850", "gbk", "cp932", "cp949", "big5")
 _HERTZ = re.compile(r"([kmg]?)(?:hz|sps|(?:s|sa|samples?|pts)/s(?:ec)?)")
-_RATE = re.compile(
-    r"fs|sr|srate|rate|(?:sampl(?:e|ing)|scan)(?:rate|freq|frequency)|samprate|abtastrate"
-)
+_RATE = re.compile(r"fs|sr|s?rate|(?:samp|sample|sampling|scan|abtast)(?:rate|freq|frequency)")
 _INTERVAL = re.compile(
-    r"dt|ts|xinc|xdelta|delta[xt]|tinterval|hresolution|abtastintervall"
+    r"dt|ts|[xt]inc|xdelta|delta[xt]|tinterval|hresolution|abtastintervall"
     r"|(?:x|wf|time|horizontal)?increment|(?:sampl(?:e|ing)|time)(?:interval|period|step)"
 )
+_LONGEST_INTERVAL = 1e7  # a larger "ts" is a timestamp
 
 
 def seconds_in(unit: str) -> float | None:
@@ -78,6 +77,8 @@ def stated_rate(settings: Iterable[tuple[str, float, str]]) -> tuple[float | Non
         if _RATE.fullmatch(key) and (size := hertz_in(unit or "Hz")):
             found.setdefault(name, value * size)
         elif _INTERVAL.fullmatch(key) and (size := seconds_in(unit or "s")):
+            if value * size > _LONGEST_INTERVAL:
+                continue
             # A scope that thins its export still states the rate at which it sampled.
             return reciprocal(value * size), f"The sample rate is taken from {name!r}."
     if not found:

@@ -1,5 +1,6 @@
 """Random access to bytes. Nothing is mapped, so memory does not grow with what has been read."""
 
+import os
 import threading
 import weakref
 from abc import ABC, abstractmethod
@@ -45,9 +46,9 @@ class FileSource(Source):
     """An open file that any thread may read. It closes when it is dropped."""
 
     def __init__(self, file: IO[bytes]) -> None:
-        self._file = file
-        self._lock = threading.Lock()
-        self.size = file.seek(0, 2)
+        self.file = file
+        self.lock = threading.Lock()
+        self.size = os.fstat(file.fileno()).st_size
         weakref.finalize(self, file.close)
 
     @classmethod
@@ -56,9 +57,9 @@ class FileSource(Source):
         return cls(path.open("rb"))
 
     def _read(self, offset: int, size: int) -> bytes:
-        with self._lock:
-            self._file.seek(offset)
-            return self._file.read(size)
+        with self.lock:
+            self.file.seek(offset)
+            return self.file.read(size)
 
 
 class Stretches(Source):

@@ -12,6 +12,7 @@ import numpy as np
 from jaxrx.captures.capture import Capture, floating, type_name
 from jaxrx.captures.opening import Options, decoding, require
 from jaxrx.captures.settings import stated_rate
+from jaxrx.captures.sources import FileSource
 from jaxrx.errors import InputError
 
 _WINDOW = 2**22  # npTDMS reads a whole segment for any part of it, so ask seldom and for much
@@ -21,12 +22,14 @@ _LOGGERS = ("nptdms.reader", "nptdms.tdms_segment", "nptdms.scaling")
 def read_tdms(path: Path, options: Options) -> list[Capture]:
     """The numeric channels of all groups."""
     nptdms = require("nptdms", "tdms")
+    source = FileSource.open(path)
     with _strictly():
-        file = nptdms.TdmsFile.open(path)
+        file = nptdms.TdmsFile.open(source.file)
         if file.file_status.incomplete_final_segment:
             raise InputError("it is cut short: its last segment is incomplete")
+        prefix = "{}/" if len(file.groups()) > 1 else ""
         channels = [
-            _capture(channel, f"{group.name}/" * (len(file.groups()) > 1) + channel.name)
+            _capture(channel, prefix.format(group.name) + channel.name, source)
             for group in file.groups()
             for channel in group.channels()
             if len(channel) and channel.dtype.kind in "iufc"
@@ -42,23 +45,24 @@ def _strictly() -> Iterator[None]:
 
     def refuse(record: logging.LogRecord) -> bool:
         if record.levelno >= logging.WARNING and "version" not in record.getMessage():
-            raise ValueError(record.getMessage().partition(", will")[0])
+            fault = "cannot be scaled" if "scaling" in record.name else "is cut short or damaged"
+            raise InputError(f"it {fault} ({record.getMessage().partition(', will')[0]})")
         return True
 
     for name in _LOGGERS:
         logging.getLogger(name).addFilter(refuse)
     try:
-        with decoding("a TDMS file that can be read"):
+        with decoding("a TDMS file"):
             yield
     finally:
         for name in _LOGGERS:
             logging.getLogger(name).removeFilter(refuse)
 
 
-def _capture(channel: Any, name: str) -> Capture:
+def _capture(channel: Any, name: str, source: FileSource) -> Capture:
     @lru_cache(maxsize=2)
     def window(start: int) -> np.ndarray:
-        with _strictly():
+        with source.lock, _strictly():
             return channel[start : start + _WINDOW]
 
     def read(start: int, stop: int) -> np.ndarray:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxrx.captures.tables.dialect import SPACES, Dialect
+from jaxrx.captures.tables.dialect import SPACES, Dialect, is_clock
 from jaxrx.captures.tables.lines import Lines
 from jaxrx.errors import InputError
 from jaxrx.limits import MAX_ARRAY_CHANNELS, MAX_CHANNELS, MAX_TABLE_CELLS, check_size
@@ -17,6 +17,8 @@ SIDE_ROWS = 64  # settings may stand beside this many of the first rows
 _STRAY_ROWS = 16  # so many lines of a header may look like samples
 _FEW_ROWS = 8  # fewer, among more lines of text, are not a table
 _NO_BLOCK = "it is text with no block of numbers: a row for each sample, a column for each channel"
+_NUMBER_START = re.compile(r"[-+.,]?\d")
+_NO_VALUE = re.compile(r"#[A-Z/0]+[!?]?|#{3,}|(?i:n/?a|null|none)")
 _UNUSUAL = re.compile(r"[^0-9eE+\-.,;|\s]")
 
 
@@ -142,25 +144,38 @@ def _longest_run(
     if after:
         raise _interrupted(int(text[run]), lines)
     first = int(full[before])
-    if before:
-        [line] = lines.between(text[run - 1], text[run - 1] + 1)
-        if before > _STRAY_ROWS or _is_damaged(line, dialect, positions):
-            raise _interrupted(int(text[run - 1]), lines)
+    if before and (
+        before > _STRAY_ROWS or _starts_as_a_row(lines[text[run - 1]], dialect, positions)
+    ):
+        raise _interrupted(int(text[run - 1]), lines)
+    if first and _is_spoilt_row(lines[first - 1], dialect, positions):
+        raise _interrupted(first - 1, lines)
     stop = text[run] if run < len(text) else len(kinds)
     return first + np.flatnonzero(kinds[first:stop] != _Row.BLANK)
 
 
-def _is_damaged(line: str, dialect: Dialect, positions: tuple[int, ...]) -> bool:
-    """Whether a line is a spoilt row of samples, and not the end of a header."""
+def _starts_as_a_row(line: str, dialect: Dialect, positions: tuple[int, ...]) -> bool:
     cell = "".join(dialect.split(line)[positions[0] :][:1])
-    return bool(re.match(r"[-+.,]?\d|#[A-Z/]+[!?]?$|(?i:n/?a|null|none)$|[-?]+$", cell))
+    return bool(_NUMBER_START.match(cell) or _NO_VALUE.fullmatch(cell) or cell in ("-", "?"))
+
+
+def _is_spoilt_row(line: str, dialect: Dialect, positions: tuple[int, ...]) -> bool:
+    """Whether a line is samples with a bad cell among them, and cannot be the end of a header."""
+    cells = dialect.split(line)
+    if len(cells) <= positions[-1]:
+        return False
+    cells = [cells[n] for n in positions]
+    rest = [cell for cell in cells if cell and not _NO_VALUE.fullmatch(cell)]
+    return (any(cells) and not rest) or (
+        all(_NUMBER_START.match(cell) and not is_clock(cell) for cell in rest)
+        and any(dialect.is_value(cell) for cell in rest)
+    )
 
 
 def _interrupted(number: int, lines: Lines) -> InputError:
-    [line] = lines.between(number, number + 1)
     return InputError(
-        f"line {number + 1:,} ({line.strip()[:60]!r}) is not like the rows of numbers before and "
-        "after it; repair or delete it, or save each block of samples in its own file"
+        f"line {number + 1:,} ({lines[number].strip()[:60]!r}) is not like the rows of numbers "
+        "next to it; repair or delete it, or save each block of samples in its own file"
     )
 
 

@@ -1,7 +1,6 @@
 """From a table's columns to channels with a sample rate."""
 
 import math
-import re
 from dataclasses import dataclass
 from itertools import zip_longest
 from pathlib import Path
@@ -11,16 +10,15 @@ import numpy as np
 from jaxrx.captures.axis import UnevenError, even_step, is_axis, reciprocal
 from jaxrx.captures.capture import Capture, noted
 from jaxrx.captures.opening import Options
-from jaxrx.captures.settings import hertz_in, seconds_in, split_unit, stated_rate
+from jaxrx.captures.settings import hertz_in, seconds_in, stated_rate
 from jaxrx.captures.tables.block import Block, find_block
 from jaxrx.captures.tables.dialect import SEPARATORS, Dialect, find_dialect, is_clock, is_seconds
-from jaxrx.captures.tables.header import Header, read_header
+from jaxrx.captures.tables.header import Header, names_time, read_header
 from jaxrx.captures.tables.lines import Lines
 from jaxrx.errors import InputError
 from jaxrx.limits import MAX_ARRAY_CHANNELS, MAX_TABLE_CELLS, check_size
 from jaxrx.text import read_text
 
-_TIME = re.compile(r"t|time ?(stamp)?|zeit|temps|tiempo|tempo|tijd|czas|время|时间|時間|시간", re.I)
 _OVERRANGE = 9.9e37  # what an instrument that speaks SCPI writes for a value it could not measure
 _HALF_DAY = 43_200
 
@@ -39,7 +37,7 @@ def read_table(path: Path, options: Options) -> list[Capture]:
     dialect = find_dialect(lines.sample())
     block = find_block(lines, dialect)
     header = read_header(lines, dialect, block)
-    cells = dialect.split(lines.between(block.rows[0], block.rows[0] + 1)[0])
+    cells = dialect.split(lines[block.rows[0]])
     columns = [_column(block, header, n, cells[at]) for n, at in enumerate(block.positions)]
     axes, signals = _sort(columns)
     _check_signals(axes, signals, cells[block.positions[-1] + 1 :])
@@ -64,6 +62,8 @@ def _upright(lines: Lines) -> tuple[Lines, list[str]]:
         return lines, []
     texts = lines.between(0, len(lines))
     longest = max(texts, key=len)
+    if len(longest) <= 2 * MAX_ARRAY_CHANNELS:
+        return lines, []
     dialect = find_dialect([longest[:4096]])
     if len(dialect.split(longest[: 2**14])) <= MAX_ARRAY_CHANNELS:
         return lines, []
@@ -100,7 +100,7 @@ def _column(block: Block, header: Header, index: int, first_cell: str) -> _Colum
     kind = "cf64" if values.dtype.kind == "c" else "f64"
     samples = Capture(read, length, values.dtype, kind, "text", channel=name)
     # Further right, an ending such as that of "V_min" is not enough to make a column time.
-    is_time = bool(_TIME.fullmatch(split_unit(name)[0])) or is_clock(first_cell)
+    is_time = names_time(name) or is_clock(first_cell)
     is_time |= bool(seconds_in(unit)) and (index == 0 or is_axis(samples.span(0, 64)))
     return _Column(samples, rows, unit, is_time and not samples.is_complex)
 

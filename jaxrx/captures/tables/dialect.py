@@ -68,6 +68,10 @@ class Dialect:
             return self._real(match[1]) * _PREFIXES[match[2][:-1]]
         return math.nan if _NOT_FINITE.fullmatch(cell) else None
 
+    def is_value(self, cell: str) -> bool:
+        """Whether a cell is a number, other than one that may name a channel."""
+        return self.number(cell) is not None and not re.fullmatch(r"\d\d?", cell)
+
     def _real(self, cell: str) -> float:
         return float(cell.translate(_translation(self.decimal)))
 
@@ -127,25 +131,26 @@ def find_dialect(lines: Sequence[str]) -> Dialect:
 
 def _comma_or_columns(lines: Sequence[str]) -> Dialect | None:
     """Settle rows like ``12,5``, which may be one number or two; None for any other table."""
-    rows = [line.strip() for line in lines if re.fullmatch(r"[-+\d.,eE\s;|\"]*\d[,;\s]*", line)]
+    lines = [line.strip() for line in lines if line.strip()]
+    rows = [line for line in lines if re.fullmatch(r"[-+\d.,eE\s;|\"]+", line)]
     pairs = [match for row in rows if (match := re.fullmatch(r"([+-]?\d{1,18}),(\d+)", row))]
-    if not pairs or any(not re.fullmatch(r"[+-]?\d+(,\d+)?", row) for row in rows):
+    if not pairs or len(rows) < min(len(lines) / 2, 8):
+        return None
+    if not all(re.fullmatch(r"[+-]?\d+(,\d+)?", row) for row in rows):
         return None
     columns, decimals = Dialect(","), Dialect(";", ",")
-    counts = [int(pair[1]) for pair in pairs]
-    first = [line.strip() for line in lines].index(rows[0])
-    names = [columns.split(line) for line in lines[:first] if line.strip()][-1:]
+    header = lines[: lines.index(rows[0])]
+    names = len(columns.split(header[-1])) if header else 0
+    wholes = [int(pair[1]) for pair in pairs]
     if any(re.fullmatch(r"0\d+", pair[2]) or pair[1] == "-0" for pair in pairs):
         return decimals
-    if names and len(names[0]) == 2 and len(pairs) >= len(rows) - 1:
+    if names == 2 or (len(wholes) > 2 and all(a < b for a, b in pairwise(wholes))):
         return columns
-    if len(counts) > 2 and all(a < b for a, b in pairwise(counts)):
-        return columns
-    if (names and len(names[0]) == 1 and len(names[0][0].split()) < 4) or not any(counts):
+    if not any(wholes) or (names == 1 and all(len(pair[2]) == 1 for pair in pairs)):
         return decimals
     raise InputError(
         f"{pairs[0][0]!r} could be two columns or one number with a decimal comma; add a first "
-        "line that names the columns, such as 'I,Q' or 'volts'"
+        "line that names both columns, such as 'I,Q', or save it with decimal points"
     )
 
 

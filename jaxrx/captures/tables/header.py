@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from jaxrx.captures.channels import named_parts
 from jaxrx.captures.settings import hertz_in, seconds_in, split_unit, stated_rate
 from jaxrx.captures.tables.block import SIDE_ROWS, Block
 from jaxrx.captures.tables.dialect import SEPARATORS, SPACES, Dialect
@@ -14,6 +15,7 @@ _LABEL_ROWS = 3
 _LONGEST_LABEL = 120
 _OTHER_UNITS = re.compile(r"[munµμk]?(v|volts?|a|amps?|amperes?|pa)|db\w*|sequence|counts?", re.I)
 _AXIS_UNIT = re.compile(r"(x|horizontal|time)[\s_-]*(axis)?[\s_-]*units?", re.I)
+_TIME = re.compile(r"t|time ?(stamp)?|zeit|temps|tiempo|tempo|tijd|czas|время|时间|時間|시간", re.I)
 _QUANTITY = re.compile(r"([+-]?[\d.,]+(?:[eE][+-]?\d+)?)\s*(\D*)")
 
 
@@ -46,19 +48,32 @@ def _labels(
 ) -> tuple[list[str], list[str]]:
     """The nearest row of names above the samples, and the units in or near it."""
     blank = [""] * len(positions)
-    names = units = blank
+    rows = []
     for line in reversed(lines):
         cells = _label_cells(line, dialect, positions)
         if _AXIS_UNIT.fullmatch(cells[0]) or stated_rate([(cells[0], 1.0, "")])[0]:
             break  # a setting, so there are no labels above it
-        if units is blank and any(map(_unit, cells)) and all(map(_unit, filter(None, cells[1:]))):
-            units = cells
-        elif names is blank and cells[-1] and not any(_is_value(cell, dialect) for cell in cells):
-            names = cells
-    return units if names is blank else names, [
-        _unit(unit) or split_unit(unit)[1] or split_unit(name)[1]
+        if any(cells) and not any(map(dialect.is_value, cells)):
+            rows.append(cells)
+    units = next(filter(_are_units, rows), blank)
+    others = [cells for cells in rows if cells is not units and cells[-1]]
+    telling = (cells for cells in others if named_parts(cells) or names_time(cells[0]))
+    names = next(telling, others[0] if others else units)
+    if units is blank and rows and names is not rows[0] and names is not blank:
+        units = [f"({cell})" if re.search(r"\w", cell) else "" for cell in rows[0]]  # unknown ones
+    return names, [
+        split_unit(name)[1] or _unit(unit) or split_unit(unit)[1]
         for name, unit in zip(names, units, strict=True)
     ]
+
+
+def names_time(label: str) -> bool:
+    """Whether a label is a common word for time."""
+    return bool(_TIME.fullmatch(split_unit(label)[0]))
+
+
+def _are_units(cells: list[str]) -> bool:
+    return any(map(_unit, cells)) and all(map(_unit, filter(None, cells[1:])))
 
 
 def _label_cells(line: str, dialect: Dialect, positions: tuple[int, ...]) -> list[str]:
@@ -81,11 +96,6 @@ def _unit(cell: str) -> str:
         return unit
     cell = cell.removeprefix("in ")
     return cell if seconds_in(cell) or hertz_in(cell) or _OTHER_UNITS.fullmatch(cell) else ""
-
-
-def _is_value(cell: str, dialect: Dialect) -> bool:
-    """Whether a cell is a number, other than a channel's."""
-    return dialect.number(cell) is not None and not re.fullmatch(r"\d\d?", cell)
 
 
 def _setting_cells(line: str, dialect: Dialect) -> list[str]:
@@ -117,6 +127,8 @@ def _settings(
     """The pairs whose value is a number, with its unit."""
     for key, value, after in pairs:
         if not (match := _QUANTITY.fullmatch(value)):
+            continue
+        if value.isdigit() and re.fullmatch(r"\d{3}\D*", after):  # parted at a thousands separator
             continue
         # The samples show which mark is the decimal one, unless they are whole numbers.
         other = Dialect(dialect.separator, "," if dialect.decimal == "." else ".")

@@ -24,6 +24,9 @@ class Lines:
     def __len__(self) -> int:
         return self._firsts[-1]
 
+    def __getitem__(self, number: int) -> str:
+        return self.between(number, number + 1)[0]
+
     def between(self, start: int, stop: int) -> list[str]:
         """The lines ``start:stop``."""
         start, stop = max(start, 0), min(stop, len(self))
