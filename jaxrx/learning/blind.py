@@ -130,7 +130,7 @@ class BlindReceiver(Receiver):
     def _learn(
         self, observation: Observation, past: BlindEstimate, trace: bool = False
     ) -> tuple[Reception, BlindEstimate]:
-        """One pool. An `Observation` is scaled to a channel of unit power, and estimates are not."""
+        """One pool. An `Observation` is scaled to a channel of unit power; an estimate is not."""
         gain = self.link.channel_gain
         receiver = self.receiver.with_noise(self.noise.scaled(1 / gain))
         past = replace(past, noise=past.noise.scaled(1 / gain))

@@ -10,7 +10,7 @@ from jaxtyping import Array, ArrayLike, Float, Integer
 from jaxrx.learning.m_step import Parameters, Statistics, maximise, step_gain
 from jaxrx.noise import NoiseModel
 
-LEAST_BACKGROUND = 1e-8  # relative to the signal: noiseless samples end here
+LEAST_BACKGROUND = 2e-7  # relative to the signal: noiseless samples end here
 
 
 class BlindEstimate(eqx.Module):

@@ -113,7 +113,7 @@ def _advance(
     surprise = divergence(before.noise, _trusted(news.noise, given))
     restarts = (past.samples > 0) & ~(surprise < _SURPRISE + _CHANCE / count)
     noise = _trusted(blend(before, BlindEstimate.of(news.noise, samples=count)), given)
-    # A change of gain is followed at once unless chance explains it: dense constellations need that.
+    # Dense constellations need a change of gain followed at once, unless chance explains it.
     share = jnp.maximum(count / (count + past.samples), 1 - 2 / (news.gain_worth * count + 1e-9))
     new = BlindEstimate.of(noise, news.gain**share, count + past.samples).amplified(used.gain)
     worth = divergence(old, noise) + news.gain_worth * share**2

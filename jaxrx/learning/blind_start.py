@@ -31,10 +31,10 @@ def first_guess(
     residual, freedom = _known_residual(observation)
     gain, rounding, is_locked = _search_constellation(observation, unit)
     if freedom:
-        noise, doubt = residual / freedom, 3 / math.sqrt(freedom * len(powers))
+        noise, doubt = residual / freedom, 1 / math.sqrt(freedom * len(powers))
     else:
         noise, doubt = jnp.maximum(mean - robust, rounding), 1.0
-    signal = jnp.clip(robust, mean - noise * (1 + doubt), mean - noise * (1 - doubt))
+    signal = jnp.clip(robust, mean - noise * (1 + 3 * doubt), mean - noise * (1 - doubt))
     signal = jnp.maximum(signal, jnp.maximum(0.05 * robust, 1e-6 * mean))
     gain = jnp.where(is_locked, gain, jnp.sqrt(signal / observation.plan.energy.mean()))
     noise = jnp.where(is_locked & (freedom == 0), rounding, noise)

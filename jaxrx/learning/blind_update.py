@@ -31,6 +31,7 @@ _MOST_STEPS = 8  # of EM on one look
 _STEP_TOLERANCE = 2e-4  # nats per sample
 _PRIOR_SAMPLES = 16  # of the model so far, which steady a fit to a single frame
 _LEAST_STATE_RATIO = 2.0  # states that merged would never part again
+_CALM = 0.5
 _MOST_GAIN_STEP = 2.0
 _MOST_SPECTRUM_STEP = 30.0
 
@@ -57,15 +58,24 @@ def update(inference: Inference, samples: Float[Array, ""], keep_shape: bool) ->
     noise = observation.noise
     seen = _Look(squared_magnitude(look), variance / noise.background, samples)
     parameters = _fit(noise, seen, keep_shape)
-    if keep_shape:
-        noise = noise.scaled(parameters.variances[0] / noise.background)
-    else:
-        noise = _recoloured(
-            noise, parameters, _spectrum_step(inference, messages.impulses, samples)
-        )
+    level = parameters.variances[0] / noise.background
+    # Scores taken under the wrong level mislead the gain, and under the wrong gain the spectrum.
     if observation.profile is None:
-        return Update(noise, *_known_gain(inference, messages.channel))
-    return Update(noise, *_fading_gain(inference))
+        gain, information = _known_gain(inference, messages.channel)
+    else:
+        gain, information = _fading_gain(inference)
+    gain = jnp.clip(gain, 1 / _MOST_GAIN_STEP, _MOST_GAIN_STEP) ** _calm(level)
+    if keep_shape:
+        noise = noise.scaled(level)
+    else:
+        step = _spectrum_step(inference, messages.impulses, samples)
+        noise = _recoloured(noise, parameters, step * _calm(level) * _calm(gain**4))
+    return Update(noise, gain, information * jnp.log(gain) ** 2)
+
+
+def _calm(factor: Float[Array, ""]) -> Float[Array, ""]:
+    """Near 1 for a change by less than half, and near 0 for one by much more."""
+    return 1 / (1 + (jnp.log(factor) / _CALM) ** 4)
 
 
 def _fit(noise: NoiseModel, look: _Look, keep_shape: bool) -> Parameters:
@@ -171,8 +181,7 @@ def _known_gain(inference: Inference, message: Message) -> tuple[Array, Array]:
     complete = observation.plan.energy / (observation.background + impulses.variance)
     curvature = jnp.maximum(jnp.mean(2 * score**2), jnp.mean(message.precision))
     curvature = jnp.minimum(curvature, jnp.mean(complete)) + 1e-9
-    gain = jnp.clip(1 + jnp.mean(score) / curvature, 1 / _MOST_GAIN_STEP, _MOST_GAIN_STEP)
-    return gain, curvature * (gain - 1) ** 2
+    return 1 + jnp.mean(score) / curvature, curvature
 
 
 def _fading_gain(inference: Inference) -> tuple[Array, Array]:
@@ -181,5 +190,4 @@ def _fading_gain(inference: Inference) -> tuple[Array, Array]:
     used = observation.plan.energy > 0
     resolved = jnp.mean(jnp.maximum(1 - channel.variance, 1e-6) * used)
     gain = jnp.sqrt(jnp.mean(squared_magnitude(channel.mean) * used) / resolved)
-    gain = jnp.clip(gain, 1 / _MOST_GAIN_STEP, _MOST_GAIN_STEP)
-    return gain, 2 * jnp.log(gain) ** 2 * resolved * len(observation.fading) / len(used)
+    return gain, 2 * resolved * len(observation.fading) / len(used)
