@@ -12,6 +12,9 @@ import numpy as np
 from jaxtyping import UInt8
 from scipy import sparse
 
+from jaxrx.errors import InputError
+from jaxrx.limits import MAX_CODE_GAP
+
 
 class Elimination(NamedTuple):
     """How to complete a codeword.
@@ -33,6 +36,11 @@ def eliminate(matrix: sparse.csr_array) -> Elimination:
     bits_of = _neighbours(matrix)
     checks, bits = _triangulate(matrix, bits_of)
     left_over = np.setdiff1d(np.flatnonzero(np.diff(matrix.indptr)), checks)
+    if len(left_over) > MAX_CODE_GAP:
+        raise InputError(
+            f"encoding this code takes a dense system of {len(left_over):,} checks, and the limit "
+            f"is {MAX_CODE_GAP:,}; use a shorter code, or one whose last columns are triangular"
+        )
     effects = [0] * matrix.shape[1]  # the left-over checks that flipping each bit would upset
     for position, check in enumerate(left_over):
         for bit in bits_of[check]:
@@ -91,7 +99,7 @@ def _invert(columns: list[int], height: int) -> tuple[list[int], list[int], np.n
     for index in reversed(range(len(columns))):
         if len(chosen) == height:
             break
-        column = columns[index] << height | 1 << len(chosen)
+        column = (columns[index] << height) | (1 << len(chosen))
         while (row := column.bit_length() - 1 - height) in basis:
             column ^= basis[row]
         if row >= 0:
@@ -101,7 +109,7 @@ def _invert(columns: list[int], height: int) -> tuple[list[int], list[int], np.n
     mask = sum(1 << row for row in rows) << height
     inverse = np.zeros((len(rows), len(rows)), np.uint8)
     for position, row in enumerate(rows):
-        while rest := basis[row] & mask ^ 1 << row + height:
+        while rest := (basis[row] & mask) ^ (1 << (row + height)):
             basis[row] ^= basis[rest.bit_length() - 1 - height]
         packed = np.frombuffer(basis[row].to_bytes(height // 4 + 1, "little"), np.uint8)
         inverse[:, position] = np.unpackbits(packed, count=len(rows), bitorder="little")

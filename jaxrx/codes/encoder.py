@@ -4,11 +4,11 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Int32, UInt8
+from jaxtyping import Array, Int32, UInt8, UInt32
 from scipy import sparse
 
 from jaxrx.codes.elimination import eliminate
-from jaxrx.codes.tables import padded_rows
+from jaxrx.codes.tables import padded_rows, take
 
 _BLOCK = 32  # checks solved in one step: the bits of a word
 
@@ -23,7 +23,7 @@ class Encoder(eqx.Module):
     information: Int32[Array, " dimension"]
     place: Int32[Array, " length"]
     blocks: Int32[Array, "blocks block degree"]
-    block_inverses: Array
+    block_inverses: UInt32[Array, "blocks block"]
     gap_checks: Int32[Array, "gap gap_degree"]
     gap_inverse: UInt8[Array, "gap gap"]
 
@@ -37,8 +37,9 @@ class Encoder(eqx.Module):
         place[unsolved] += spare
 
         def table(checks: np.ndarray) -> np.ndarray:
-            rows = matrix[checks]
-            return padded_rows(rows, place[rows.indices], length + spare)
+            return np.append(place, length + spare).astype(np.int32)[
+                padded_rows(matrix[checks], length)
+            ]
 
         blocks = np.pad(
             table(plan.solving_checks), [(0, spare), (0, 0)], constant_values=length + spare
@@ -59,15 +60,15 @@ class Encoder(eqx.Module):
     def _encode(self, bits: UInt8[Array, " dimension"]) -> UInt8[Array, " length"]:
         register = self._substitute(jnp.pad(bits, (len(self.gap_checks), 0)))
         if len(self.gap_checks):
-            gap = _parity(self.gap_inverse & _parity(register[self.gap_checks]))
+            gap = _parity(self.gap_inverse & _parity(take(register, self.gap_checks)))
             register = self._substitute(jnp.concatenate([gap, bits]))
-        return register[self.place]
+        return take(register, self.place)
 
     def _substitute(self, unsolved: UInt8[Array, " unsolved"]) -> UInt8[Array, " register"]:
         shifts = jnp.arange(_BLOCK, dtype=jnp.uint32)
 
         def solve_block(block: int, register: Array) -> Array:
-            syndrome = _parity(register[self.blocks[block]])
+            syndrome = _parity(take(register, self.blocks[block]))
             word = jnp.bitwise_xor.reduce(syndrome * self.block_inverses[block])
             solved = (word >> shifts & 1).astype(jnp.uint8)
             return jax.lax.dynamic_update_slice(register, solved, (block * _BLOCK,))

@@ -1,0 +1,61 @@
+"""Checks of what users pass to a code or a decoder."""
+
+import operator
+from typing import Any
+
+import numpy as np
+from jaxtyping import Array
+from scipy import sparse
+
+from jaxrx.errors import InputError
+from jaxrx.limits import MAX_CODE_LENGTH, MAX_CODE_TABLE, check_size
+
+
+def whole_number(what: str, value: Any) -> int:
+    """`value` as a Python integer."""
+    try:
+        return operator.index(value)
+    except TypeError:
+        raise InputError(f"{what} is {value!r}; it must be an integer") from None
+
+
+def check_last_axis(what: str, values: Array, size: int) -> None:
+    """Refuse `values` that do not have `size` entries along the last axis."""
+    if values.shape[-1:] != (size,):
+        raise InputError(
+            f"this code takes {size} {what} along the last axis, but they have shape {values.shape}"
+        )
+
+
+def check_matrix_shape(checks: int, length: int, widest: int = 1) -> None:
+    """Refuse a matrix of this shape, with `widest` ones in its fullest row, if it is too large."""
+    check_size("the code length", length, MAX_CODE_LENGTH, least=2)
+    check_size("the number of checks", checks, MAX_CODE_LENGTH)
+    check_size("the number of checks times their largest degree", checks * widest, MAX_CODE_TABLE)
+
+
+def parity_check_matrix(matrix: Any) -> sparse.csr_array:
+    """A copy of a dense or sparse matrix of zeros and ones, with sorted rows and no stored zero."""
+    if not sparse.issparse(matrix):
+        try:
+            matrix = np.asarray(matrix)
+        except ValueError:
+            raise InputError("the rows of the parity-check matrix differ in length") from None
+    if matrix.ndim != 2 or matrix.dtype.kind not in "biuf":
+        raise InputError(
+            "a parity-check matrix is a two-dimensional array of zeros and ones, but this one has "
+            f"shape {matrix.shape} and type {matrix.dtype}"
+        )
+    check_matrix_shape(*matrix.shape)
+    matrix = sparse.csr_array(matrix, dtype=float, copy=True)
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    if len(strays := matrix.data[matrix.data != 1]):
+        raise InputError(
+            f"the parity-check matrix holds {strays[0]:g}; it may hold only zeros and ones "
+            "(expand a base matrix of shifts first)"
+        )
+    if not matrix.nnz:
+        raise InputError("the parity-check matrix is all zeros; it needs at least one check")
+    check_matrix_shape(*matrix.shape, widest=int(np.diff(matrix.indptr).max()))
+    return matrix.astype(np.uint8)
