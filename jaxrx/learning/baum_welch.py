@@ -21,6 +21,7 @@ from jaxrx.noise.markov import stationary
 from jaxrx.numerics import total
 
 STEPS, LANES = 64, 512
+_LONGEST_LEAP = 30
 _GAP = -1  # in place of a power
 
 Block = Float[Array, "steps lanes"]
@@ -41,17 +42,45 @@ def baum_welch(
     max_iterations: int,
     on_iteration: Callable[[int], None],
 ) -> Solution:
-    """Iterate until a step gains under 0.01 nat, or under 2e-8 nat a sample if that is more."""
-    current = start
+    """Iterate until a step gains under 0.01 nat, or under 2e-8 nat a sample if that is more.
+
+    Every third step leaps ahead along the last two, and is undone if the likelihood falls.
+    """
+    current, before_leap, best = start, None, Solution(start, -np.inf, 0, False)
     for iteration in range(1, max_iterations + 1):
         statistics, log_likelihood = expect(current, blocks())
-        samples = float(statistics.counts.sum())
-        scored = current
-        current, gain = update(statistics, scored, floor)
         on_iteration(iteration)
-        if converged := bool(gain <= max(0.01, 2e-8 * samples)):
-            break
-    return Solution(scored, log_likelihood / samples, iteration, converged)
+        samples = float(statistics.counts.sum())
+        new, gain = update(statistics, current, floor)
+        converged = bool(gain <= max(0.01, 2e-8 * samples))
+        found = Solution(current, log_likelihood / samples, iteration, converged)
+        if before_leap and not found.log_likelihood >= best.log_likelihood:
+            current, before_leap = before_leap, None
+            continue
+        if converged:
+            return found
+        if iteration % 3 == 0:
+            current, before_leap = _leap(best.parameters, current, new, statistics, floor), new
+        else:
+            current, before_leap = new, None
+        best = found
+    return best._replace(iterations=max_iterations)
+
+
+def _leap(
+    first: Parameters, second: Parameters, third: Parameters, statistics: Statistics, floor: float
+) -> Parameters:
+    """Extrapolate two EM steps in logarithms: Varadhan and Roland's SQUAREM."""
+    start, middle, end = (
+        np.log(np.column_stack(chain).astype(float)) for chain in (first, second, third)
+    )
+    step, bend = middle - start, end - 2 * middle + start
+    weights = np.column_stack([statistics.occupancy, statistics.counts])
+    length = np.sqrt((weights * step**2).sum() / ((weights * bend**2).sum() + 1e-30))
+    length = np.clip(length, 1, _LONGEST_LEAP)
+    values = np.exp(end + np.clip(start + 2 * length * step + length**2 * bend - end, -2, 2))
+    transition = values[:, 1:] / values[:, 1:].sum(axis=1, keepdims=True)
+    return jax.device_put(Parameters(np.maximum(values[:, 0], floor), transition))
 
 
 @jax.jit
