@@ -13,10 +13,11 @@ from jaxrx.cli.evaluate import evaluate
 from jaxrx.cli.fit import fit
 from jaxrx.cli.inspect import inspect
 from jaxrx.cli.receive import receive
+from jaxrx.cli.train import train
 from jaxrx.cli.transmit import transmit
 from jaxrx.errors import InputError
 
-COMMANDS = (demo, inspect, fit, evaluate, transmit, receive)
+COMMANDS = (demo, inspect, fit, train, evaluate, transmit, receive)
 
 _MISTAKE, _INTERRUPTED = 2, 130
 

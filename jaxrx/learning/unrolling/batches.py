@@ -4,6 +4,7 @@ A batch is a few groups of frames, each at one SNR. A group's frames follow from
 number alone, and its gradient comes back by itself, so the devices can share the groups in any way.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -15,21 +16,14 @@ from jaxtyping import Array, Float, Integer, UInt32
 from jaxrx import devices
 from jaxrx.learning.unrolling.losses import Loss, Score
 from jaxrx.learning.unrolling.parameters import Offsets, moved
+from jaxrx.link import Frame, Link
 from jaxrx.noise import Noise
 from jaxrx.receivers import TurboReceiver
 
 _GROUP_TONES = 2**12  # a group's backward pass stays in a core's cache
 TRAINING, VALIDATION = 2**32 - 1, 2**32 - 2  # streams of frames that `evaluate` never reaches
 
-
-class Source(NamedTuple):
-    """All that stays the same from batch to batch. The `factors` take the noise to each SNR."""
-
-    receiver: TurboReceiver
-    noise: Noise
-    factors: Float[Array, " snrs"]
-    seed: UInt32[np.ndarray, ""]
-    stream: UInt32[np.ndarray, ""]
+Gradients = Float[np.ndarray, "groups parameters"]
 
 
 class Batch(NamedTuple):
@@ -37,66 +31,97 @@ class Batch(NamedTuple):
 
     snr: Integer[np.ndarray, " groups"]
     score: Score
-    gradient: Float[np.ndarray, "groups parameters"] | None
+    gradients: Gradients | None
 
 
 class Batches:
-    """An endless sequence of batches of about `size` frames, which take the SNRs in turn."""
+    """An endless sequence of batches of about `size` frames, which take the SNRs in turn.
 
-    def __init__(self, source: Source, loss: Loss, size: int) -> None:
-        link = source.receiver.link
-        most = max(_GROUP_TONES // (link.symbols_per_frame * link.tones), 1)
-        self.groups = -(-size // most)
-        self.group_size = -(-size // self.groups)
-        self.symbols = self.groups * self.group_size * link.symbols_per_frame * len(link.plan.data)
-        self._mesh, self._loss = devices.frame_mesh(), loss
-        self._source = devices.replicate(source, self._mesh)
+    The `factors` take both the noise and the receiver to each SNR.
+    """
+
+    def __init__(
+        self,
+        receiver: TurboReceiver,
+        noise: Noise,
+        factors: Float[np.ndarray, " snrs"],
+        loss: Loss,
+        size: int,
+        seed: int,
+        stream: int,
+    ) -> None:
+        link, self._mesh = receiver.link, devices.frame_mesh()
+        self.groups = -(-size // max(_GROUP_TONES // (link.symbols_per_frame * link.tones), 1))
+        self._group_size = -(-size // self.groups)
+        self.symbols = self.groups * self._group_size * link.symbols_per_frame * len(link.plan.data)
+        self._factors, self._loss = factors, loss
+        seeds = np.array([seed, stream], np.uint32)
+        self._receiver, self._source = devices.replicate(
+            (receiver, (link, noise, seeds)), self._mesh
+        )
 
     def run(self, index: int, offsets: Offsets, *, differentiate: bool = False) -> Batch:
         """The batch with this index, under the receiver moved by `offsets`."""
-        padded = -(-self.groups // self._mesh.size) * self._mesh.size
-        numbers = np.arange(padded, dtype=np.uint32) + np.uint32(index * self.groups)
-        batch = run_groups(
-            (self._source, np.asarray(offsets)),
-            devices.shard(numbers, self._mesh),
-            self._loss,
-            self.group_size,
-            differentiate,
-            self._mesh,
-        )
-        return jax.tree.map(lambda rows: rows[: self.groups], devices.gather(batch))
+        mesh = self._mesh
+        numbers = index * self.groups + np.arange(-(-self.groups // mesh.size) * mesh.size)
+        snr = numbers % len(self._factors)
+        numbers, factors = devices.shard((numbers.astype(np.uint32), self._factors[snr]), mesh)
+        frames = _simulate(self._source, (numbers, factors), self._group_size, mesh)
+        task = self._receiver, np.asarray(offsets)
+        scored = score_groups(task, (frames, factors), self._loss, differentiate, mesh)
+        return jax.tree.map(lambda rows: rows[: self.groups], Batch(snr, *devices.gather(scored)))
 
 
 @eqx.filter_jit
-def run_groups(
-    task: tuple[Source, Offsets],
-    numbers: UInt32[Array, " groups"],
-    loss: Loss,
+def _simulate(
+    source: tuple[Link, Noise, UInt32[Array, "2"]],
+    groups: tuple[UInt32[Array, " groups"], Float[Array, " groups"]],
     size: int,
+    mesh: Mesh,
+) -> Frame:
+    """`size` frames for each group, given by its number and the factor on its noise."""
+
+    def simulate(source: Any, group: Any) -> Frame:
+        (link, noise, (seed, stream)), (number, factor) = source, group
+        key = jax.random.fold_in(jax.random.fold_in(jax.random.key(seed), stream), number)
+        scaled = noise.scaled(factor)
+        return jax.vmap(lambda key: link.simulate(key, scaled))(jax.random.split(key, size))
+
+    return _for_each_group(simulate, mesh, source, groups)
+
+
+@eqx.filter_jit
+def score_groups(
+    task: tuple[TurboReceiver, Offsets],
+    groups: tuple[Frame, Float[Array, " groups"]],
+    loss: Loss,
     differentiate: bool,
     mesh: Mesh,
-) -> Batch:
-    """The groups with these numbers, of `size` frames each."""
+) -> tuple[Score, Gradients | None]:
+    """The score of each group, given by its frames and the factor on its noise."""
 
-    def run(task: Any, numbers: Array) -> Batch:
-        source, offsets = task
-        stream = jax.random.fold_in(jax.random.key(source.seed), source.stream)
+    def score(task: Any, group: Any) -> tuple[Score, Gradients | None]:
+        (receiver, offsets), (frames, factor) = task, group
 
-        def group(number: Any) -> Batch:
-            snr = number % len(source.factors)
-            keys = jax.random.split(jax.random.fold_in(stream, number), size)
-            noise = source.noise.scaled(source.factors[snr])
-            frames = jax.vmap(lambda key: source.receiver.link.simulate(key, noise))(keys)
+        def at(offsets: Offsets) -> Score:
+            return loss(moved(receiver, offsets).scaled(factor), frames)
 
-            def score(offsets: Offsets) -> Score:
-                return loss(moved(source.receiver, offsets).scaled(source.factors[snr]), frames)
+        if not differentiate:
+            return at(offsets), None
+        values, gradient = jax.value_and_grad(at, has_aux=True)(offsets)
+        return Score(*values), gradient
 
-            if not differentiate:
-                return Batch(snr, score(offsets), None)
-            values, gradient = jax.value_and_grad(score, has_aux=True)(offsets)
-            return Batch(snr, Score(*values), gradient)
+    return _for_each_group(score, mesh, task, groups)
 
-        side_by_side = None if jax.default_backend() == "cpu" else len(numbers)
-        return jax.lax.map(group, numbers, batch_size=side_by_side)
 
-    return devices.on_each_device(run, mesh, task, numbers)
+def _for_each_group(
+    function: Callable[[Any, Any], Any], mesh: Mesh, common: Any, groups: Any
+) -> Any:
+    """A CPU takes its groups one after another, and an accelerator all at once."""
+
+    def on_one_device(common: Any, groups: Any) -> Any:
+        if jax.default_backend() == "cpu":
+            return jax.lax.map(lambda group: function(common, group), groups)
+        return jax.vmap(lambda group: function(common, group))(groups)
+
+    return devices.on_each_device(on_one_device, mesh, common, groups)

@@ -14,13 +14,12 @@ from jaxtyping import ArrayLike
 
 from jaxrx import devices
 from jaxrx.errors import InputError, unknown_choice
+from jaxrx.evaluation.checks import check_snr, check_whole
 from jaxrx.evaluation.saving import check_hosts_agree
 from jaxrx.evaluation.settings import describe_run
-from jaxrx.evaluation.stopping import check_whole
-from jaxrx.evaluation.sweep import _check_snr as check_snr
 from jaxrx.files import PathLike
 from jaxrx.learning.unrolling import parameters
-from jaxrx.learning.unrolling.batches import TRAINING, VALIDATION, Batches, Source
+from jaxrx.learning.unrolling.batches import TRAINING, VALIDATION, Batches
 from jaxrx.learning.unrolling.inputs import check_receiver, hold_out
 from jaxrx.learning.unrolling.losses import LOSSES
 from jaxrx.learning.unrolling.trainer import Trainer
@@ -42,7 +41,7 @@ def train(
     *,
     learn: str | Iterable[str] = ("noise", "schedule"),
     loss: str = "symbols",
-    steps: int = 300,
+    steps: int = 200,
     batch_size: int | None = None,
     learning_rate: float = 0.1,
     validation: Noise | None = None,
@@ -68,11 +67,10 @@ def train(
     _check_options(loss, steps, batch_size, learning_rate, seed)
     steps, batch_size, seed = int(steps), int(batch_size), int(seed)
     seen, unseen = hold_out(noise, validation, link.frame_length)
-    factors = link.noise_power(jnp.asarray(snrs)) / noise.power
+    factors = np.asarray(link.noise_power(jnp.asarray(snrs)) / noise.power)
 
     def batches(part: Noise, stream: int) -> Batches:
-        keys = np.array(seed, np.uint32), np.array(stream, np.uint32)
-        return Batches(Source(receiver, part, factors, *keys), LOSSES[loss], batch_size)
+        return Batches(receiver, part, factors, LOSSES[loss], batch_size, seed, stream)
 
     options = {"learn": list(groups), "loss": loss, "steps": steps, "batch_size": batch_size}
     options |= {"learning_rate": float(learning_rate), "seed": seed, "snr_db": snrs}

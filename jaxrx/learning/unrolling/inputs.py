@@ -35,12 +35,16 @@ def hold_out(noise: Noise, validation: Noise | None, frame_length: int) -> tuple
     if not isinstance(noise, NoiseReplay):
         return noise, noise
     samples = np.asarray(noise.recording)
-    cut = len(samples) - len(samples) // _HELD_OUT
-    if len(samples) - cut < frame_length:
-        raise InputError(
-            f"the recording has {len(samples):,} samples, and training needs at least "
-            f"{_HELD_OUT * frame_length:,} to hold a frame of them out; use a longer recording, "
-            "a wider band or a shorter frame"
-        )
-    seen, unseen = (NoiseReplay(part).scaled(noise.power) for part in np.split(samples, [cut]))
+    parts = np.split(samples, [training_length(len(samples), frame_length)])
+    seen, unseen = (NoiseReplay(part).scaled(noise.power) for part in parts)
     return seen, unseen
+
+
+def training_length(samples: int, frame_length: int) -> int:
+    """How many of a recording's first samples are for learning; the rest are for validation."""
+    if samples < _HELD_OUT * frame_length:
+        raise InputError(
+            f"training has {samples:,} samples of noise, and needs {_HELD_OUT * frame_length:,} to "
+            "hold a frame of them out; use a longer recording, a wider band or a shorter frame"
+        )
+    return samples - samples // _HELD_OUT
