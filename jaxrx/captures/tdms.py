@@ -16,7 +16,7 @@ from jaxrx.captures.sources import FileSource
 from jaxrx.errors import InputError
 
 _WINDOW = 2**22  # npTDMS reads a whole segment for any part of it, so ask seldom and for much
-_LOGGERS = ("nptdms.reader", "nptdms.tdms_segment", "nptdms.scaling")
+_LOGGERS = ("nptdms.reader", "nptdms.tdms_segment", "nptdms.scaling", "nptdms.types")
 
 
 def read_tdms(path: Path, options: Options) -> list[Capture]:
@@ -44,10 +44,14 @@ def _strictly() -> Iterator[None]:
     """Stop where npTDMS would log a warning and go on with missing or unscaled data."""
 
     def refuse(record: logging.LogRecord) -> bool:
-        if record.levelno >= logging.WARNING and "version" not in record.getMessage():
-            fault = "cannot be scaled" if "scaling" in record.name else "is cut short or damaged"
-            raise InputError(f"it {fault} ({record.getMessage().partition(', will')[0]})")
-        return True
+        if record.levelno < logging.WARNING:
+            return True
+        message = record.getMessage()
+        if record.name == "nptdms.types" or "version" in message:
+            # A name in a legacy code page, or an unusual version number, does no harm.
+            return False
+        fault = "cannot be scaled" if "scaling" in record.name else "is cut short or damaged"
+        raise InputError(f"it {fault} ({message.partition(', will')[0]})")
 
     for name in _LOGGERS:
         logging.getLogger(name).addFilter(refuse)

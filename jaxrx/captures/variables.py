@@ -170,8 +170,10 @@ def _rate(
     times: list[Capture], settings: Mapping[str, float], options: Options
 ) -> tuple[float | None, str]:
     rate, note = stated_rate((name, value, "") for name, value in settings.items())
-    if options.sample_rate is not None or len(times) != 1:
+    if len(times) != 1:
         return rate, note
+    if options.sample_rate is not None:
+        return rate, f"The times in {times[0].channel} are not used."
     step, name = even_step(times[0]), times[0].channel
     unit = seconds_in(split_unit(name)[1])
     if rate or (unit is None and step.is_integer()):

@@ -48,7 +48,7 @@ def find_block(lines: Lines, dialect: Dialect) -> Block:
     values, is_empty, kinds = _parse(lines, dialect, positions)
     rows = _longest_run(kinds, lines, dialect, positions)
     rows = rows[_leading_labels(values[rows[:256]], len(rows)) :]
-    if len(rows) < min(_FEW_ROWS, np.count_nonzero(kinds == _Row.TEXT) - 1):
+    if len(rows) < min(_FEW_ROWS, int((kinds == _Row.TEXT).sum()) - 1):
         raise InputError(_NO_BLOCK)
     if len(positions) > max(len(rows), MAX_ARRAY_CHANNELS):
         raise InputError(

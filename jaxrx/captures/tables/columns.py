@@ -1,9 +1,10 @@
 """From a table's columns to channels with a sample rate."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import zip_longest
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 
@@ -30,6 +31,9 @@ class _Column:
     unit: str
     is_time: bool
 
+    def head(self, count: int) -> Self:
+        return replace(self, samples=self.samples.span(0, count), rows=self.rows[:count])
+
 
 def read_table(path: Path, options: Options) -> list[Capture]:
     """The columns of a table, other than those of time."""
@@ -43,7 +47,7 @@ def read_table(path: Path, options: Options) -> list[Capture]:
     _check_signals(axes, signals, cells[block.positions[-1] + 1 :])
     rate, rate_note = _rate(axes, header, options)
     if axes:  # a row without a time is a total or a remark
-        signals = [_until(signal, max(axis.rows[-1] for axis in axes)) for signal in signals]
+        signals = [signal.head(max(len(axis.rows) for axis in axes)) for signal in signals]
     notes = notes or [_layout(block, dialect), *block.notes]
     return [
         noted(
@@ -67,11 +71,10 @@ def _upright(lines: Lines) -> tuple[Lines, list[str]]:
     dialect = find_dialect([longest[:4096]])
     if len(dialect.split(longest[: 2**14])) <= MAX_ARRAY_CHANNELS:
         return lines, []
-    check_size(
-        "the number of cells", len(texts) * longest.count(dialect.separator), MAX_TABLE_CELLS
-    )
+    cells = len(texts) * longest.count(dialect.separator)
+    check_size("the number of cells", cells, MAX_TABLE_CELLS)
     rows = [row for row in map(dialect.split, texts) if len(row) > MAX_ARRAY_CHANNELS]
-    text = "".join("\t".join(cells) + "\t\n" for cells in zip_longest(*rows, fillvalue=""))
+    text = "".join("\t".join(row) + "\t\n" for row in zip_longest(*rows, fillvalue=""))
     return Lines(text), ["The samples run along the lines, not down the columns."]
 
 
@@ -125,16 +128,8 @@ def _counts(column: _Column, is_first: bool) -> bool:
     except UnevenError:
         return False
     except InputError:  # a hole: judge by the rows above it
-        return is_first and len(column.rows) > 16 and _counts(_until(column, None), is_first)
-
-
-def _until(column: _Column, last_row: int | None) -> _Column:
-    """A column down to a line, or its first half."""
-    count = (
-        len(column.rows) // 2 if last_row is None else column.rows.searchsorted(last_row, "right")
-    )
-    samples = column.samples.span(0, int(count))
-    return _Column(samples, column.rows[:count], column.unit, column.is_time)
+        half = len(column.rows) // 2
+        return is_first and half > 8 and _counts(column.head(half), is_first)
 
 
 def _check_signals(axes: list[_Column], signals: list[_Column], unread: list[str]) -> None:
@@ -178,9 +173,7 @@ def _agree(step: float, rate: float) -> bool:
 
 def _layout(block: Block, dialect: Dialect) -> str:
     count = len(block.positions)
-    between = ("tabs", "semicolons", "bars", "commas", "spaces")[
-        SEPARATORS.index(dialect.separator)
-    ]
+    between = SEPARATORS[dialect.separator]
     columns = "one column" if count == 1 else f"{count} columns separated by {between}"
     commas = ", with decimal commas" if dialect.decimal == "," else ""
     return f"Read lines {block.rows[0] + 1:,} to {block.rows[-1] + 1:,} as {columns}{commas}."

@@ -12,7 +12,8 @@ from jaxrx.captures.settings import seconds_in
 from jaxrx.errors import InputError
 
 SPACES = " "
-SEPARATORS = ("\t", ";", "|", ",", SPACES)  # the earlier one wins a tie
+# The earlier one wins a tie.
+SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", SPACES: "spaces"}
 _PREFIXES = {"p": 1e-12, "n": 1e-9, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "m": 1e-3, "": 1, "k": 1e3}
 _UNIT = f"[{''.join(_PREFIXES)}]?[VAs]"
 # Spaces do not part a number from its unit or its imaginary part, nor a name from its unit.
