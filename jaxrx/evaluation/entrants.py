@@ -16,6 +16,8 @@ Receivers = Entrant | Sequence[Entrant] | Mapping[str, Entrant]
 
 def label_receivers(receivers: Receivers, link: Link, noise: Noise) -> dict[str, Detector]:
     """Each receiver under its label: its key in a mapping, or else its name."""
+    if not isinstance(link, Link):
+        raise InputError(f"expected a Link, not a {type(link).__name__}; use load_link")
     if not isinstance(noise, Noise):
         raise InputError(
             f"the noise must be a noise model or a NoiseReplay, not a {type(noise).__name__}; "

@@ -63,12 +63,16 @@ def _fit_decades(axes: Axes) -> None:
 
 
 def _add_legend(axes: Axes) -> None:
-    handles, labels = axes.get_legend_handles_labels()
+    """List our curves whatever their labels, which come from file names, and then other lines."""
+    ours = [line for line in axes.lines if line.get_gid() in (_CURVE, _BOUND)]
+    handles = [*ours, *(line for line in axes.get_legend_handles_labels()[0] if line not in ours)]
+    labels = [str(handle.get_label()) for handle in handles]
     if _tagged(axes, _LIMIT):
         handles.append(Line2D([], [], color="0.3", **_UPPER_LIMIT))
         labels.append("no errors: 95% upper limit")
-    if handles:
-        axes.legend(handles, labels, fontsize=8, framealpha=0.9, ncols=1 + len(labels) // 10)
+    legend = axes.legend(handles, labels, fontsize=8, framealpha=0.9, ncols=1 + len(labels) // 10)
+    for text in legend.get_texts()[: len(ours)]:
+        text.set_parse_math(False)
 
 
 def _tagged(axes: Axes, tag: str) -> list[Line2D]:

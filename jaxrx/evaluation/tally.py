@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+from pydantic import ConfigDict, with_config
 
 from jaxrx.evaluation.intervals import block_variance, limits
 
@@ -45,6 +46,7 @@ class Recording:
         return np.bincount(block, values, blocks).astype(np.int64)
 
 
+@with_config(ConfigDict(extra="forbid"))  # when it is read from a checkpoint
 @dataclass(frozen=True)
 class Count:
     """The sum of a number that each frame has, and what its limits need."""

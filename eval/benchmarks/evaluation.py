@@ -1,0 +1,74 @@
+"""`jaxrx evaluate` with `ep` on `paper-plc`, run as a user runs it and pinned to given cores.
+
+The times come from the lines that the command prints as each point ends. Pinning needs Linux.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Collection
+from itertools import pairwise
+from typing import NamedTuple
+
+_COMMAND = "-m jaxrx evaluate paper-plc --noise paper-iid --receivers ep --snr 0 1 2 3 4 5"
+_USER_SETTINGS = ("JAX_NUM_CPU_DEVICES", "XLA_FLAGS", "JAX_COMPILATION_CACHE_DIR")
+
+
+class Run(NamedTuple):
+    """What one run of the command took."""
+
+    point_ends: list[float]  # seconds after the start
+    peak_megabytes: float
+
+
+def frames_per_second(cores: Collection[int], cache: str, frames: int = 16_384) -> float:
+    """The rate of the fastest point after the first: no compiling, but simulating and saving."""
+    ends = run(cores, cache, "--frames", str(frames)).point_ends
+    return frames / min(end - start for start, end in pairwise(ends))
+
+
+def seconds_to_first_result(cores: Collection[int]) -> tuple[float, float]:
+    """From the start of the process, with an empty cache of compiled code and then a full one."""
+    with tempfile.TemporaryDirectory() as cache:
+        cold, warm = (run(cores, cache, "--stop-below", "0.5").point_ends[0] for _ in range(2))
+    return cold, warm
+
+
+def run(cores: Collection[int], cache: str, *options: str) -> Run:
+    """Run the command in a new folder, with `cache` as the user's cache folder."""
+    environment = {name: value for name, value in os.environ.items() if name not in _USER_SETTINGS}
+    with tempfile.TemporaryDirectory() as out:
+        start, ends, others = time.perf_counter(), [], []
+        with subprocess.Popen(
+            [sys.executable, *_COMMAND.split(), *options, "--out", out],
+            env=environment | {"XDG_CACHE_HOME": cache},
+            preexec_fn=lambda: os.sched_setaffinity(0, cores),
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.PIPE,
+            text=True,
+        ) as process:
+            for line in process.stderr or ():
+                if line.startswith("ep at "):
+                    ends.append(time.perf_counter() - start)
+                else:
+                    others.append(line)
+            _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise RuntimeError(f"jaxrx evaluate failed:\n{''.join(others)}")
+    return Run(ends, usage.ru_maxrss / 1024)
+
+
+def main() -> None:
+    """Print the figures for one core and for two."""
+    allowed = sorted(os.sched_getaffinity(0))
+    cold, warm = seconds_to_first_result(allowed[:2])
+    print(f"first result: {cold:.1f} s with an empty cache, {warm:.1f} s with a full one")
+    with tempfile.TemporaryDirectory() as cache:
+        one, two = (frames_per_second(allowed[:count], cache) for count in (1, 2))
+    print(f"one core: {one:,.0f} frames/s; two: {two:,.0f}, or {two / one:.2f} times as many")
+
+
+if __name__ == "__main__":
+    main()

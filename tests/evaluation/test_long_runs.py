@@ -1,0 +1,120 @@
+import shutil
+import signal
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import jaxrx
+from jaxrx import InputError, Results
+from jaxrx.evaluation.simulation import Simulation
+from jaxrx.storage.results import RunFolder
+
+SAMPLES = Path(__file__).parents[1] / "samples"
+
+
+@pytest.fixture
+def sweep(link, noise, dft, tmp_path):
+    def run(**changes):
+        usual = {"link": link, "noise": noise, "receivers": dft, "snr_db": [10, 11], "errors": 300}
+        return jaxrx.evaluate(**{**usual, "out": tmp_path, **changes})
+
+    return run
+
+
+@pytest.fixture
+def no_plots(monkeypatch):
+    monkeypatch.setattr(Results, "plot", lambda *_: None)
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir() if path.name != ".lock"}
+
+
+def test_ctrl_c_leaves_results_and_a_plot_and_the_run_resumes(sweep, tmp_path, monkeypatch):
+    step = Simulation.step
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Simulation, "step", lambda *a: signal.raise_signal(signal.SIGINT) or step(*a))
+        sweep()
+    assert signal.signal(signal.SIGINT, handler) is signal.default_int_handler
+    (partial,) = Results.load(tmp_path)
+    assert 0 < partial.frame_errors < 300
+    assert not partial.finished
+    assert (tmp_path / "error_rates.png").read_bytes().startswith(b"\x89PNG")
+    assert (tmp_path / "error_rates.pdf").read_bytes().startswith(b"%PDF")
+    monkeypatch.setattr(Results, "plot", lambda *_: None)
+    assert sweep() == sweep(out=None) == Results.load(tmp_path)
+
+
+@pytest.mark.usefixtures("no_plots")
+class TestFolder:
+    def test_short_time_limits_add_up_to_the_unbroken_run(self, sweep):
+        runs = 1
+        while not (results := sweep(time_limit=1e-9)).complete:
+            runs += 1
+        assert runs > 4
+        assert results == sweep(out=None)
+
+    def test_a_finished_run_is_only_reported(self, sweep, monkeypatch, capsys):
+        first = sweep()
+        monkeypatch.delattr(Simulation, "step")
+        assert sweep(progress=True) == first
+        assert "finished" in capsys.readouterr().err
+
+    def test_other_settings_are_refused_with_what_differs(self, sweep, link, noise, dft, tmp_path):
+        sweep()
+        before = contents(tmp_path)
+        others = {
+            "seed is 0 there and 1 here": {"seed": 1},
+            r"snr_db is \[10, 11\] there and \[10\] here": {"snr_db": 10},
+            "errors is 300 there and not set here": {"errors": None, "frames": 5},
+            "stop_below": {"stop_below": 0.1},
+            r'receivers is \["dft"\] there and \["mine"\] here': {"receivers": {"mine": dft}},
+            "receivers.dft.noise": {"receivers": dft.scaled(1.01)},
+            "noise.log_steps": {"noise": noise.scaled(2)},
+            'noise is "GaussianMixture" there': {"noise": jaxrx.NoiseReplay(np.ones(99) * 1j)},
+            "cyclic_prefix": {"link": jaxrx.Link(tones=16, cyclic_prefix=1), "receivers": "dft"},
+        }
+        for message, changes in others.items():
+            with pytest.raises(InputError, match=message):
+                sweep(**changes)
+        assert contents(tmp_path) == before
+
+    def test_a_second_run_at_the_same_time_is_turned_away(self, sweep, tmp_path):
+        with RunFolder(tmp_path, {}).claimed(), pytest.raises(InputError, match="another run"):
+            sweep()
+        assert sweep().complete
+
+    def test_a_run_that_fails_at_once_does_not_claim_the_folder(self, sweep):
+        with pytest.raises(InputError, match="a frame needs 16 noise samples"):
+            sweep(noise=jaxrx.NoiseReplay(np.ones(5) * 1j))
+        assert sweep().complete
+
+    def test_results_from_elsewhere_are_not_overwritten(self, sweep, tmp_path):
+        (tmp_path / "results.csv").write_text("mine")
+        with pytest.raises(InputError, match="cannot be resumed"):
+            sweep()
+        assert contents(tmp_path) == {"results.csv": b"mine"}
+
+    @pytest.mark.parametrize(
+        ("old", "new", "message"),
+        [
+            ('"total"', '"sum"', "is damaged"),
+            ('"receiver"', '"name"', "is damaged"),
+            ('"version": 1', '"version": 2', "newer jaxrx"),
+            ("]\n}", "", "not valid JSON"),
+        ],
+    )
+    def test_a_damaged_checkpoint_is_refused(self, sweep, tmp_path, old, new, message):
+        sweep(time_limit=1e-9)
+        checkpoint = tmp_path / "checkpoint.json"
+        checkpoint.write_text(checkpoint.read_text().replace(old, new))
+        with pytest.raises(InputError, match=message):
+            sweep()
+
+    def test_a_run_stored_in_version_1_resumes(self, sweep, tmp_path):
+        shutil.copytree(SAMPLES / "run-v1", tmp_path, dirs_exist_ok=True)
+        assert not Results.load(tmp_path).complete
+        resumed, unbroken = sweep(), sweep(out=None)
+        assert [p.bit_errors for p in resumed] == [p.bit_errors for p in unbroken]
