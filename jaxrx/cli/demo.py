@@ -14,7 +14,7 @@ _MODEL, _TABLE, _CAPTURE, _RATES = "noise.json", "results.csv", "capture.png", "
 _SIMULATED, _SIMULATED_SAMPLES = "paper-bursty", 400_000
 _LEAST_SAMPLES, _MOST_SAMPLES = 2_000, 4_000_000
 _SNR_DB = range(-12, 42, 2)
-_FRAMES = 500
+_FRAMES = 2000
 _TARGET_SER = 1e-2
 
 
@@ -41,13 +41,12 @@ def demo(
     _check_folder(out, capture)
     if capture is None and reading != BasebandOptions():
         raise InputError("the options for reading a capture need a capture; name one")
-    truth = None if capture else jaxrx.load_noise(_SIMULATED)
-    trace = _simulate(truth) if truth else _shorten(reading.baseband(capture))
+    truth = jaxrx.load_noise(_SIMULATED)
+    trace = _simulate(truth) if capture is None else _shorten(reading.baseband(capture))
     first, second = trace.span(0, len(trace) // 2), trace.span(len(trace) // 2, None)
-    model = "markov"
-    fit = FitOptions(model=model, states="3").fit([first])
+    fit = FitOptions(model="markov", states="3").fit([first])
     show_fit(fit)
-    oracle = truth or jaxrx.fit_noise(second, model=model, states=3).noise
+    oracle = truth if capture is None else jaxrx.fit_noise(second, model="markov", states=3).noise
     results = _compare(jaxrx.NoiseReplay(second), fit.noise, oracle)
     _show(results)
     jaxrx.save_noise(out / _MODEL, fit.noise, fit=fit_record(fit, [first]))
@@ -97,7 +96,7 @@ def _compare(
         "oracle": jaxrx.make_receiver("ep", link, oracle),
     }
     console.say(
-        f"\nTesting on the second half: 256 tones, 60 nulls, 16-QAM, {_FRAMES} frames a point."
+        f"\nTesting on the second half: 256 tones, 60 nulls, 16-QAM, {_FRAMES:,} frames a point."
     )
     with console.progress() as bars:
         bars.add_task("receiving", total=None)

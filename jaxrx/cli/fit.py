@@ -33,8 +33,6 @@ def fit(
     """
     from jaxrx.captures import summarise
 
-    if not captures:
-        raise InputError("name at least one capture, as in: jaxrx fit noise.wav --out noise.json")
     check_output(out, captures)
     check_plot(plot, [*captures, out])
     traces, clipped, total = [], 0.0, 0

@@ -49,7 +49,7 @@ class Document(Table):
     VERSION: ClassVar[int] = 1
 
     format: str | None = None
-    version: int | None = None
+    version: float | None = None
 
     @classmethod
     def parse(cls, content: Any) -> Self:

@@ -6,11 +6,11 @@ from typing import Annotated, Any
 
 from pydantic import Discriminator, Field, Tag
 
-import jaxrx
 from jaxrx.codes import LDPCCode, LDPCDecoder
 from jaxrx.errors import InputError
 from jaxrx.files import PathLike
 from jaxrx.link import LINK_PRESETS, Link, Placement
+from jaxrx.storage.alist import load_alist
 from jaxrx.storage.documents import Document, Table, naming, preset_or_file, read_toml
 
 
@@ -69,7 +69,7 @@ class _Code(Table):
 
     def build(self, folder: Path) -> LDPCCode:
         if self.alist is not None and (self.length, self.rate, self.seed) == (None, None, None):
-            return jaxrx.load_alist(folder / self.alist.replace("\\", "/"))
+            return load_alist(folder / self.alist.replace("\\", "/"))
         if self.alist is None and self.length is not None and self.rate is not None:
             return LDPCCode.construct(self.length, self.rate, seed=self.seed or 0)
         raise InputError("[code] needs either alist alone, or length and rate (and perhaps seed)")

@@ -54,7 +54,7 @@ def test_a_model_that_is_not_finite_leaves_the_old_file(tmp_path):
     ("text", "encoding"),
     [
         (MIXTURE.upper().replace("NULL", "null"), "utf-8-sig"),
-        (MIXTURE.replace("\n", "\r\n"), "utf-16"),
+        (MIXTURE.replace("\n", "\r\n").replace(": 1,", ": 1.0,"), "utf-16"),
         (MIXTURE.replace("null", 'null, "comment": "Küche", "variance_unit": "V²"'), "cp1252"),
         ('{"variances": [1, 101], "probabilities": [0.9, 0.1]}', "ascii"),
     ],
