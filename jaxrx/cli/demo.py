@@ -1,6 +1,7 @@
 """jaxrx demo"""
 
 import math
+import textwrap
 from pathlib import Path
 
 import jaxrx
@@ -13,9 +14,9 @@ from jaxrx.errors import InputError
 _MODEL, _TABLE, _CAPTURE, _RATES = "noise.json", "results.csv", "capture.png", "error_rates.png"
 _SIMULATED, _SIMULATED_SAMPLES = "paper-bursty", 400_000
 _LEAST_SAMPLES, _MOST_SAMPLES = 2_000, 4_000_000
-_SNR_DB = range(-12, 42, 2)
+_SNR_DB = range(-30, 42, 2)
 _FRAMES = 2000
-_TARGET_SER = 1e-2
+_HOPELESS_SER, _TARGET_SER, _LOW_SER = 0.1, 0.01, 0.002
 
 
 def demo(
@@ -41,6 +42,9 @@ def demo(
     _check_folder(out, capture)
     if capture is None and reading != BasebandOptions():
         raise InputError("the options for reading a capture need a capture; name one")
+    from jaxrx.devices import use_all_cores
+
+    use_all_cores()
     truth = jaxrx.load_noise(_SIMULATED)
     trace = _simulate(truth) if capture is None else _shorten(reading.baseband(capture))
     first, second = trace.span(0, len(trace) // 2), trace.span(len(trace) // 2, None)
@@ -52,7 +56,8 @@ def demo(
     jaxrx.save_noise(out / _MODEL, fit.noise, fit=fit_record(fit, [first]))
     results.save(out / _TABLE)
     save_capture_plot(out / _CAPTURE, first, fit.noise)
-    results.plot(out / _RATES, title=capture.name if capture else f"simulated {_SIMULATED} noise")
+    title = f"simulated {_SIMULATED} noise" if capture is None else capture.name
+    results.plot(out / _RATES, title=textwrap.fill(title, 45))
     console.say(f"\nWrote {_MODEL}, {_TABLE}, {_CAPTURE} and {_RATES} to {out}")
 
 
@@ -100,9 +105,11 @@ def _compare(
     )
     with console.progress() as bars:
         bars.add_task("receiving", total=None)
-        return jaxrx.evaluate(
-            link, replay, receivers, _SNR_DB, frames=_FRAMES, stop_below=_TARGET_SER / 10
-        )
+        # A quick look finds where the curves begin to fall, and the frames are spent from there on.
+        look = jaxrx.evaluate(link, replay, receivers, _SNR_DB, frames=64, stop_below=_HOPELESS_SER)
+        start = min(look.curve(label).snr_db[-1] for label in receivers) - 2 * _SNR_DB.step
+        snr_db = [snr for snr in _SNR_DB if snr >= start]
+        return jaxrx.evaluate(link, replay, receivers, snr_db, frames=_FRAMES, stop_below=_LOW_SER)
 
 
 def _show(results: "jaxrx.Results") -> None:

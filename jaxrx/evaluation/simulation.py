@@ -5,6 +5,7 @@ receiver once; the seed, the SNR and the number of frames in a step are all data
 """
 
 import math
+import time
 from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from typing import Any, cast
@@ -23,7 +24,8 @@ from jaxrx.noise import Noise
 from jaxrx.numerics import squared_magnitude
 from jaxrx.receivers import Bound, Detector, Receiver, Status
 
-_CPU_STEP_SAMPLES = 2**17  # on each device: long enough to hide Python, short enough for Ctrl-C
+_CPU_STEP_SAMPLES = 2**17  # at most, on each device: enough to hide the time spent in Python
+_STEP_SECONDS = 1.0  # slow receivers get shorter steps, so that Ctrl-C and saving need not wait
 _CPU_BATCH_SAMPLES = 2**14  # simulated at once, within the cache
 _ACCELERATOR_SAMPLES = 2**22  # both, where there is no cache to fit
 
@@ -57,13 +59,15 @@ class Simulation:
         self._room = self._unit * max(round(_CPU_STEP_SAMPLES / link.frame_length / self._unit), 1)
         at_once = _CPU_BATCH_SAMPLES // link.frame_length if on_cpu else self._room
         self._simulated_at_once = _largest_divisor(self._room, at_once)
+        self._most_units = 1
 
     def step(
         self, labels: Iterable[str], snr_db: float, first: int, wanted: int
     ) -> Iterator[tuple[str, Scores]]:
         """Score consecutive frames from number `first`: about `wanted`, if a step has the room."""
-        mesh = self._mesh
-        run = min(-(-wanted // (mesh.size * self._unit)) * self._unit, self._room)
+        mesh, started = self._mesh, time.monotonic()
+        units = min(-(-wanted // (mesh.size * self._unit)), self._most_units)
+        run = units * self._unit
         offsets = np.arange(mesh.size)[:, None] * run + np.arange(self._room)
         simulated = _simulate(
             (*self._source, np.asarray(snr_db, float)),
@@ -75,6 +79,17 @@ class Simulation:
             task = (self._receivers[label], np.asarray(run))
             scores = devices.gather(_score(task, simulated, self._batches[label], mesh))
             yield label, Scores(*(x.reshape(mesh.size, -1)[:, :run].ravel() for x in scores))
+        self._pace(units, time.monotonic() - started)
+
+    def _pace(self, units: int, seconds: float) -> None:
+        """Lengthen quick steps and shorten slow ones. No count depends on their length."""
+        slow, long_enough = devices.on_any_host(
+            seconds > _STEP_SECONDS, seconds > _STEP_SECONDS / 3
+        )
+        if slow:
+            self._most_units = max(units // 2, 1)
+        elif not long_enough:
+            self._most_units = min(max(2 * units, self._most_units), self._room // self._unit)
 
 
 def frame_keys(

@@ -11,7 +11,7 @@ import json, sys
 from jaxrx.cli import main
 for words in sys.argv[1:]:
     assert main(words.split()) == 0
-print(json.dumps([name for name in ("jax", "numpy", "matplotlib", "pydantic") if name in sys.modules]))
+print(json.dumps(sorted({"jax", "numpy", "matplotlib", "pydantic"} & sys.modules.keys())))
 """
 COMPILE = """
 from jaxrx.cli.cache import keep_compiled_code

@@ -51,10 +51,10 @@ def test_ctrl_c_leaves_results_and_a_plot_and_the_run_resumes(sweep, tmp_path, m
 class TestFolder:
     def test_short_time_limits_add_up_to_the_unbroken_run(self, sweep):
         runs = 1
-        while not (results := sweep(time_limit=1e-9)).complete:
+        while not (results := sweep(errors=30, time_limit=1e-9)).complete:
             runs += 1
         assert runs > 4
-        assert results == sweep(out=None)
+        assert results == sweep(errors=30, out=None)
 
     def test_a_finished_run_is_only_reported(self, sweep, monkeypatch, capsys):
         first = sweep()

@@ -91,6 +91,14 @@ def test_frame_numbers_past_32_bits_give_new_frames(link, noise, dft):
     assert len(np.unique(frame_keys(0, 2 ** np.arange(62)), axis=0)) == 62
 
 
+@pytest.mark.parametrize(("seconds", "expected"), [(1e9, [1, 2, 4, 8, 8]), (0, [1, 1, 1, 1, 1])])
+def test_steps_grow_only_while_they_are_quick(link, noise, dft, monkeypatch, seconds, expected):
+    monkeypatch.setattr("jaxrx.evaluation.simulation._STEP_SECONDS", seconds)
+    simulation = Simulation(link, noise, {"dft": dft}, seed=0)
+    steps = [dict(simulation.step(["dft"], 0.0, 0, 10**9))["dft"] for _ in expected]
+    assert [len(scores.start) / len(steps[0].start) for scores in steps] == expected
+
+
 def test_other_snrs_seeds_and_lengths_compile_nothing(link, noise, dft, caplog):
     evaluate(link, noise, dft, 0, frames=1)
     with jax.log_compiles():
