@@ -38,14 +38,14 @@ class Preprocessor(Canceller):
 
     @abstractmethod
     def _gain(self, noise: NoiseModel, wanted: Power, power: PerSample, mmse: PerSample) -> Array:
-        """The gain of samples with |y|² = `power`, of which `mmse` is expected to be wanted."""
+        """The gain of samples with |y|² = `power`, of which the share `mmse` should be wanted."""
 
     def _impulses(self, observation: Observation) -> Belief:
         samples, noise = observation.samples, observation.noise
-        power, wanted = squared_magnitude(samples), _wanted_power(observation)
-        share, doubt = denoise(noise, samples, wanted)
-        mmse = 1 - share
-        gain = self._gain(noise, wanted, power, mmse)
+        power, by_sample = squared_magnitude(samples), _wanted_power(observation)
+        share, doubt = denoise(noise, samples, by_sample)
+        mmse, wanted = 1 - share, _mean(by_sample)
+        gain = self._gain(noise, wanted, power * (wanted / by_sample), mmse)
         least = wanted * jnp.finfo(power.dtype).eps  # for a symbol that is silent or all blanked
         gain *= (_mean(mmse * power) + least) / (_mean(gain * mmse * power) + least)
         return Belief(dft(scale(samples, 1 - gain)), _mean((gain - mmse) ** 2 * power + doubt))
@@ -118,17 +118,26 @@ def _states(noise: NoiseModel, wanted: Power, limit: PerThreshold) -> list[tuple
     return [(p, v, limit / (wanted + v)) for p, v in pairs]
 
 
-def _wanted_power(observation: Observation) -> Power:
-    """W in each OFDM symbol, by EM from its mean: fading moves it by several dB."""
+def _wanted_power(observation: Observation) -> PerSample:
+    """W for each sample. Fading moves its level by several dB, so EM finds that for each symbol."""
     samples, noise = observation.samples, observation.noise.memoryless()
+    envelope = _envelope(observation)
 
-    def improve(wanted: Array, _: None) -> tuple[Array, None]:
-        share, doubt = denoise(noise, samples, wanted)
+    def improve(level: Array, _: None) -> tuple[Array, None]:
+        share, doubt = denoise(noise, samples, level * envelope + noise.background)
         seen = _mean((1 - share) ** 2 * squared_magnitude(samples) + doubt)
-        return jnp.maximum(seen, noise.background), None
+        return jnp.maximum(seen - noise.background, 0) / envelope.mean(), None
 
-    mean = jnp.full((*samples.shape[:-1], 1), observation.plan.energy.mean() + noise.background)
-    return jax.lax.scan(improve, mean, length=_POWER_STEPS)[0]
+    level, _ = jax.lax.scan(improve, jnp.ones((*samples.shape[:-1], 1)), length=_POWER_STEPS)
+    return level * envelope + noise.background
+
+
+def _envelope(observation: Observation) -> Float[np.ndarray, " time"]:
+    """The signal's mean power at each sample. Equal pilots add up to peaks that are no impulses."""
+    plan = observation.plan
+    pilots = abs(np.fft.ifft(plan.known_symbols, norm="ortho")) ** 2
+    delayed = np.fft.ifft(np.fft.fft(pilots) * np.fft.fft(observation.profile or [1], plan.count))
+    return plan.is_data.mean() + delayed.real
 
 
 def _mean(values: PerSample) -> Power:

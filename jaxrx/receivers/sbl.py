@@ -7,11 +7,12 @@ from jaxtyping import Array, Complex, Float
 
 from jaxrx.inference.observation import Belief, Observation
 from jaxrx.limits import MAX_DENSE_SIZE, check_size
-from jaxrx.numerics import dft, scale, squared_magnitude
+from jaxrx.numerics import dft, inverse_dft, scale, squared_magnitude
 from jaxrx.receivers.baselines import Canceller
 from jaxrx.receivers.inversion import invert_covariance
 
-_ITERATIONS = 20  # the error rate levels out here; further on, SBL starts to fit the background
+_ITERATIONS = 20  # the error rate has levelled out by then
+_FLOOR = 2.0  # times the background; at 1, spare variances go to fitting the background itself
 _BATCH_OPERATIONS = 2**23
 
 
@@ -22,8 +23,8 @@ class SBLReceiver(Canceller):
 
         C = R + A·Γ·Aᴴ      μ = Γ·Aᴴ·C⁻¹·z      Σ = Γ − Γ·Aᴴ·C⁻¹·A·Γ      γ ← |μ|² + diag Σ
 
-    R is the covariance of all else on those tones: the model's background, which is not learned,
-    and the fading channel under the pilots.
+    R is the covariance of all else on those tones: a floor set by the model's background, and the
+    fading channel under the pilots. EM is slow to shrink a variance, so such a step is taken twice.
     """
 
     def __check_init__(self) -> None:
@@ -69,15 +70,16 @@ def learn_impulses(
     distance = np.subtract.outer(bins, bins) % size
     zeros = jnp.zeros(size, tones.dtype)
 
-    def improve(posterior: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], None]:
-        prior = squared_magnitude(posterior[0]) + posterior[1]
+    def improve(prior: Array, _: None) -> tuple[Array, tuple[Array, Array]]:
         inverse = invert_covariance(covariance + (jnp.fft.fft(prior) / size)[distance])
-        weights = jnp.matmul(inverse, tones, precision="highest")
-        score = jnp.fft.ifft(zeros.at[bins].set(weights)) * size**0.5
+        score = inverse_dft(zeros.at[bins].set(jnp.matmul(inverse, tones, precision="highest")))
         precision = jnp.fft.ifft(zeros.at[distance].add(inverse)).real
-        return (scale(score, prior), prior * jnp.clip(1 - prior * precision, 0, 1)), None
+        doubt = jnp.clip(1 - prior * precision, 0, 1)
+        growth = prior * squared_magnitude(score) + doubt
+        return prior * growth * jnp.minimum(growth, 1), (scale(score, prior), prior * doubt)
 
-    return jax.lax.scan(improve, (zeros, start), length=iterations)[0]
+    _, (means, variances) = jax.lax.scan(improve, start, length=iterations)
+    return means[-1], variances[-1]
 
 
 def _known_tones(
@@ -86,7 +88,7 @@ def _known_tones(
     """z, less the pilots if the channel is known, and R."""
     plan, tones = observation.plan, observation.tones[..., bins]
     pilots = plan.known_symbols[bins]
-    background = jnp.diag(jnp.broadcast_to(observation.background, plan.count)[bins])
+    background = jnp.diag(jnp.broadcast_to(_FLOOR * observation.background, plan.count)[bins])
     if observation.profile is None:
         return tones - pilots, background.astype(tones.dtype)
     channel = np.fft.fft(observation.profile, plan.count)[np.subtract.outer(bins, bins)]
