@@ -5,6 +5,7 @@ from typing import NamedTuple
 from jaxtyping import Array, Complex, Float
 
 from jaxrx.noise import NoiseModel
+from jaxrx.noise.markov import PerState
 from jaxrx.noise.models import relative_likelihoods
 from jaxrx.numerics import squared_magnitude, total
 
@@ -16,16 +17,23 @@ class Shrinkage(NamedTuple):
     variance: Float[Array, "*batch time"]
 
 
+def state_weights(
+    noise: NoiseModel, look: Complex[Array, "*batch time"], variance: Float[Array, "*batch #time"]
+) -> PerState:
+    """Each noise state's probability, given the `look` r = i + CN(0, `variance`).
+
+    For a Markov model this is one forward-backward pass.
+    """
+    variances = [variance + each for each in noise.impulse_variances]
+    return noise.state_posterior(relative_likelihoods(squared_magnitude(look), variances))
+
+
 def denoise(
     noise: NoiseModel, look: Complex[Array, "*batch time"], variance: Float[Array, "*batch #time"]
 ) -> Shrinkage:
-    """GAMP's (R9) and (R10) for `look` r = i + CN(0, `variance`).
-
-    A Markov model's state probabilities come from one forward-backward pass.
-    """
-    power, impulses = squared_magnitude(look), list(noise.impulse_variances)
-    weights = noise.state_posterior(relative_likelihoods(power, [variance + v for v in impulses]))
-    states = [(weight, v / (variance + v)) for weight, v in zip(weights, impulses, strict=True)]
+    """GAMP's (R9) and (R10) for the `look` r = i + CN(0, `variance`)."""
+    gains = [each / (variance + each) for each in noise.impulse_variances]
+    states = list(zip(state_weights(noise, look, variance), gains, strict=True))
     gain = total(weight * each for weight, each in states)
     doubt = total(weight * (each - gain) ** 2 for weight, each in states)
-    return Shrinkage(gain, gain * variance + doubt * power)
+    return Shrinkage(gain, gain * variance + doubt * squared_magnitude(look))

@@ -43,6 +43,7 @@ def look_at_impulses(
     observation: Observation, impulses: Belief, message: Message
 ) -> tuple[Complex[Array, "*batch time"], Float[Array, "*batch 1"]]:
     """What the tones say about the impulses: r = Fᴴ(pI + sI/τ), of variance vr = 1/τ − vI."""
+    impulses = Belief(impulses.mean, average(impulses.variance))
     inverse = 1 / mean_precision(message.precision, observation, impulses)
     least = 1 / (1 / observation.background).mean()
     look = inverse_dft(impulses.mean + scale(message.score, inverse))

@@ -7,7 +7,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 
 from jaxrx.inference.observation import Belief, Observation
 from jaxrx.inference.schedule import Steps
@@ -43,7 +43,7 @@ class Estimator(eqx.Module):
         return jnp.where(observation.plan.is_data, step.data_weight, 1) * self.used(observation)
 
 
-def damp(new: Any, old: Any, damping: Float[Array, ""]) -> Any:
+def damp(new: Any, old: Any, damping: ArrayLike) -> Any:
     """Move every leaf from `old` towards `new`; a damping of 1 goes all the way."""
 
     def blend(fresh: Array, stale: Array) -> Array:

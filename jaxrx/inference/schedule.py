@@ -25,7 +25,7 @@ class Steps(eqx.Module):
     @classmethod
     def of(
         cls,
-        shape: tuple[int, int],
+        shape: tuple[int, ...],
         damping: ArrayLike,
         data_weight: ArrayLike = 1.0,
         variance_scale: ArrayLike = 1.0,

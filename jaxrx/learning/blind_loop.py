@@ -72,7 +72,7 @@ def learn(
         passes = state.estimate.passes + 1
         return following._replace(
             estimate=replace(following.estimate, passes=passes),
-            result=_amplified(receiver._report(seen, inference, history), estimate.gain),
+            result=(inference, history, estimate.gain),
         )
 
     def goes_on(state: _State) -> Array:
@@ -84,7 +84,9 @@ def learn(
     state = jax.lax.while_loop(
         goes_on, lambda state: one_pass(state._replace(result=None)), state._replace(result=blank)
     )
-    return _blanked(state.result, usable, is_silent, receiver), state.estimate
+    inference, history, gain = state.result
+    reception = _amplified(receiver._report(inference, history), gain)
+    return _blanked(reception, usable, is_silent, receiver), state.estimate
 
 
 def _observe(pool: Observation, shape: tuple[int, ...], estimate: BlindEstimate) -> Observation:

@@ -93,8 +93,7 @@ def _search_constellation(
     _, (gains, errors) = jax.lax.scan(polish, gains, length=_POLISHES)
     best = jnp.argmax(errors[-1] <= errors[-1].min() * 1.01 + LEAST_BACKGROUND * rms**2)
     gain, error = gains[-1, best], errors[-1, best]
-    spacing = abs(constellation.points[1:] - constellation.points[0]).min()
-    return gain, error, (gain > 0) & (error < _LOCKED * (gain * spacing) ** 2 / 6)
+    return gain, error, (gain > 0) & (error < _LOCKED * (gain * constellation.spacing) ** 2 / 6)
 
 
 def _candidates(

@@ -54,6 +54,11 @@ class Constellation:
         count = 2**self.bits
         return _gray_labelled(np.exp(2j * np.pi * np.arange(count) / count).round(15))
 
+    @property
+    def spacing(self) -> float:
+        """The distance between neighbouring points."""
+        return float(abs(self.points[1:] - self.points[0]).min())
+
     def label(self, bits: Integer[Array, "*batch bits"]) -> Integer[Array, "*batch"]:
         """The label that each group of bits spells."""
         return total(bits[..., -1 - place].astype(jnp.int32) << place for place in range(self.bits))

@@ -18,7 +18,7 @@ from jaxrx.noise.spectrum import colour
 from jaxrx.numerics import dft, inverse_dft, scale, squared_magnitude
 from jaxrx.receivers.base import Bound
 from jaxrx.receivers.configurations import Settings, paper
-from jaxrx.receivers.inversion import invert_covariance
+from jaxrx.inference.inversion import invert_covariance
 from jaxrx.receivers.reception import Reception, decide, report
 
 Errors = Complex[Array, "rivals *batch data"]  # (Sk − S)·Hk for each S that was not sent

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 from jaxrx.errors import InputError, unknown_choice
+from jaxrx.inference.bursts import BurstRefinement
 from jaxrx.limits import MAX_ITERATIONS, check_size
 from jaxrx.link import Link
 from jaxrx.link.tones import Bins, check_bins
@@ -37,7 +38,7 @@ _TURBO: dict[str, Callable[[Settings], Detector]] = {
     "jisb": partial(configurations.paper, joint_channel=False, joint_bits=True),
     "jcisb": partial(configurations.paper, joint_bits=True),
     "ep": configurations.ep,
-    "ep-refined": configurations.ep,
+    "ep-refined": partial(configurations.ep, refinement=BurstRefinement()),
 }
 
 RECEIVER_NAMES = (*_FIXED, *_TURBO)
@@ -64,7 +65,7 @@ def make_receiver(
             f"a receiver needs a noise model, not a {type(noise).__name__}; see fit_noise"
         )
     if name is None:
-        name = "ep" if noise.transition is None else "ep-refined"
+        name = "ep" if noise.transition is None or iterations is not None else "ep-refined"
     kind = name.removesuffix(_WITHOUT_MEMORY)
     if kind not in RECEIVER_NAMES:
         raise unknown_choice("receiver", name, RECEIVER_NAMES)

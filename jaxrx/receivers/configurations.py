@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jaxrx.errors import InputError
+from jaxrx.inference.bursts import BurstRefinement
 from jaxrx.inference.ep import ChannelEP, ImpulseEP, KnownChannel
 from jaxrx.inference.estimator import Estimator
 from jaxrx.inference.gamp import ChannelGAMP, ImpulseGAMP, OneOffImpulseGAMP
@@ -40,14 +41,20 @@ class Settings:
         outside = set() if self.tones is None else set(range(self.link.tones)) - set(self.tones)
         return tuple(sorted(outside.union(map(int, bins))))
 
-    def build(self, channel: Estimator, impulses: Estimator, schedule: Schedule) -> TurboReceiver:
+    def build(
+        self,
+        channel: Estimator,
+        impulses: Estimator,
+        schedule: Schedule,
+        refinement: BurstRefinement | None = None,
+    ) -> TurboReceiver:
         """The receiver with these parts; a known channel needs no estimator."""
         if self.link.power_delay_profile is None:
             channel = KnownChannel()
         elif set(self.link.plan.pilots) <= set(channel.ignored):
             raise InputError("the subset of tones holds no pilot, so the channel cannot be found")
         common = self.name, self.link, self.noise, self.noise.power
-        return TurboReceiver(*common, channel, impulses, schedule, self.tones)
+        return TurboReceiver(*common, channel, impulses, schedule, refinement, self.tones)
 
 
 def paper(
@@ -104,7 +111,7 @@ def _divide(settings: Settings, sweeps: int, estimators: int) -> tuple[int, int]
     return sweeps, each // sweeps
 
 
-def ep(settings: Settings) -> TurboReceiver:
+def ep(settings: Settings, refinement: BurstRefinement | None = None) -> TurboReceiver:
     """The EP receiver. On a coded link the decoder runs after every few iterations."""
     rounds = 1 if settings.link.code is None else settings.rounds or _EP_ROUNDS
     default = _EP_ITERATIONS + _EP_PER_ROUND * (rounds - 1)
@@ -114,9 +121,9 @@ def ep(settings: Settings) -> TurboReceiver:
     progress = np.minimum(np.arange(1, count + 1)[:, None] / first, 1)
     schedule = Schedule(
         channel=Steps.of((count, 1), 0.9, progress),
-        impulses=Steps.of((count, 1), 0.9, progress**0.5),
+        impulses=Steps.of((count, 1), 0.95, np.minimum(0.4 + 2 * progress, 1), 2 - progress),
         decode=tuple(bool(number in due) for number in range(1, count + 1)),
         paired=True,
     )
     ignored = settings.ignoring()
-    return settings.build(ChannelEP(ignored), ImpulseEP(ignored), schedule)
+    return settings.build(ChannelEP(ignored), ImpulseEP(ignored), schedule, refinement)

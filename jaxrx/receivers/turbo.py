@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Complex, Float
 
 from jaxrx.errors import InputError
+from jaxrx.inference.bursts import BurstRefinement
 from jaxrx.inference.demapper import demap
 from jaxrx.inference.estimator import Estimator, State
 from jaxrx.inference.observation import Belief, Observation
@@ -26,7 +27,7 @@ class Inference(NamedTuple):
     observation: Observation
     channel: Belief
     impulses: Belief
-    decision: Decision
+    feedback: Feedback | None
 
 
 class _Loop(NamedTuple):
@@ -47,6 +48,7 @@ class TurboReceiver(Receiver):
     channel: Estimator
     impulses: Estimator
     schedule: Schedule
+    refinement: BurstRefinement | None = None
     tones: tuple[int, ...] | None = eqx.field(static=True, default=None)
 
     @property
@@ -63,14 +65,13 @@ class TurboReceiver(Receiver):
         return eqx.tree_at(lambda old: old.schedule, self, schedule)
 
     def _receive(self, observation: Observation, trace: bool) -> Reception:
-        return self._report(observation, *self._infer(observation, trace))
+        return self._report(*self._infer(observation, trace))
 
-    def _report(
-        self, observation: Observation, inference: Inference, history: _History
-    ) -> Reception:
-        estimates = self._estimates(inference.observation, inference.channel, inference.impulses)
+    def _report(self, inference: Inference, history: _History) -> Reception:
+        observation, inference = inference.observation.with_prior(None), self._refine(inference)
+        estimates = self._estimates(*inference[:3])
         steps = None if history is None else jax.vmap(self._trace, (None, 0))(observation, history)
-        return report(self.link, inference.decision, *estimates, steps)
+        return report(self.link, self._decide(inference), *estimates, steps)
 
     def _infer(self, observation: Observation, trace: bool = False) -> tuple[Inference, _History]:
         feedback = None if self.link.code is None else Feedback.start(self.link, observation)
@@ -85,14 +86,32 @@ class TurboReceiver(Receiver):
         plans = self.schedule.channel, self.schedule.impulses, jnp.array(self.schedule.decode)
         loop, history = jax.lax.scan(sweep, start, plans)
         history = jax.tree.map(lambda rows: rows.reshape(-1, *rows.shape[2:]), history)
-        channel, impulses = loop.channel.belief, loop.impulses.belief
-        if loop.feedback is None:
-            tones = Tones.of(observation, channel, impulses).select(self.link.plan.data)
-            decision = decide(self.link, demap(tones))
-        else:
+        if loop.feedback is not None:
             observation = observation.with_prior(loop.feedback.prior)
-            decision = loop.feedback.decision(self.link)
-        return Inference(observation, channel, impulses, decision), history
+        beliefs = loop.channel.belief, loop.impulses.belief
+        return Inference(observation, *beliefs, loop.feedback), history
+
+    def _refine(self, inference: Inference) -> Inference:
+        """Look again at the OFDM symbols in doubt, unless their frame has met its checks."""
+        if self.refinement is None:
+            return inference
+        observation, channel, impulses, feedback = inference
+        done = jnp.array(False) if feedback is None else feedback.satisfied
+        estimators = self.channel, self.impulses
+        beliefs = self.refinement(observation, estimators, (channel, impulses), ~done[..., None])
+        if feedback is None:
+            return Inference(observation, *beliefs, None)
+
+        def decode() -> Feedback:
+            tones = Tones.of(observation, *beliefs)
+            return feedback.decode(self.link, tones).unless(done, feedback)
+
+        return Inference(observation, *beliefs, jax.lax.cond(done.all(), lambda: feedback, decode))
+
+    def _decide(self, inference: Inference) -> Decision:
+        if inference.feedback is not None:
+            return inference.feedback.decision(self.link)
+        return decide(self.link, demap(Tones.of(*inference[:3]).select(self.link.plan.data)))
 
     def _coded_sweep(
         self,

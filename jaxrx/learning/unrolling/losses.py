@@ -1,4 +1,7 @@
-"""What training minimises: the cross-entropy between what was sent and what a receiver believes."""
+"""What training minimises: the cross-entropy between what was sent and what a receiver believes.
+
+A receiver is scored where its loop ends. The refinement of bursts, which follows, is left out.
+"""
 
 import dataclasses
 from collections.abc import Callable
@@ -48,13 +51,13 @@ def symbol_loss(receiver: TurboReceiver, frames: Frame) -> Score:
         per_sweep = schedule.iterations // len(schedule.decode)
         decoded = (np.flatnonzero(schedule.decode) + 1) * per_sweep - 1
         loss = jax.vmap(cross_entropy)(*jax.tree.map(lambda rows: rows[decoded], history)).mean()
-    return Score(loss, _error_rate(receiver, inference.decision, frames))
+    return Score(loss, _error_rate(receiver, receiver._decide(inference), frames))
 
 
 def bit_loss(receiver: TurboReceiver, frames: Frame) -> Score:
     """-log P of the information bits sent, by the receiver's final LLRs."""
     observation = Observation.of(receiver.link, receiver.noise, frames.samples)
-    decision = _to_the_end(receiver)._infer(observation)[0].decision
+    decision = receiver._decide(_to_the_end(receiver)._infer(observation)[0])
     loss = jax.nn.softplus(jnp.where(frames.bits, decision.llr, -decision.llr)).mean()
     return Score(loss, _error_rate(receiver, decision, frames))
 

@@ -1,12 +1,35 @@
-"""The inverse of a covariance matrix, which SBL and the matched-filter bound need per symbol."""
+"""Inverses of the Hermitian positive definite matrices that come with each OFDM symbol."""
 
 import jax
 import jax.numpy as jnp
 from jax.scipy.linalg import solve_triangular
 from jaxtyping import Array, Complex
 
+from jaxrx.numerics import scale
+
 _BLOCK = 16  # small enough that LAPACK keeps to one thread
 _LOADING = 30  # in rounding errors of the diagonal; keeps every pivot positive
+
+
+def invert_positive(matrix: Complex[Array, "*batch n n"]) -> Complex[Array, "*batch n n"]:
+    """The inverse of Hermitian positive definite matrices.
+
+    Small ones are eliminated side by side, with the batch as the last axis, which is several times
+    faster than one LAPACK call each. Gauss-Jordan elimination needs no pivoting for them.
+    """
+    size = matrix.shape[-1]
+    if size > _BLOCK:
+        return jnp.vectorize(invert_covariance, signature="(n,n)->(n,n)")(matrix)
+
+    def eliminate(table: Array, pivot: Array) -> tuple[Array, None]:
+        here = jnp.arange(size)[:, None] == pivot
+        row = scale(jnp.where(here, 1, table[pivot]), 1 / table[pivot, pivot].real)
+        rest = jnp.where(here, 0, table) - table[:, pivot, None] * row
+        return jnp.where(here[:, None], row, rest), None
+
+    lanes = jnp.moveaxis(matrix.reshape(-1, size, size), 0, -1)
+    inverse, _ = jax.lax.scan(eliminate, lanes, jnp.arange(size))
+    return jnp.moveaxis(inverse, -1, 0).reshape(matrix.shape)
 
 
 def invert_covariance(covariance: Complex[Array, "n n"]) -> Complex[Array, "n n"]:

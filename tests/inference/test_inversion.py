@@ -2,7 +2,7 @@ import jax
 import numpy as np
 import pytest
 
-from jaxrx.receivers.inversion import invert_covariance
+from jaxrx.inference.inversion import invert_covariance
 
 invert = jax.jit(invert_covariance)
 
