@@ -1,8 +1,8 @@
-"""What the scripts here share: two options, every core, and where results go.
+"""What the scripts here share: their options, every core, and where results go.
 
 A script defines ``main(study)``, ends with ``run(main)``, and is started from the project's root:
 
-    python -m eval.paper.schemes [--quick] [--out DIR]
+    python -m eval.paper.schemes [--quick] [--out DIR] [--data DIR]
 """
 
 import argparse
@@ -27,10 +27,14 @@ Setting = TypeVar("Setting")
 
 @dataclass(frozen=True)
 class Study:
-    """One run of a script. A `quick` run only shows that it works; its figures mean nothing."""
+    """One run of a script. A `quick` run only shows that it works; its figures mean nothing.
+
+    `data` holds other people's recordings and codes, which a quick run does without.
+    """
 
     out: Path
     quick: bool = False
+    data: Path = Path("../shared")
 
     def pick(self, full: Setting, *, quick: Setting) -> Setting:
         """The setting for this kind of run."""
@@ -68,9 +72,12 @@ def run(main: Callable[[Study], None], arguments: Sequence[str] | None = None) -
     parser = argparse.ArgumentParser(description=inspect.getdoc(inspect.getmodule(main)))
     parser.add_argument("--quick", action="store_true", help="a tiny run, to see that it works")
     parser.add_argument("--out", type=Path, metavar="DIR", help=f"default: results/{name}")
+    parser.add_argument(
+        "--data", type=Path, default=Study.data, metavar="DIR", help="holds captures/ and codes/"
+    )
     options = parser.parse_args(arguments)
     default = Path("results", "quick" if options.quick else "", name)
-    study = Study(options.out or default, options.quick)
+    study = Study(options.out or default, options.quick, options.data)
     use_all_cores()
     try:
         study.out.mkdir(parents=True, exist_ok=True)

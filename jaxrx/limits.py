@@ -15,9 +15,7 @@ MAX_BATCH_SAMPLES = 2**27  # in one batch of an evaluation
 MAX_REPLAY_SAMPLES = 2**26  # that a command loads from a recording
 MAX_SNR_DB = 150  # either way; beyond it, squared noise powers leave float32
 MAX_TRAINING_STEPS = 100_000
-MAX_TRAINING_BATCH = (
-    2**15
-)  # frames; with the steps, it keeps the number of a group of frames in 32 bits
+MAX_TRAINING_BATCH = 2**15  # frames; times the steps, it must fit in 32 bits
 MAX_TEXT_BYTES = 512 * 2**20
 MAX_TABLE_CELLS = 2**26
 MAX_SAMPLES = 10**11

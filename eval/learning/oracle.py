@@ -11,7 +11,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 import jaxrx
-from eval.learning import common
+from eval import common
 from eval.study import Study, line_style, new_figure, run
 
 PARAMETERS = ["model", "variances", "probabilities", "probabilities of staying"]
@@ -45,7 +45,9 @@ def main(study: Study) -> None:
             fitted = oracle.with_noise(common.fit_quiet_trace(noise, 100_000, seed))
             receivers = {common.ORACLE: oracle, DRAWN[0]: fitted, **blind, **unrolled}
             options = {"frames": study.pick(500, quick=100), "seed": seed}
-            repeats.append(study.evaluate(f"{name}-{seed}", link, noise, receivers, snr_db, **options))
+            repeats.append(
+                study.evaluate(f"{name}-{seed}", link, noise, receivers, snr_db, **options)
+            )
         study.table(
             f"{name}-loss",
             [f"loss in {name}, dB", *(f"at {snr} dB" for snr in snr_db[1:])],

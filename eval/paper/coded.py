@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import jaxrx
+from eval.common import small_coded_link
 from eval.paper.claims import HEADER, as_printed, decibels, lead, snr_at
 from eval.study import Study, line_style, new_figure, run
 
@@ -28,7 +29,7 @@ LEADS = [  # the better receiver, the worse one, and what the paper says
 
 def main(study: Study) -> None:
     """Follow each receiver up in SNR until it decodes."""
-    link = _small_link() if study.quick else jaxrx.load_link("paper-coded")
+    link = small_coded_link() if study.quick else jaxrx.load_link("paper-coded")
     noise, points = jaxrx.load_noise("paper-iid"), []
     for label in study.pick(list(CURVES), quick=["JCISB-5"]):
         name, rounds, lowest = CURVES[label]
@@ -62,16 +63,6 @@ def _draw(results: jaxrx.Results) -> Figure:
     axes.set(xlabel="SNR (dB)", ylabel="bit error rate", yscale="log", ylim=(floor, 1))
     axes.legend(fontsize=8)
     return figure
-
-
-def _small_link() -> jaxrx.Link:
-    return jaxrx.Link(
-        tones=64,
-        cyclic_prefix=1,
-        pilots=jaxrx.Placement(10),
-        power_delay_profile=[0.5] * 2,
-        code=jaxrx.LDPCCode.construct(216, 0.5),
-    )
 
 
 if __name__ == "__main__":

@@ -119,7 +119,10 @@ def in_doubt(observation: Observation, channel: Belief, impulses: Belief) -> Boo
 
 
 def _start(observation: Observation, channel: Belief, impulses: Belief) -> _Search:
-    """Unknown Gaussian symbols, and unknown impulses where the first run found some."""
+    """Unknown Gaussian symbols, and unknown impulses where the first run found some.
+
+    Bursts that overflow the largest solve would mislead the search, so then it does not start.
+    """
     plan, noise = observation.plan, observation.noise
     message = tone_factor(observation, channel, impulses).impulses
     weights = state_weights(noise, *look_at_impulses(observation, impulses, message))
@@ -130,7 +133,8 @@ def _start(observation: Observation, channel: Belief, impulses: Belief) -> _Sear
     )
     nothing = jnp.zeros_like(observation.tones)
     sample_sites = Belief(nothing, expected + 0.3 * noise.background)
-    rest = nothing + jnp.inf, jnp.ones_like(noise.background), jnp.array(True)
+    fits = (1 - weights[0]).sum() <= _sizes(plan.count)[-1]
+    rest = nothing + jnp.inf, jnp.ones_like(noise.background), fits
     return _Search(channel, impulses, tone_sites, sample_sites, *rest)
 
 

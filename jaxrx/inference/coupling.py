@@ -17,8 +17,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxrx.inference.observation import Belief
 from jaxrx.inference.inversion import invert_covariance
+from jaxrx.inference.observation import Belief
 from jaxrx.numerics import dft, inverse_dft, scale
 
 

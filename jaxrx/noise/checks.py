@@ -64,7 +64,7 @@ def _positive_list(name: str, values: Any, limit: int, size_name: str) -> np.nda
 
 def _numbers(name: str, values: Any) -> np.ndarray | Array:
     try:
-        return np.asarray(values, float)
+        return np.asarray(values).astype(float, casting="same_kind")
     except jax.errors.TracerArrayConversionError:
         return jnp.asarray(values, float)
     except (TypeError, ValueError) as error:

@@ -9,6 +9,7 @@ from jaxtyping import Array, Complex, Float, Integer
 from jaxrx.errors import InputError
 from jaxrx.inference.demapper import marginalise
 from jaxrx.inference.denoiser import denoise
+from jaxrx.inference.inversion import invert_covariance
 from jaxrx.inference.observation import Observation
 from jaxrx.limits import MAX_DENSE_SIZE, check_size
 from jaxrx.link import Frame
@@ -18,7 +19,6 @@ from jaxrx.noise.spectrum import colour
 from jaxrx.numerics import dft, inverse_dft, scale, squared_magnitude
 from jaxrx.receivers.base import Bound
 from jaxrx.receivers.configurations import Settings, paper
-from jaxrx.inference.inversion import invert_covariance
 from jaxrx.receivers.reception import Reception, decide, report
 
 Errors = Complex[Array, "rivals *batch data"]  # (Sk − S)·Hk for each S that was not sent

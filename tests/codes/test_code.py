@@ -55,7 +55,11 @@ def test_the_message_part_is_quasi_cyclic():
 
 @pytest.mark.parametrize(
     ("length", "rate", "seed", "checksum"),
-    [(96, 0.5, 0, "fa4f0b3ad776"), (1009, 0.75, 7, "ca5a6c55e923"), (59_432, 0.5, 0, "a0bc6b929a9a")],
+    [
+        (96, 0.5, 0, "fa4f0b3ad776"),
+        (1009, 0.75, 7, "ca5a6c55e923"),
+        (59_432, 0.5, 0, "a0bc6b929a9a"),
+    ],
 )
 def test_a_seed_means_the_same_code_in_every_release(length, rate, seed, checksum):
     ones = np.array(LDPCCode.construct(length, rate, seed=seed).matrix().nonzero(), "<i4")

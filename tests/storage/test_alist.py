@@ -126,7 +126,11 @@ def test_any_matrix_is_read_back_or_refused_as_no_code(load, checks, extra, seed
 
 @pytest.mark.parametrize(
     ("name", "ebn0_db", "frames"),
-    [("WIMAX_288_576", 1.5, 800), ("MACKAY_4000_8000", 1.5, 200), ("10GBPS-ETHERNET_1723_2048", 3.2, 200)],
+    [
+        ("WIMAX_288_576", 1.5, 800),
+        ("MACKAY_4000_8000", 1.5, 200),
+        ("10GBPS-ETHERNET_1723_2048", 3.2, 200),
+    ],
 )
 def test_published_codes_meet_their_published_frame_error_rates(shared, name, ebn0_db, frames):
     with (shared / "codes/reference_curves.csv").open() as file:

@@ -10,7 +10,34 @@ from scipy import interpolate, stats
 import jaxrx
 from eval.study import Study
 
-ORACLE = "oracle"
+ORACLE, BOUND = "oracle", "mfb-bound"
+
+
+def sideband_link() -> jaxrx.Link:
+    """The hard tone plan: 256 tones, 60 sideband nulls, 25 pilots and 5 taps."""
+    return jaxrx.Link(
+        tones=256,
+        cyclic_prefix=4,
+        nulls=jaxrx.Placement(60, "sideband"),
+        pilots=jaxrx.Placement(25),
+        power_delay_profile=[0.2] * 5,
+    )
+
+
+def flat_link() -> jaxrx.Link:
+    """paper-flat with 16-QAM."""
+    return jaxrx.Link(tones=256, modulation="qam16", nulls=jaxrx.load_link("paper-flat").plan.nulls)
+
+
+def small_coded_link() -> jaxrx.Link:
+    """What quick runs take in place of paper-coded."""
+    return jaxrx.Link(
+        tones=64,
+        cyclic_prefix=1,
+        pilots=jaxrx.Placement(10),
+        power_delay_profile=[0.5] * 2,
+        code=jaxrx.LDPCCode.construct(216, 0.5),
+    )
 
 
 def pick_link(study: Study, full: jaxrx.Link) -> jaxrx.Link:
@@ -39,9 +66,9 @@ def fit_quiet_trace(noise: jaxrx.NoiseModel, length: int, seed: int) -> jaxrx.No
     return jaxrx.fit_noise(trace, model="mixture" if noise.transition is None else "markov").noise
 
 
-def loss_db(results: jaxrx.Results, label: str) -> np.ndarray:
-    """At each SNR, how many dB less the oracle needs for the same SER."""
-    oracle, curve = results.curve(ORACLE), results.curve(label)
+def loss_db(results: jaxrx.Results, label: str, reference: str = ORACLE) -> np.ndarray:
+    """At each SNR, how many dB less the `reference` needs for the same SER."""
+    oracle, curve = results.curve(reference), results.curve(label)
     needed = interpolate.make_interp_spline(-np.log(oracle.value), oracle.snr_db, k=1)
     return curve.snr_db - needed(-np.log(curve.value))
 
@@ -59,10 +86,13 @@ def plus_minus(repeats: Iterable[np.ndarray]) -> list[str]:
 
 
 def with_limits(results: jaxrx.Results, label: str, snr_db: float, metric: str = "ser") -> str:
-    """An error rate and its 95% limits, in per cent."""
+    """An error rate and its 95% limits."""
     point = results[label, snr_db]
-    rate, low, high = (100 * getattr(point, metric + end) for end in ("", "_low", "_high"))
-    return f"{rate:.3g} ({low:.3g} to {high:.3g})"
+    rate, low, high = (
+        np.format_float_scientific(value, 2, unique=False, exp_digits=1) if value else "0"
+        for value in (getattr(point, metric + end) for end in ("", "_low", "_high"))
+    )
+    return f"{rate} ({low} to {high})"
 
 
 def describe(noise: jaxrx.NoiseModel) -> Sequence[str]:
