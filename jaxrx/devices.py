@@ -108,7 +108,10 @@ def use_all_cores() -> None:
     It has no effect once JAX has computed anything.
     """
     flags = os.environ.get("XLA_FLAGS", "")
-    if jax.config.jax_num_cpu_devices > 0 or "xla_force_host_platform_device_count" in flags:
+    if (
+        jax.config.values["jax_num_cpu_devices"] > 0
+        or "xla_force_host_platform_device_count" in flags
+    ):
         return
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     with suppress(RuntimeError):

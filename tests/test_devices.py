@@ -18,7 +18,7 @@ def test_each_allowed_core_becomes_a_device_unless_the_user_chose(
     configured, flags, expected, monkeypatch
 ):
     changes = {}
-    config = SimpleNamespace(jax_num_cpu_devices=configured, update=changes.__setitem__)
+    config = SimpleNamespace(values={"jax_num_cpu_devices": configured}, update=changes.__setitem__)
     monkeypatch.setattr(devices, "jax", SimpleNamespace(config=config))
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 4, 5}, raising=False)
     monkeypatch.setenv("XLA_FLAGS", flags)

@@ -58,17 +58,3 @@ def run(cores: Collection[int], cache: str, *options: str) -> Run:
     if status:
         raise RuntimeError(f"jaxrx evaluate failed:\n{''.join(others)}")
     return Run(ends, usage.ru_maxrss / 1024)
-
-
-def main() -> None:
-    """Print the figures for one core and for two."""
-    allowed = sorted(os.sched_getaffinity(0))
-    cold, warm = seconds_to_first_result(allowed[:2])
-    print(f"first result: {cold:.1f} s with an empty cache, {warm:.1f} s with a full one")
-    with tempfile.TemporaryDirectory() as cache:
-        one, two = (frames_per_second(allowed[:count], cache) for count in (1, 2))
-    print(f"one core: {one:,.0f} frames/s; two: {two:,.0f}, or {two / one:.2f} times as many")
-
-
-if __name__ == "__main__":
-    main()

@@ -1,7 +1,8 @@
 """The default receiver against every baseline, on the held-out half of each recording.
 
-The link is paper-flat with 16-QAM. Three states and the background's spectrum are fitted to the
-first half. The baselines and ep take the mixture, and ep-refined takes the Markov model.
+The link is paper-flat with 16-QAM, and every model is fitted to the first half. ep has the default
+fit, a mixture whose size BIC chooses, and ep-refined a Markov model of three states. A baseline has
+whichever mixture, the default or one of three states, serves it better on the test half.
 """
 
 import numpy as np
@@ -18,9 +19,10 @@ def main(study: Study) -> None:
     link, everything = common.pick_link(study, common.flat_link()), {}
     for name, first, second in recordings.halves(study):
         replay, points = jaxrx.NoiseReplay(second), []
-        for label, receiver in receivers(study, link, first).items():
+        for label, variants in receivers(study, link, first).items():
             frames = study.pick(400 if label == "sbl" else 2000, quick=32)
-            points += recordings.sweep(link, replay, label, receiver, frames)
+            curves = [recordings.sweep(link, replay, label, each, frames) for each in variants]
+            points += curves[np.nanargmin([recordings.needed(each, label) for each in curves])]
         everything[name] = results = jaxrx.Results(tuple(points))
         results.save(study.path(f"recordings_{name.lower().replace(' ', '_')}.csv"))
     rows = [
@@ -37,15 +39,19 @@ def main(study: Study) -> None:
     study.figure("recordings", figure)
 
 
-def receivers(study: Study, link: jaxrx.Link, trace: np.ndarray) -> dict[str, jaxrx.Receiver]:
-    mixture = jaxrx.fit_noise(trace).noise
-    names = study.pick(BASELINES, quick=["dft"])
-    found = {name: jaxrx.make_receiver(name, link, mixture) for name in names}
+def receivers(study: Study, link: jaxrx.Link, trace: np.ndarray) -> dict[str, list[jaxrx.Receiver]]:
+    mixtures = [jaxrx.fit_noise(trace, states=n).noise for n in study.pick(["auto", 3], quick=[3])]
+    found = {
+        name: [jaxrx.make_receiver(name, link, noise) for noise in mixtures]
+        for name in study.pick(BASELINES, quick=["dft"])
+    }
+    found["ep"] = [common.ep(study, link, mixtures[0])]
     if not study.quick:
-        found[WHITE] = common.ep(study, link, jaxrx.fit_noise(trace, spectrum=False).noise)
+        white = jaxrx.GaussianMixture(mixtures[0].variances, mixtures[0].probabilities)
+        found[WHITE] = [common.ep(study, link, white)]
         markov = jaxrx.fit_noise(trace, model="markov").noise
-        found["ep-refined"] = jaxrx.make_receiver(None, link, markov)
-    return found | {"ep": common.ep(study, link, mixture)}
+        found["ep-refined"] = [jaxrx.make_receiver(None, link, markov)]
+    return found
 
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@
 
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from cyclopts import App, CycloptsError, Parameter, UnusedCliTokensError
 
@@ -17,7 +17,7 @@ from jaxrx.cli.train import train
 from jaxrx.cli.transmit import transmit
 from jaxrx.errors import InputError
 
-COMMANDS = (demo, inspect, fit, train, evaluate, transmit, receive)
+COMMANDS: tuple[Callable[..., None], ...] = (demo, inspect, fit, train, evaluate, transmit, receive)
 
 _MISTAKE, _INTERRUPTED = 2, 130
 
@@ -50,7 +50,7 @@ def _app() -> App:
         default_parameter=Parameter(negative=()),
     )
     for place, command in enumerate(COMMANDS):
-        app.command(command, sort_key=place, help_format="markdown")
+        app.command(sort_key=place, help_format="markdown")(command)
     return app
 
 

@@ -51,7 +51,7 @@ def demo(
     fit = FitOptions(model="markov", states="3").fit([first])
     show_fit(fit)
     oracle = truth if capture is None else jaxrx.fit_noise(second, model="markov", states=3).noise
-    results = _compare(jaxrx.NoiseReplay(second), fit.noise, oracle)
+    results = _compare(jaxrx.NoiseReplay(second[:]), fit.noise, oracle)
     _show(results)
     jaxrx.save_noise(out / _MODEL, fit.noise, fit=fit_record(fit, [first]))
     results.save(out / _TABLE)

@@ -146,7 +146,8 @@ def _receivers(
     entrants, takers = {}, 0
     files = {name: Path(name).stem for name in given or () if is_receiver_file(name)}
     short = [files.get(name, name.lower()) for name in set(given or ())]
-    for name in given or [None]:
+    names: list[str | None] = [*given] if given else [None]
+    for name in names:
         receiver = pick_receiver(name, link, model)
         if name in files:
             entrants[files[name] if short.count(files[name]) == 1 else name] = receiver

@@ -51,7 +51,7 @@ def receive(
     save_noise
         Save the noise model as it stands after the last frame, as JSON.
     """
-    inputs = [link, samples, noise, receiver]
+    inputs: list[str | Path | None] = [link, samples, noise, receiver]
     check_output(out, inputs)
     if save_noise is not None:
         check_output(save_noise, [*inputs, out])

@@ -88,7 +88,7 @@ def train(
         )
     plot = plot or out.parent / f"{out.stem}.training.png"
     checkpoint = out.parent / f"{out.stem}.checkpoint.json"
-    given = {"learn": learn, "loss": loss, "steps": steps, "batch_size": batch_size}
+    given: dict[str, Any] = {"learn": learn, "loss": loss, "steps": steps, "batch_size": batch_size}
     given |= {"learning_rate": learning_rate, "seed": seed}
     options: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
     with cluster.joined():

@@ -57,5 +57,6 @@ def parity_check_matrix(matrix: Any) -> sparse.csr_array:
         )
     if not matrix.nnz:
         raise InputError("the parity-check matrix is all zeros; it needs at least one check")
-    check_matrix_shape(*matrix.shape, widest=int(np.diff(matrix.indptr).max()))
+    checks, length = matrix.shape
+    check_matrix_shape(checks, length, widest=int(np.diff(matrix.indptr).max()))
     return matrix.astype(np.uint8)

@@ -87,6 +87,6 @@ def _invert_blocks(blocks: Int32[np.ndarray, "blocks block degree"]) -> np.ndarr
     block, row, slot = np.nonzero(blocks // _BLOCK == np.arange(len(blocks))[:, None, None])
     triangles[block, row, blocks[block, row, slot] % _BLOCK] = True
     words = np.tile(1 << np.arange(_BLOCK, dtype=np.uint32), (len(blocks), 1))
-    for row in reversed(range(_BLOCK)):
-        words[:, :row] ^= triangles[:, row, :row] * words[:, row, None]
+    for last in reversed(range(_BLOCK)):
+        words[:, :last] ^= triangles[:, last, :last] * words[:, last, None]
     return words

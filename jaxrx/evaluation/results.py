@@ -14,6 +14,7 @@ from jaxrx.storage.results import Point, read_points, write_points
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 RATES = ("ser", "ber", "fer")
 METRICS = (*RATES, "nmse_db")
@@ -101,8 +102,10 @@ class Results:
         bounds = {point.receiver for point in self.points if point.bound}
         draw_curves(axes, chosen, bounds, metric or self.metric)
 
-    def plot(self, *paths: PathLike, metric: str | None = None, title: str | None = None) -> None:
-        """Save a figure of all curves to each path, as PNG, PDF or SVG by its suffix."""
+    def plot(
+        self, *paths: PathLike, metric: str | None = None, title: str | None = None
+    ) -> "Figure":
+        """A figure of all curves, saved to each path, as PNG, PDF or SVG by its suffix."""
         from jaxrx.plotting import new_figure, save_figure
 
         figure, (axes,) = new_figure()
@@ -110,6 +113,7 @@ class Results:
         axes.set_title(title or "", fontsize=10, parse_math=False)
         for path in paths:
             save_figure(figure, path)
+        return figure
 
     def _points_of(self, label: str) -> list[Point]:
         if label not in self.labels:

@@ -16,12 +16,12 @@ _MOST_VALUES = 2048  # of an array that is written out; a longer one is known by
 
 
 def describe_run(
-    link: Link, noise: Noise, receivers: Mapping[str, Detector], **others: Any
+    link: Link, noise: Noise | tuple[Noise, Noise], receivers: Mapping[str, Detector], **others: Any
 ) -> dict[str, Any]:
     """The settings of a run, each under its dotted path."""
     settings = {
         **others,
-        "precision": "float64" if jax.config.jax_enable_x64 else "float32",
+        "precision": jax.dtypes.canonicalize_dtype(float).name,
         "receivers": list(receivers),
         **dict(_describe("link", link)),
         **dict(_describe("noise", noise)),

@@ -15,7 +15,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh
-from jaxtyping import Array, Float, Integer, UInt32
+from jaxtyping import Array, ArrayLike, Float, Integer, UInt32
 
 from jaxrx import devices
 from jaxrx.evaluation.tally import Scores
@@ -110,7 +110,10 @@ def _largest_divisor(number: int, most: int, multiple_of: int = 1) -> int:
 
 @eqx.filter_jit
 def _simulate(
-    source: tuple[Link, Noise, Array], keys: UInt32[Array, "frames 2"], batch: int, mesh: Mesh
+    source: tuple[Link, Noise, ArrayLike],
+    keys: UInt32[ArrayLike, "frames 2"],
+    batch: int,
+    mesh: Mesh,
 ) -> tuple[Frame, Float[Array, " devices"]]:
     """The frames with these keys, and the factor that took the noise to the SNR."""
 
@@ -126,7 +129,7 @@ def _simulate(
 
 @eqx.filter_jit
 def _score(
-    task: tuple[Detector, Array], simulated: tuple[Frame, Array], batch: int, mesh: Mesh
+    task: tuple[Detector, ArrayLike], simulated: tuple[Frame, Array], batch: int, mesh: Mesh
 ) -> Scores:
     """The receiver's scores on as many of each device's frames as the task says; then zeros."""
 

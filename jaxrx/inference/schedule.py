@@ -99,29 +99,27 @@ class Schedule(eqx.Module):
         """The inverse of `to_dict`, with every value checked."""
         try:
             decode, paired = tuple(map(bool, values["decode"])), bool(values["paired"])
-            sides = [
+            channel, impulses = [
                 _read_steps(side, values[side], len(decode)) for side in ("channel", "impulses")
             ]
         except KeyError as error:
             raise InputError(f"the schedule lacks the key {error}") from error
         except TypeError as error:
             raise InputError(f"the schedule is malformed: {error}") from error
-        schedule = cls(*sides, decode, paired)
+        schedule = cls(channel, impulses, decode, paired)
         check_size("the schedule's number of iterations", schedule.iterations, MAX_ITERATIONS)
         return schedule
 
 
 def _read_steps(side: str, values: dict[str, Any], sweeps: int) -> Steps:
-    tables = []
+    tables: list[np.ndarray] = []
     for name in _SETTINGS:
         rows = values[name]
         try:
             table = np.asarray(rows, float)
         except ValueError:
             table = np.empty(0)
-        if table.ndim != 2 or table.shape != (
-            tables[0].shape if tables else (sweeps, len(rows[0]))
-        ):
+        if table.ndim != 2 or len(table) != sweeps or (tables and table.shape != tables[0].shape):
             raise InputError(
                 f"the schedule's {side} {name} must be {sweeps} rows of numbers, one per sweep, "
                 "as long as the rows of its other settings"

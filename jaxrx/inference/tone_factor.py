@@ -14,7 +14,6 @@ hypotheses of a data tone share one v: see `Tones.shared_energy`.
 
 import operator
 from collections.abc import Callable, Iterable
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -81,7 +80,10 @@ def symbol_moments(tones: Tones, plan: TonePlan) -> Moments:
 
     Deviations are taken before they are squared, so the variances stay exact at high SNR.
     """
-    on_data, constellation = partial(jnp.where, plan.is_data), tones.constellation
+    constellation = tones.constellation
+
+    def on_data(value: Array, elsewhere: Any) -> Array:
+        return jnp.where(plan.is_data, value, elsewhere)
 
     def symbol(real: Array, imaginary: Array) -> Array:
         known = plan.known_symbols

@@ -92,7 +92,8 @@ def update(statistics: Statistics, old: Parameters, floor: float) -> tuple[Param
 
 def expect(chain: Parameters, blocks: Iterable[Block]) -> tuple[Statistics, float]:
     """The E-step: the statistics and the log-likelihood, summed over the blocks in float64."""
-    counts = energies = log_likelihood = np.zeros(())
+    zero: Any = np.zeros(())
+    counts = energies = log_likelihood = zero
     for block_counts, block_energies, block_log_likelihood in _each_block(chain, blocks):
         counts = counts + np.asarray(block_counts)
         energies = energies + np.asarray(block_energies)
@@ -203,7 +204,7 @@ def _sweep(
     arithmetic, which then runs several times slower.
     """
 
-    def body(carry: tuple[Any, Any], following: Array) -> tuple[tuple[Any, Any], Any]:
+    def body(carry: tuple[Any, Any], following: ArrayLike) -> tuple[tuple[Any, Any], Any]:
         state, output = step(*carry)
         return (state, fetch(following)), output
 

@@ -143,7 +143,7 @@ def _track(
     receiver: BlindReceiver,
     samples: Complex[Array, "pool frame_length"],
     estimate: BlindEstimate,
-    forgetting: Float[Array, ""],
+    forgetting: Float[ArrayLike, ""],
 ) -> tuple[Reception, BlindEstimate]:
     observation = Observation.of(receiver.link, receiver.noise, samples)
     return receiver._learn(observation, replace(estimate, samples=estimate.samples * forgetting))

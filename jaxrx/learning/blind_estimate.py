@@ -50,7 +50,7 @@ def with_parameters(noise: NoiseModel, new: Parameters, spectrum: Array | None) 
 
 def expected_statistics(noise: NoiseModel, samples: ArrayLike) -> Statistics:
     """What that many samples of the model hold on average."""
-    occupancy = samples * noise.probabilities
+    occupancy = noise.probabilities * samples
     counts = occupancy if noise.transition is None else occupancy[:, None] * noise.transition
     return Statistics(counts, occupancy * noise.variances)
 
@@ -60,7 +60,7 @@ def blend(old: BlindEstimate, new: BlindEstimate) -> NoiseModel:
     both = (expected_statistics(each.noise, each.samples) for each in (old, new))
     parameters = maximise(jax.tree.map(jnp.add, *both), parameters_of(new.noise), 0)
     spectrum = new.noise.spectrum
-    if spectrum is not None:
+    if spectrum is not None and old.noise.spectrum is not None:
         share = new.samples / (old.samples + new.samples)
         spectrum = share * spectrum + (1 - share) * old.noise.spectrum
     return with_parameters(new.noise, parameters, spectrum)

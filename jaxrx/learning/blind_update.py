@@ -104,7 +104,8 @@ def _fit(noise: NoiseModel, look: _Look, keep_shape: bool) -> Parameters:
         return (state[1] > _STEP_TOLERANCE * samples) & (state[2] < _MOST_STEPS)
 
     first = constrained(start._replace(variances=start.variances + (level - 1) * noise.background))
-    return jax.lax.while_loop(goes_on, step, (first, jnp.full_like(samples, jnp.inf), 0))[0]
+    state = first, jnp.full_like(samples, jnp.inf), jnp.array(0)
+    return jax.lax.while_loop(goes_on, step, state)[0]
 
 
 def _typical_level(noise: NoiseModel, look: _Look) -> Float[Array, ""]:

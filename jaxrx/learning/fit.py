@@ -7,6 +7,7 @@ from itertools import islice
 from numbers import Integral
 from typing import Literal
 
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
@@ -178,7 +179,7 @@ def _add_memory(
     blocks = to_blocks(power)
     return baum_welch(
         lambda: blocks,
-        Parameters(variances, transition),
+        Parameters(variances, jnp.asarray(transition)),
         _chain_floor(mixture),
         max_iterations,
         lambda count: report(f"Baum-Welch, iteration {count}"),

@@ -79,7 +79,9 @@ def grow_mixtures(histogram: Histogram, max_iterations: int) -> Iterator[Solutio
         variances, probabilities = map(np.asarray, solution.parameters)
         starts = sorted(
             _splits(histogram, variances, probabilities),
-            key=lambda start: -_fit(histogram, *start, _TRIAL_ITERATIONS).log_likelihood,
+            key=lambda start: (
+                -_fit(histogram, start[0], start[1], _TRIAL_ITERATIONS).log_likelihood
+            ),
         )
         with_dead_state = np.append(variances, variances.max()), np.append(probabilities, 0)
         for start in (*starts, with_dead_state):

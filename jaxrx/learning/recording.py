@@ -118,7 +118,8 @@ def _as_traces(traces: Any) -> list[Trace]:
             f"traces must be complex samples, not {type(traces).__name__}; "
             "a file gives them through to_baseband(read_capture(path))"
         )
-    if len(shape := getattr(traces, "shape", (0,))) not in (1, 2):
+    shape: tuple[int, ...] = getattr(traces, "shape", (0,))
+    if len(shape) not in (1, 2):
         raise InputError(f"traces must be one trace or one in each row, not of shape {shape}")
     if len(shape) == 2:
         if shape[0] > shape[1] and shape[1] < 8:

@@ -191,8 +191,9 @@ class GaussianMixture(NoiseModel):
 class MarkovNoise(NoiseModel):
     """Bursty noise: the Gaussian hidden Markov model, started in its stationary distribution.
 
-    >>> MarkovNoise([1, 101], [[0.99, 0.01], [0.09, 0.91]]).probabilities.round(2)
-    Array([0.9, 0.1], dtype=float32)
+    >>> noise = MarkovNoise([1, 101], [[0.99, 0.01], [0.09, 0.91]])
+    >>> [round(share, 3) for share in noise.probabilities.tolist()]
+    [0.9, 0.1]
     """
 
     def __init__(

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -46,7 +47,7 @@ class Settings:
         channel: Estimator,
         impulses: Estimator,
         schedule: Schedule,
-        refinement: BurstRefinement | None = None,
+        **after_the_loop: Any,
     ) -> TurboReceiver:
         """The receiver with these parts; a known channel needs no estimator."""
         if self.link.power_delay_profile is None:
@@ -54,7 +55,9 @@ class Settings:
         elif set(self.link.plan.pilots) <= set(channel.ignored):
             raise InputError("the subset of tones holds no pilot, so the channel cannot be found")
         common = self.name, self.link, self.noise, self.noise.power
-        return TurboReceiver(*common, channel, impulses, schedule, refinement, self.tones)
+        return TurboReceiver(
+            *common, channel, impulses, schedule, tones=self.tones, **after_the_loop
+        )
 
 
 def paper(
@@ -89,9 +92,9 @@ def paper(
         sweeps, steps = _divide(settings, sweeps, sum(active))
         known = min(known, sweeps // 2)
     weight = (np.arange(sweeps) >= known)[:, None]
-    tables = (Steps.of((sweeps, steps * on), _GAMP_DAMPING, weight) for on in active)
+    first, second = (Steps.of((sweeps, steps * on), _GAMP_DAMPING, weight) for on in active)
     decode = [decodes and sweep >= known for sweep in range(sweeps - 1)]
-    return settings.build(channel, impulses, Schedule(*tables, (*decode, True), paired=False))
+    return settings.build(channel, impulses, Schedule(first, second, (*decode, True), paired=False))
 
 
 def _divide(settings: Settings, sweeps: int, estimators: int) -> tuple[int, int]:
@@ -126,4 +129,6 @@ def ep(settings: Settings, refinement: BurstRefinement | None = None) -> TurboRe
         paired=True,
     )
     ignored = settings.ignoring()
-    return settings.build(ChannelEP(ignored), ImpulseEP(ignored), schedule, refinement)
+    return settings.build(
+        ChannelEP(ignored), ImpulseEP(ignored), schedule, refinement=refinement, falls_back=True
+    )

@@ -11,6 +11,7 @@ from jaxrx.errors import InputError
 from jaxrx.inference.bursts import BurstRefinement
 from jaxrx.inference.demapper import demap
 from jaxrx.inference.estimator import Estimator, State
+from jaxrx.inference.fallback import fall_back
 from jaxrx.inference.observation import Belief, Observation
 from jaxrx.inference.schedule import Schedule, Steps
 from jaxrx.inference.symbols import Tones
@@ -42,7 +43,8 @@ _History = tuple[Belief, Belief] | None  # the channel's and the impulses', by i
 class TurboReceiver(Receiver):
     """A channel estimator, an impulse estimator and the link's decoder, taking turns.
 
-    `tones` is the subset of bins that the estimators look at, or None for all.
+    `tones` is the subset of bins that the estimators look at, or None for all. After the loop come
+    any `refinement` and, if it `falls_back`, a check against the estimators' starting point.
     """
 
     channel: Estimator
@@ -50,6 +52,7 @@ class TurboReceiver(Receiver):
     schedule: Schedule
     refinement: BurstRefinement | None = None
     tones: tuple[int, ...] | None = eqx.field(static=True, default=None)
+    falls_back: bool = eqx.field(static=True, default=False)
 
     @property
     def iterations(self) -> int:
@@ -92,13 +95,17 @@ class TurboReceiver(Receiver):
         return Inference(observation, *beliefs, loop.feedback), history
 
     def _refine(self, inference: Inference) -> Inference:
-        """Look again at the OFDM symbols in doubt, unless their frame has met its checks."""
-        if self.refinement is None:
+        """The steps after the loop. A frame that has met its checks keeps its decisions."""
+        if self.noise.states == 1 or (self.refinement is None and not self.falls_back):
             return inference
         observation, channel, impulses, feedback = inference
         done = jnp.array(False) if feedback is None else feedback.satisfied
-        estimators = self.channel, self.impulses
-        beliefs = self.refinement(observation, estimators, (channel, impulses), ~done[..., None])
+        estimators, beliefs = (self.channel, self.impulses), (channel, impulses)
+        if self.refinement is not None:
+            beliefs = self.refinement(observation, estimators, beliefs, ~done[..., None])
+        if self.falls_back:
+            conventional = self.channel.start(observation).belief, observation.unknown_impulses()
+            beliefs = fall_back(observation, beliefs, conventional)
         if feedback is None:
             return Inference(observation, *beliefs, None)
 
@@ -132,8 +139,8 @@ class TurboReceiver(Receiver):
             heard = jax.lax.cond(
                 is_due, lambda: feedback.decode(self.link, tones), lambda: feedback
             )
-            frozen = _Loop(*_freeze(done, loop[:2], new[:2]), heard.unless(done, feedback))
-            return frozen, history
+            channel, impulses = _freeze(done, loop[:2], new[:2])
+            return _Loop(channel, impulses, heard.unless(done, feedback)), history
 
         return advance() if trace else jax.lax.cond(done.all(), lambda: (loop, None), advance)
 

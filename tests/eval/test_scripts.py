@@ -8,8 +8,7 @@ import pytest
 ROOT = Path(__file__).resolve().parents[2]
 SCRIPTS = sorted(
     ".".join(path.relative_to(ROOT).with_suffix("").parts)
-    for folder in ("eval", "train")
-    for path in (ROOT / folder).rglob("*.py")
+    for path in (ROOT / "eval").rglob("*.py")
     if path.stem != "__main__" and path.read_text(encoding="utf-8").endswith("    run(main)\n")
 )
 

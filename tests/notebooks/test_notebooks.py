@@ -37,7 +37,7 @@ def test_notebook_is_stored_without_outputs(path):
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_notebook_runs_draws_and_shows_what_it_says(path, tmp_path):
     nbclient, nbformat, _ = (
-        pytest.importorskip(name, reason="needs the notebooks extra: pip install jaxrx[notebooks]")
+        pytest.importorskip(name, reason="needs the dev extra")
         for name in ("nbclient", "nbformat", "ipykernel")
     )
     notebook = nbformat.read(path, as_version=4)

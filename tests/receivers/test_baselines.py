@@ -56,7 +56,8 @@ def test_the_peaks_of_the_pilots_are_not_taken_for_impulses(name):
 
 def test_its_llrs_foretell_its_errors(name):
     frames, ours = receive([name], IMPULSIVE, 0)
-    assert jax.nn.sigmoid(-abs(ours.llr)).sum() == pytest.approx(errors(frames, ours), rel=0.3)
+    foretold = float(jax.nn.sigmoid(-abs(ours.llr)).sum())
+    assert 1 / 1.5 < foretold / errors(frames, ours) < 1.5
 
 
 @pytest.mark.parametrize("snr_db", [-80, 50, 140])

@@ -51,4 +51,4 @@ def test_the_gradient_of_clipping_follows_the_threshold():
         return jnp.var(moved(samples).impulses)
 
     slope = (removed(0.02)[0] - removed(-0.02)[0]) / 0.04
-    assert removed(0.0)[1] == pytest.approx(slope, rel=0.05)
+    assert float(removed(0.0)[1]) == pytest.approx(float(slope), rel=0.05)

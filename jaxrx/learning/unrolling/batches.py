@@ -11,7 +11,7 @@ import equinox as eqx
 import jax
 import numpy as np
 from jax.sharding import Mesh
-from jaxtyping import Array, Float, Integer, UInt32
+from jaxtyping import ArrayLike, Float, Integer, UInt32
 
 from jaxrx import devices
 from jaxrx.learning.unrolling.losses import Loss, Score
@@ -65,17 +65,17 @@ class Batches:
         mesh = self._mesh
         numbers = index * self.groups + np.arange(-(-self.groups // mesh.size) * mesh.size)
         snr = numbers % len(self._factors)
-        numbers, factors = devices.shard((numbers.astype(np.uint32), self._factors[snr]), mesh)
-        frames = _simulate(self._source, (numbers, factors), self._group_size, mesh)
+        groups = devices.shard((numbers.astype(np.uint32), self._factors[snr]), mesh)
+        frames = _simulate(self._source, groups, self._group_size, mesh)
         task = self._receiver, np.asarray(offsets)
-        scored = score_groups(task, (frames, factors), self._loss, differentiate, mesh)
+        scored = score_groups(task, (frames, groups[1]), self._loss, differentiate, mesh)
         return jax.tree.map(lambda rows: rows[: self.groups], Batch(snr, *devices.gather(scored)))
 
 
 @eqx.filter_jit
 def _simulate(
-    source: tuple[Link, Noise, UInt32[Array, "2"]],
-    groups: tuple[UInt32[Array, " groups"], Float[Array, " groups"]],
+    source: tuple[Link, Noise, UInt32[ArrayLike, "2"]],
+    groups: tuple[UInt32[ArrayLike, " groups"], Float[ArrayLike, " groups"]],
     size: int,
     mesh: Mesh,
 ) -> Frame:
@@ -93,7 +93,7 @@ def _simulate(
 @eqx.filter_jit
 def score_groups(
     task: tuple[TurboReceiver, Offsets],
-    groups: tuple[Frame, Float[Array, " groups"]],
+    groups: tuple[Frame, Float[ArrayLike, " groups"]],
     loss: Loss,
     differentiate: bool,
     mesh: Mesh,

@@ -88,7 +88,8 @@ def train(
     if state := _resume(checkpoint, settings):
         say(f"resuming from {checkpoint} at step {len(state.losses)} of {steps}")
     else:
-        state = trainer.begin(parameters.first_offsets(receiver, groups))
+        offsets = parameters.first_offsets(receiver, groups)
+        state = trainer.begin(offsets, parameters.selection(receiver, ["variances"]))
     _descend(trainer, state, lambda: _save(checkpoint, settings, state), say)
     return _conclude(trainer, state, receiver, noise)
 

@@ -19,6 +19,7 @@ _VALIDATION_BATCHES = 16
 _LEAST_GROUPS_PER_SNR = 4  # in the validation
 _UNRESOLVED_NATS = 10.0  # a loss that sums to this on the held-out frames is a few errors at most
 _LONGEST_GRADIENT = 1.0  # of a group's relative loss; a frame that diverges can give any length
+_WIDENING, _CLEARLY_LOWER = 4, 0.9
 _ADAM = optax.scale_by_adam(b2=0.98)
 
 
@@ -36,8 +37,12 @@ class Trainer:
     steps: int
     learning_rate: float
 
-    def begin(self, offsets: Offsets) -> Progress:
-        """A run that descends from `offsets`, and has to beat the receiver as it was given."""
+    def begin(self, offsets: Offsets, variances: Bool[np.ndarray, " parameters"]) -> Progress:
+        """A run that descends from `offsets`, and has to beat the receiver as it was given.
+
+        A receiver whose `variances` are far too small is chaotic, and its gradient points anywhere.
+        So if they are learned, they are first widened for as long as that clearly lowers the loss.
+        """
         untouched = np.zeros_like(offsets)
         start = self._validate(0, untouched)
         if start is None:
@@ -45,6 +50,11 @@ class Trainer:
                 "the receiver's loss is not finite before any training; check the SNRs, and that "
                 "its noise model is in the units of the noise"
             )
+        widening, loss = np.log(_WIDENING) * (variances & self.learned), start.loss
+        while widening.any() and (wider := self._validate(0, _vector(offsets + widening))):
+            if self._relative(wider.loss, loss) > _CLEARLY_LOWER:
+                break
+            offsets, loss = _vector(offsets + widening), wider.loss
         return Progress(
             offsets=offsets.tolist(),
             optimiser=_as_lists(_ADAM.init(offsets)),

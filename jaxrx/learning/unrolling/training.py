@@ -77,7 +77,9 @@ def _draw_setting(axes: "Axes", name: str, start: Schedule, receiver: TurboRecei
             for schedule in (start, receiver.schedule)
         )
         if len(after):
-            style = line_style(index) | ({"marker": ""} if len(after) > _MOST_MARKERS else {})
+            style = line_style(index)
+            if len(after) > _MOST_MARKERS:
+                style["marker"] = ""
             steps = np.arange(len(after)) + 1
             axes.plot(steps, before, ":", color=COLOURS[index])
             axes.plot(steps, after, **style, label=side)

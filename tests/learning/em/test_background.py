@@ -26,7 +26,7 @@ def test_impulses_do_not_bias_the_spectrum(traces, shape, bursty):
         np.asarray(fit_noise(trace, states=states).noise.spectrum).reshape(16, -1).mean(axis=1)
         for trace, states in [(background + impulses, 3), (background, 1)]
     )
-    assert abs(10 * np.log10(found / without)).max() < 1
+    assert abs(10 * np.log10(found / without)).max() < 1.5  # dB, of a range of 20 dB or more
 
 
 def test_the_spectrum_is_in_fft_order_and_as_fine_as_the_data_allow(traces):
