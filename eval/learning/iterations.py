@@ -8,7 +8,7 @@ it has every default. The constant damping is the best of a grid on the very fra
 import jaxrx
 from eval import common
 from eval.common import BOUND, sideband_link
-from eval.study import Study, run
+from eval.study import Study, line_style, new_figure, run
 
 DAMPINGS = (0.6, 0.7, 0.8, 0.9, 0.95, 1.0)
 SNR_DB = 0

@@ -27,8 +27,8 @@ def main(study: Study) -> None:
             fitted = [oracle.with_noise(common.fit_quiet_trace(noise, n, seed)) for n in lengths]
             blind = [jaxrx.BlindReceiver(link, oracle, pool=pool) for pool in pools]
             receivers = dict(zip(labels, fitted + blind, strict=True)) | {common.ORACLE: oracle}
-            frames = study.pick(400, quick=100)
-            results = jaxrx.evaluate(link, noise, receivers, SNR_DB, frames=frames, seed=seed)
+            snr_db, frames = study.pick((SNR_DB, 400), quick=([-15, -10], 100))
+            results = jaxrx.evaluate(link, noise, receivers, snr_db, frames=frames, seed=seed)
             losses.append([common.loss_db(results, label)[1] for label in labels])
         rows.append(common.plus_minus(losses))
         mean, margin = common.mean_and_margin(losses)

@@ -20,7 +20,7 @@ def test_its_receiver_is_plotted_stored_and_evaluated(run):
     assert names == {"link.toml", "receiver.json", "receiver.training.png"}
     done = run(
         "evaluate link.toml --noise paper-iid --receivers receiver.json ep --iterations 2",
-        *["--snr", "-5", "--frames", "500", "--out", "run"],
+        *["--snr", "-12", "--frames", "500", "--out", "run"],
     )
     assert done.status == 0
     trained, start = jaxrx.Results.load("run")

@@ -19,7 +19,7 @@ assert abs(results.snr_at("blind", 1e-2) - results.snr_at("ep", 1e-2)) < 1
 """,
     "3_unrolling": """
 assert results["trained from the wrong model", 0].ser < 0.8 * results["wrong model", 0].ser
-assert training.receiver.noise.variances[-1] > wrong.variances[-1]
+assert training.receiver.noise.background < wrong.background / 2
 """,
 }
 

@@ -1,6 +1,6 @@
 """What training minimises: the cross-entropy between what was sent and what a receiver believes.
 
-A receiver is scored where its loop ends. The refinement and the fallback, which follow, are left out.
+A receiver is scored where its loop ends. The refinement and the fallback are left out.
 """
 
 import dataclasses
