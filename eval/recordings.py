@@ -1,6 +1,6 @@
 """The measured recordings, split in halves, and the SNR that a receiver needs on them.
 
-docs/evaluation.md says where each file comes from.
+docs/recordings.md says where each file comes from.
 """
 
 from collections.abc import Iterator
@@ -23,21 +23,27 @@ FILES = {
 _SNR_DB = np.arange(-40, 46, 2)
 
 
+def baseband(study: Study, name: str) -> np.ndarray:
+    """The whole recording at complex baseband, in the default band."""
+    file, options = FILES[name]
+    return jaxrx.to_baseband(jaxrx.read_capture(study.data / "captures" / file, **options))[:]
+
+
 def halves(study: Study) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
     """Each recording's name, and its first and second half at complex baseband."""
     if study.quick:
         trace = jax.jit(lambda key: jaxrx.load_noise("paper-iid").sample(key, 20_000))
         yield "simulated", *np.split(np.asarray(trace(jax.random.key(0))), 2)
         return
-    for name, (file, options) in FILES.items():
-        trace = jaxrx.to_baseband(jaxrx.read_capture(study.data / "captures" / file, **options))
-        yield name, trace[: len(trace) // 2], trace[len(trace) // 2 :]
+    for name in FILES:
+        first, second = np.array_split(baseband(study, name), 2)
+        yield name, first, second
 
 
 def sweep(
     link: jaxrx.Link, noise: jaxrx.Noise, label: str, receiver: jaxrx.Receiver, frames: int
 ) -> jaxrx.Results:
-    """A curve around the target: a quick look finds it, and the `frames` are spent there."""
+    """A curve around the target, which a quick look finds: in steps of 2 dB, and 1 dB at it."""
     one = {label: receiver}
     look = jaxrx.evaluate(link, noise, one, _SNR_DB[::2], frames=32, stop_below=3 * TARGET_SER)
     start = look.curve(label).snr_db[-1] - 4
@@ -45,8 +51,12 @@ def sweep(
         snr_db = _SNR_DB[start <= _SNR_DB]
         results = jaxrx.evaluate(link, noise, one, snr_db, frames=frames, stop_below=TARGET_SER / 3)
         if results.curve(label).low[0] > TARGET_SER or start <= _SNR_DB[0]:
-            return results
+            break
         start -= 6
+    if np.isnan(crossing := needed(results, label)):
+        return results
+    closer = jaxrx.evaluate(link, noise, one, crossing // 2 * 2 + 1, frames=frames)
+    return jaxrx.Results((*results, *closer))
 
 
 def needed(results: jaxrx.Results, label: str, end: str = "") -> float:

@@ -10,8 +10,9 @@ from matplotlib.figure import Figure
 from jaxrx.errors import unknown_choice
 from jaxrx.files import PathLike, replacing
 
-# Okabe and Ito's colours, which colour-blind readers can tell apart, and two more.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#5D3A9B", "#7F7F7F")
+# Okabe and Ito's colours, which colour-blind readers can tell apart, and four more.
+_OKABE_ITO = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+COLOURS = (*_OKABE_ITO, "#5D3A9B", "#7F7F7F", "#8C510A", "#999933")
 _MARKERS = "osD^P<X>hp*"  # no "v": it marks an upper limit
 _DOTS_PER_INCH = 200
 

@@ -1,5 +1,6 @@
 """Times that can be compared on a noisy machine: the calls take turns, and each keeps its best."""
 
+import math
 import time
 from collections.abc import Callable, Hashable, Mapping
 from typing import TypeVar
@@ -39,7 +40,7 @@ def frames_of(link: jaxrx.Link, noise: jaxrx.Noise, snr_db: float, count: int) -
 def receiving(receiver: jaxrx.Receiver, samples: jax.Array, snr_db: float) -> Call:
     """A call that turns the samples into LLRs, in batches of the receiver's own size."""
     receiver = receiver.with_noise_power(receiver.link.noise_power(snr_db))
-    batches = samples.reshape(-1, min(receiver.batch_size, len(samples)), samples.shape[-1])
+    batches = samples.reshape(-1, math.gcd(receiver.batch_size, len(samples)), samples.shape[-1])
     return lambda: _llrs(receiver, batches).block_until_ready()
 
 

@@ -12,6 +12,7 @@ from eval import common, recordings
 from eval.study import Study, new_figure, run
 
 BASELINES = ["dft", "blanking", "clipping", "pp", "sbl"]
+FEWER_FRAMES = {"sbl": 500, "ep-refined": 4000}
 WHITE = "ep, no spectrum"
 
 
@@ -20,7 +21,7 @@ def main(study: Study) -> None:
     for name, first, second in recordings.halves(study):
         replay, points = jaxrx.NoiseReplay(second), []
         for label, variants in receivers(study, link, first).items():
-            frames = study.pick(400 if label == "sbl" else 2000, quick=32)
+            frames = study.pick(FEWER_FRAMES.get(label, 20_000), quick=32)
             curves = [recordings.sweep(link, replay, label, each, frames) for each in variants]
             points += curves[np.nanargmin([recordings.needed(each, label) for each in curves])]
         everything[name] = results = jaxrx.Results(tuple(points))
@@ -29,6 +30,12 @@ def main(study: Study) -> None:
         [label, *(recordings.needed_with_limits(each, label) for each in everything.values())]
         for label in results.labels
     ]
+    for label in study.pick(["ep", "ep-refined"], quick=["ep"]):
+        gains = (
+            recordings.needed(each, "dft") - recordings.needed(each, label)
+            for each in everything.values()
+        )
+        rows.append([f"gain of {label} over dft", *(f"{gain:z.1f}" for gain in gains)])
     study.table("recordings", ["SNR for SER 0.01, dB", *everything], rows)
     figure, panels = new_figure(2, 3, panel=(3.9, 3.1))
     for axes, (name, results) in zip(panels, everything.items(), strict=False):

@@ -14,7 +14,7 @@ from eval.study import Study, run
 
 def main(study: Study) -> None:
     link, columns, models = common.pick_link(study, common.flat_link()), {}, []
-    frames = study.pick(1000, quick=32)
+    frames = study.pick(2000, quick=32)
     for name, first, second in recordings.halves(study):
         found, replay = receivers(study, link, first, second), jaxrx.NoiseReplay(second)
         columns[name] = [

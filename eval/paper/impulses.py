@@ -28,9 +28,10 @@ def main(study: Study) -> None:
     modulations = study.pick(list(MODULATIONS), quick=["qam4"])
     cases = {case: _measure(study, *case) for case in product(modulations, RECEIVERS)}
     for name, metric in {"nmse": "nmse_db", "ser": "ser"}.items():
-        figure, panels = new_figure(len(modulations), 2, panel=(4.2, 3.1))
+        figure, panels = new_figure(len(modulations), 2, panel=(5.6, 3.1))
         for axes, ((modulation, noise), results) in zip(panels, cases.items(), strict=True):
             results.draw(axes, metric)
+            axes.get_legend().set(loc="upper left", bbox_to_anchor=(1, 1))
             axes.set_title(f"{MODULATIONS[modulation]}, paper-{noise}")
         study.figure(name, figure)
     columns = [dict(_claims(cases[m, "iid"], cases[m, "bursty"])) for m in modulations]

@@ -1,17 +1,14 @@
 """Independent and bursty noise, and how much better a mixture fits noise than a Gaussian does."""
 
-from pathlib import Path
-
 import jax
 import numpy as np
 from matplotlib.axes import Axes
 
 import jaxrx
+from eval import recordings
 from eval.paper.claims import HEADER
 from eval.study import Study, new_figure, run
 
-CAPTURES = Path(__file__).resolve().parents[3] / "shared" / "captures"
-RECORDING = CAPTURES / "SanctSound_GR01_01_snappingshrimp_20181228T004950Z.wav"
 SHOWN = 2000  # samples of each trace
 
 
@@ -28,10 +25,8 @@ def main(study: Study) -> None:
         pairs = zip(levels, noise.probabilities[1:], strict=True)
         found = ", ".join(f"{level:.1f} dB for {share:.1%}" for level, share in pairs)
         rows.append([f"impulses in `{name}`, by EM", "20 dB for 7%, 30 dB for 3%", found])
-    if RECORDING.exists() and not study.quick:
-        traces["snapping shrimp (GR01)"] = np.asarray(
-            jaxrx.to_baseband(jaxrx.read_capture(RECORDING))
-        )
+    if (study.data / "captures").is_dir() and not study.quick:
+        traces["snapping shrimp (GR01)"] = recordings.baseband(study, "GR01")
     figure, panels = new_figure(2, len(traces), panel=(3.2, 2.3), sharey="row")
     for column, (name, trace) in enumerate(traces.items()):
         fit = jaxrx.fit_noise(trace, states=2, spectrum=False)
