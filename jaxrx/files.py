@@ -1,4 +1,4 @@
-"""Writing a file so that a failure or a kill leaves the old one untouched."""
+"""Errors that name their file, and writing that leaves the old file untouched if it fails."""
 
 import os
 from collections.abc import Iterator
@@ -8,6 +8,19 @@ from pathlib import Path
 from jaxrx.errors import InputError
 
 PathLike = str | os.PathLike[str]
+
+
+@contextmanager
+def naming(path: PathLike) -> Iterator[None]:
+    """Put the file's name in front of any message that lacks it."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror or error}") from error
+    except InputError as error:
+        if str(error).startswith((str(path), f"cannot read {path}")):
+            raise
+        raise InputError(f"{path}: {error}") from error
 
 
 @contextmanager

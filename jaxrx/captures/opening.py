@@ -4,7 +4,6 @@ import importlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path
 from types import ModuleType
 
 from jaxrx.errors import InputError
@@ -17,19 +16,6 @@ class Options:
     variable: str | None = None
     sample_type: str | None = None
     sample_rate: float | None = None
-
-
-@contextmanager
-def naming(path: Path) -> Iterator[None]:
-    """Put the file's name in front of any message that lacks it."""
-    try:
-        yield
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror or error}") from error
-    except InputError as error:
-        if str(error).startswith((str(path), f"cannot read {path}")):
-            raise
-        raise InputError(f"{path}: {error}") from error
 
 
 @contextmanager

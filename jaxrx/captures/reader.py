@@ -12,14 +12,14 @@ from jaxrx.captures.channels import choose_channel
 from jaxrx.captures.hdf5 import read_hdf5
 from jaxrx.captures.matlab import read_matlab
 from jaxrx.captures.npy import read_npy, read_npz
-from jaxrx.captures.opening import Options, naming
+from jaxrx.captures.opening import Options
 from jaxrx.captures.raw import read_raw
 from jaxrx.captures.sigmf import ARCHIVES, DATA, META, read_sigmf, read_sigmf_archive
 from jaxrx.captures.tables import read_table
 from jaxrx.captures.tdms import read_tdms
 from jaxrx.captures.wav import read_wav
 from jaxrx.errors import InputError
-from jaxrx.files import PathLike
+from jaxrx.files import PathLike, naming
 from jaxrx.limits import MAX_SAMPLES, check_size
 from jaxrx.text import file_size, looks_like_table
 

@@ -33,7 +33,7 @@ def background_spectrum(recording: Recording, mixture: Parameters) -> Spectrum |
     variances, probabilities = (np.asarray(values, np.float32) for values in mixture)
     impulse_variances = variances - variances.min()
     impulses, error = _extrinsic_impulses(
-        samples, variances.min(), impulse_variances, probabilities
+        samples, float(variances.min()), impulse_variances, probabilities
     )
     if not _is_coloured(_periodograms(samples - impulses, bins)):
         return None

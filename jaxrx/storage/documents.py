@@ -4,8 +4,7 @@ import json
 import os
 import re
 import tomllib
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, ClassVar, Self, TypeVar
 
@@ -13,7 +12,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
 from jaxrx.errors import InputError, unknown_choice
-from jaxrx.files import PathLike, replacing
+from jaxrx.files import PathLike, naming, replacing
 from jaxrx.limits import MAX_DOCUMENT_BYTES
 from jaxrx.text import read_text
 
@@ -96,15 +95,6 @@ def preset_or_file(
         choices = unknown_choice(f"{what} preset", os.fspath(source), presets)
         raise InputError(f"{choices}, or name a file that exists")
     return load(Path(source))
-
-
-@contextmanager
-def naming(path: PathLike) -> Iterator[None]:
-    """Put the file's name in front of any complaint about its content."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
 
 
 def read_json(path: PathLike) -> Any:

@@ -8,10 +8,10 @@ from pydantic import Discriminator, Field, Tag
 
 from jaxrx.codes import LDPCCode, LDPCDecoder
 from jaxrx.errors import InputError
-from jaxrx.files import PathLike
+from jaxrx.files import PathLike, naming
 from jaxrx.link import LINK_PRESETS, Link, Placement
 from jaxrx.storage.alist import load_alist
-from jaxrx.storage.documents import Document, Table, naming, preset_or_file, read_toml
+from jaxrx.storage.documents import Document, Table, preset_or_file, read_toml
 
 
 def load_link(source: PathLike) -> Link:

@@ -10,9 +10,9 @@ import numpy as np
 from jaxtyping import ArrayLike
 
 from jaxrx.errors import InputError
-from jaxrx.files import PathLike
+from jaxrx.files import PathLike, naming
 from jaxrx.noise import NOISE_PRESETS, GaussianMixture, MarkovNoise, NoiseModel
-from jaxrx.storage.documents import Document, Table, naming, preset_or_file, read_json
+from jaxrx.storage.documents import Document, Table, preset_or_file, read_json
 
 _AGREEMENT = 0.02  # between stated and stationary probabilities, which are often typed roughly
 

@@ -8,11 +8,11 @@ import jax.numpy as jnp
 from pydantic import PositiveFloat
 
 from jaxrx.errors import InputError
-from jaxrx.files import PathLike
+from jaxrx.files import PathLike, naming
 from jaxrx.inference.schedule import Schedule
 from jaxrx.link import Link
 from jaxrx.receivers import RECEIVER_NAMES, Receiver, TurboReceiver, make_receiver
-from jaxrx.storage.documents import Document, Table, brief, naming, read_json
+from jaxrx.storage.documents import Document, Table, brief, read_json
 from jaxrx.storage.noise import NoiseTable, describe_noise, rounded
 
 

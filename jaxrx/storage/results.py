@@ -13,8 +13,8 @@ from filelock import FileLock, Timeout
 from pydantic import TypeAdapter, ValidationError
 
 from jaxrx.errors import InputError
-from jaxrx.files import PathLike, replacing
-from jaxrx.storage.documents import Document, naming, read_json
+from jaxrx.files import PathLike, naming, replacing
+from jaxrx.storage.documents import Document, read_json
 from jaxrx.text import read_text
 
 _TABLE, _SETTINGS, _CHECKPOINT, _LOCK = "results.csv", "settings.json", "checkpoint.json", ".lock"

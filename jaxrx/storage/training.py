@@ -7,8 +7,8 @@ from typing import Annotated, Any, Self
 from pydantic import Field, NonNegativeInt, model_validator
 
 from jaxrx.errors import InputError
-from jaxrx.files import PathLike
-from jaxrx.storage.documents import Document, Table, naming, read_json
+from jaxrx.files import PathLike, naming
+from jaxrx.storage.documents import Document, Table, read_json
 from jaxrx.storage.results import differences
 
 
