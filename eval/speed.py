@@ -72,7 +72,7 @@ def against_peers() -> Iterator[Row]:
         jaxrx=[(receivers.TONES // 256, partial(ep_on_plc))],
         sionna=sionna(receivers.sionna, batches=[64, 256, 1024]),
     )
-    for length, batches in [(2016, [16, 64, 256]), (60_000, [1, 4, 16])]:
+    for length, batches in [(2016, [4, 16, 64]), (60_000, [1, 8, 32])]:
         yield from race(
             f"a codeword of {length:,} bits",
             jaxrx=[(batch, partial(ldpc.ours, length, batch=batch)) for batch in batches[:2]],
@@ -114,7 +114,7 @@ def command() -> Iterator[Row]:
     cold, warm = evaluation.seconds_to_first_result(CORES[:2])
     yield ["first result of `evaluate`, empty and full cache", f"{cold:.1f} s, {warm:.1f} s"]
     with tempfile.TemporaryDirectory() as cache:
-        turns = [[evaluation.frames_per_second(CORES[:n], cache) for n in (1, 2)] for _ in range(2)]
+        turns = [[evaluation.frames_per_second(CORES[:n], cache) for n in (1, 2)] for _ in range(3)]
     one, two = map(max, zip(*turns, strict=True))
     pair = fft_pair(side_by_side({0: receivers.ffts()})[0]) * 256 / receivers.TONES
     yield ["`evaluate` on one core", f"{one:,.0f} frames/s, each {1 / one / pair:.0f} FFT pairs"]

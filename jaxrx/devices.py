@@ -24,6 +24,9 @@ Tree = TypeVar("Tree")
 
 FRAMES = "frames"  # the mesh's one axis
 
+# With a device on every core, cutting each operation into threads too only adds waiting.
+_ONE_THREAD_EACH = "--xla_disable_hlo_passes=cpu-parallel-task-assigner"
+
 
 def frame_mesh() -> Mesh:
     """All devices of all hosts, in a row."""
@@ -116,6 +119,8 @@ def use_all_cores() -> None:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     with suppress(RuntimeError):
         jax.config.update("jax_num_cpu_devices", cores or 1)
+        if "xla_disable_hlo_passes" not in flags:
+            os.environ["XLA_FLAGS"] = f"{flags} {_ONE_THREAD_EACH}".strip()
 
 
 def join_hosts(

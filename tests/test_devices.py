@@ -24,3 +24,5 @@ def test_each_allowed_core_becomes_a_device_unless_the_user_chose(
     monkeypatch.setenv("XLA_FLAGS", flags)
     devices.use_all_cores()
     assert changes == expected
+    assert os.environ["XLA_FLAGS"].startswith(flags)
+    assert ("parallel-task" in os.environ["XLA_FLAGS"]) == bool(expected)

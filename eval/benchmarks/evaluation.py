@@ -23,7 +23,7 @@ class Run(NamedTuple):
     peak_megabytes: float
 
 
-def frames_per_second(cores: Collection[int], cache: str, frames: int = 16_384) -> float:
+def frames_per_second(cores: Collection[int], cache: str, frames: int = 32_768) -> float:
     """The rate of the fastest point after the first: no compiling, but simulating and saving."""
     ends = run(cores, cache, "--frames", str(frames)).point_ends
     return frames / min(end - start for start, end in pairwise(ends))

@@ -64,7 +64,7 @@ def sionna(batch: int, compiled: bool) -> Call:
         tones = demodulate(samples)
         return demap(*equalise(tones, *estimate(tones, variance), variance))
 
-    receive = torch.compile(chain) if compiled else chain
+    receive = torch.compile(chain, dynamic=False) if compiled else chain
     call = torch.no_grad()(lambda: receive(samples))
     sent = np.asarray(frames.bits).reshape(batch, -1, 2)[:, np.argsort(link.plan.data ^ 128)]
     assert np.mean((call().numpy().ravel() > 0) != sent.ravel()) < 0.1, "the chain is miswired"

@@ -24,7 +24,7 @@ from jaxrx.noise import Noise
 from jaxrx.numerics import squared_magnitude
 from jaxrx.receivers import Bound, Detector, Receiver, Status
 
-_CPU_STEP_SAMPLES = 2**17  # at most, on each device: enough to hide the time spent in Python
+_CPU_STEP_SAMPLES = 2**18  # at most, on each device: enough to hide the time spent in Python
 _STEP_SECONDS = 1.0  # slow receivers get shorter steps, so that Ctrl-C and saving need not wait
 _CPU_BATCH_SAMPLES = 2**14  # simulated at once, within the cache
 _ACCELERATOR_SAMPLES = 2**22  # both, where there is no cache to fit

@@ -20,7 +20,7 @@ from jaxrx.learning.mixture import Solution
 from jaxrx.noise.markov import stationary
 from jaxrx.numerics import total
 
-STEPS, LANES = 64, 512
+STEPS, LANES = 128, 512
 _LONGEST_LEAP = 30
 _GAP = -1  # in place of a power
 

@@ -28,7 +28,8 @@ class Run:
 @pytest.fixture(autouse=True)
 def scratch(tmp_path, monkeypatch):
     """Run in an empty folder, and keep compiled code out of the user's cache."""
-    monkeypatch.delenv("JAX_COMPILATION_CACHE_DIR", raising=False)
+    for name in ("JAX_COMPILATION_CACHE_DIR", "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"):
+        monkeypatch.delenv(name, raising=False)
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
     monkeypatch.chdir(tmp_path)
 
