@@ -114,11 +114,12 @@ def command() -> Iterator[Row]:
     cold, warm = evaluation.seconds_to_first_result(CORES[:2])
     yield ["first result of `evaluate`, empty and full cache", f"{cold:.1f} s, {warm:.1f} s"]
     with tempfile.TemporaryDirectory() as cache:
-        turns = [[evaluation.frames_per_second(CORES[:n], cache) for n in (1, 2)] for _ in range(3)]
-    one, two = map(max, zip(*turns, strict=True))
+        turns = [[evaluation.frames_per_second(CORES[:n], cache) for n in (1, 2)] for _ in range(7)]
+    one, gains = max(one for one, _ in turns), sorted(two / one for one, two in turns)
     pair = fft_pair(side_by_side({0: receivers.ffts()})[0]) * 256 / receivers.TONES
     yield ["`evaluate` on one core", f"{one:,.0f} frames/s, each {1 / one / pair:.0f} FFT pairs"]
-    yield ["`evaluate` on two cores", f"{two / one:.2f} times as many"]
+    spread = f"the median of {len(gains)} turns, from {gains[0]:.2f} to {gains[-1]:.2f}"
+    yield ["`evaluate` on two cores", f"{gains[len(gains) // 2]:.2f} times as many: {spread}"]
 
 
 if __name__ == "__main__":

@@ -27,6 +27,7 @@ def sionna(length: int, batch: int, compiled: bool) -> Callable[[], object]:
 
     code, llr = _problem(length, batch)
     decoder = LDPCBPDecoder(csr_matrix(code.matrix()), num_iter=ITERATIONS, hard_out=False)
+    torch.compiler.config.recompile_limit = 64  # all of Sionna's blocks share one entry point
     decode = torch.compile(decoder, dynamic=False) if compiled else decoder
     logits = torch.from_numpy(-llr)  # Sionna's are log P(1) / P(0)
     return torch.no_grad()(lambda: decode(logits))

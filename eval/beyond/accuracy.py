@@ -12,6 +12,7 @@ from eval.common import BOUND
 from eval.study import Study, line_style, new_figure, run
 
 OTHERS = ["dft", "blanking", "clipping", "pp", "sbl", "gi", "jci", "jcis"]
+NUDGES = {"clipping": (-18, 6), "blanking": (5, -5), "pp": (-5, -11), "sbl": (-14, 5)}  # of labels
 EP_ITERATIONS = [2, 3, 4, 6, 8]
 
 
@@ -66,7 +67,7 @@ def against_time(study: Study, link: jaxrx.Link, noise: jaxrx.NoiseModel) -> Non
         *np.transpose([places[label] for label in others]), "s", color="0.35", markersize=4.5
     )
     for label, place in places.items():
-        offset = (5, -9 if label == "pp" else 3)
+        offset = NUDGES.get(label, (4, 3))
         axes.annotate(label.removeprefix("ep, "), place, offset, textcoords="offset points", size=8)
     axes.axhline(results[BOUND, 0].ser, color="black", linestyle="--", label="matched-filter bound")
     axes.set(xlabel="time per OFDM symbol, µs", ylabel="SER at 0 dB")

@@ -37,12 +37,18 @@ def main(study: Study) -> None:
         )
         rows.append([f"gain of {label} over dft", *(f"{gain:z.1f}" for gain in gains)])
     study.table("recordings", ["SNR for SER 0.01, dB", *everything], rows)
+    draw(study, everything)
+
+
+def draw(study: Study, everything: dict[str, jaxrx.Results]) -> None:
     figure, panels = new_figure(2, 3, panel=(3.9, 3.1))
     for axes, (name, results) in zip(panels, everything.items(), strict=False):
         results.draw(axes)
         axes.set_title(name)
+        axes.get_legend().remove()
     for axes in panels[len(everything) :]:
-        axes.remove()
+        axes.axis("off")
+    panels[-1].legend(*panels[0].get_legend_handles_labels(), loc="center")
     study.figure("recordings", figure)
 
 
