@@ -63,6 +63,7 @@ def evaluate(
         A recording of noise: a model is fitted to its first half, and its second half is replayed.
     receivers
         Names, such as dft jcis ep mfb-bound, or receiver.json files. By default the most accurate.
+        The name blind is ep with no model, which learns one from the frames.
     iterations
         The total of message-passing iterations, for each named receiver that has them.
     metric
@@ -148,7 +149,8 @@ def _receivers(
     short = [files.get(name, name.lower()) for name in set(given or ())]
     names: list[str | None] = [*given] if given else [None]
     for name in names:
-        receiver = pick_receiver(name, link, model)
+        is_blind = name is not None and name.lower() == "blind"
+        receiver = jaxrx.BlindReceiver(link, "ep") if is_blind else pick_receiver(name, link, model)
         if name in files:
             entrants[files[name] if short.count(files[name]) == 1 else name] = receiver
             continue

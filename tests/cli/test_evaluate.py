@@ -115,12 +115,13 @@ def test_files_are_levelled_and_labelled_and_iterations_go_to_those_that_iterate
         jaxrx.save_receiver(path, jaxrx.make_receiver("ep", link, noise.scaled(1e-6), iterations=5))
     calls = []
     monkeypatch.setattr(jaxrx, "evaluate", lambda *given, **_: calls.append(given) or Results(()))
-    names = "DFT ep ep tuned.json ep.json"
+    names = "DFT ep ep tuned.json ep.json blind"
     run(
         f"evaluate link.toml --noise paper-iid --receivers {names} --iterations 3 --snr 0 --out run"
     )
     receivers = calls[0][2]
-    assert list(receivers) == ["dft", "ep", "tuned", "ep.json"]
+    assert list(receivers) == ["dft", "ep", "tuned", "ep.json", "blind"]
+    assert not receivers["blind"].is_noise_given
     assert (receivers["ep"].iterations, receivers["tuned"].iterations) == (3, 5)
     assert float(receivers["tuned"].noise.power) == pytest.approx(38, rel=1e-4)
 

@@ -1,3 +1,6 @@
+import shutil
+from pathlib import Path
+
 import equinox as eqx
 import numpy as np
 import pytest
@@ -63,6 +66,13 @@ def test_an_interrupted_run_resumes_to_the_same_receiver(tmp_path, monkeypatch):
     assert taken == [*range(14), *range(13, 30)]
     with pytest.raises(jaxrx.InputError, match="seed"):
         train(checkpoint=checkpoint, seed=1)
+
+
+def test_the_version_1_checkpoint_resumes(tmp_path, capsys):
+    sample = Path(__file__).resolve().parents[2] / "samples" / "training-v1.json"
+    training = train(steps=4, checkpoint=shutil.copy(sample, tmp_path), progress=True)
+    assert "at step 2 of 4" in capsys.readouterr().err
+    np.testing.assert_allclose(training.training_loss, train(steps=4).training_loss, rtol=1e-3)
 
 
 @pytest.mark.parametrize(
