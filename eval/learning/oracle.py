@@ -5,13 +5,13 @@ or too low, and no memory; unrolling starts from them and learns the noise model
 come from repeats with other frames and, for EM, another quiet trace.
 """
 
-import equinox as eqx
 import jax
 import numpy as np
 from matplotlib.axes import Axes
 
 import jaxrx
 from eval import common
+from eval.benchmarks.timing import frames_of
 from eval.study import Study, line_style, new_figure, run
 
 PARAMETERS = ["model", "variances", "probabilities", "probabilities of staying"]
@@ -84,9 +84,7 @@ def blind_model(oracle: jaxrx.TurboReceiver) -> jaxrx.NoiseModel:
     """What blind EM finds in 100 frames at 0 dB, in the units of the true model."""
     link, noise = oracle.link, oracle.noise
     factor = link.noise_power(0) / noise.power
-    keys = jax.random.split(jax.random.key(0), 100)
-    frames = eqx.filter_jit(jax.vmap(link.simulate, (0, None)))(keys, noise.scaled(factor))
-    _, estimate = jaxrx.BlindReceiver(link, oracle).track(frames.samples)
+    _, estimate = jaxrx.BlindReceiver(link, oracle).track(frames_of(link, noise, 0, 100).samples)
     return estimate.noise.scaled(1 / factor)
 
 

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
-import jax
 import numpy as np
 
 import jaxrx
+from eval.benchmarks.timing import frames_of
 from eval.paper.claims import HEADER, as_printed, decibels, lead, span, values
 from eval.study import Study, new_figure, run
 
@@ -67,9 +67,7 @@ def _overtaken_at(results: jaxrx.Results, label: str, rival: str) -> float:
 
 def _sbl_channels(link: jaxrx.Link, noise: jaxrx.NoiseModel, count: int) -> list[str]:
     """What SBL loses if, as in the paper, the channel comes from pilots with the impulses in."""
-    noise = noise.with_power(link.noise_power(5))
-    keys = jax.random.split(jax.random.key(0), count)
-    frames = jax.jit(jax.vmap(lambda key: link.simulate(key, noise)))(keys)
+    frames, noise = frames_of(link, noise, 5, count), noise.with_power(link.noise_power(5))
     dft, sbl = (jaxrx.make_receiver(name, link, noise)(frames.samples) for name in ("dft", "sbl"))
     cleaned = np.fft.fft(link.remove_prefix(frames.samples) - sbl.impulses, norm="ortho")
     equalised = (cleaned / np.asarray(dft.channel))[..., link.plan.data, None]
