@@ -16,9 +16,9 @@ from typing import Any, TypeVar
 from matplotlib.figure import Figure
 
 import jaxrx
-from jaxrx.devices import use_all_cores
-from jaxrx.files import replacing
-from jaxrx.plotting import line_style, new_figure, save_figure
+from jaxrx.common.devices import use_all_cores
+from jaxrx.common.files import replacing
+from jaxrx.common.plotting import line_style, new_figure, save_figure
 
 __all__ = ["Study", "line_style", "new_figure", "run"]
 

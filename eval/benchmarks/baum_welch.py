@@ -10,8 +10,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxrx.learning import baum_welch
-from jaxrx.learning.m_step import Parameters
+from jaxrx.learning.em import baum_welch
+from jaxrx.learning.em.m_step import Parameters
 from jaxrx.noise import NOISE_PRESETS
 
 Iteration = Callable[[], object]

@@ -17,8 +17,8 @@ from jaxrx.captures.capture import (
     noted,
 )
 from jaxrx.captures.summary import mean_and_scale
-from jaxrx.errors import InputError
-from jaxrx.limits import MAX_DECIMATION
+from jaxrx.common.errors import InputError
+from jaxrx.common.limits import MAX_DECIMATION
 
 DEFAULT_BAND = (1 / 8, 3 / 8)
 _ROLL_OFF, _LEAST_ROLL_OFF = 0.25, 0.05

@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from jaxrx.errors import InputError
+from jaxrx.common.errors import InputError
 
 BLOCK = 2**18
 Read = Callable[[int, int], np.ndarray]

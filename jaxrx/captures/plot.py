@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from jaxrx.captures.capture import BLOCK, Capture, as_capture
 from jaxrx.captures.summary import Summary, summarise
-from jaxrx.plotting import COLOURS, new_figure
+from jaxrx.common.plotting import COLOURS, new_figure
 
 if TYPE_CHECKING:
     from jaxrx.noise import NoiseModel

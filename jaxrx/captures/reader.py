@@ -6,22 +6,22 @@ from pathlib import Path
 
 import numpy as np
 
-from jaxrx.captures.audio import read_audio
 from jaxrx.captures.capture import Capture, check_rate, checked, noted
-from jaxrx.captures.channels import choose_channel
-from jaxrx.captures.hdf5 import read_hdf5
-from jaxrx.captures.matlab import read_matlab
-from jaxrx.captures.npy import read_npy, read_npz
-from jaxrx.captures.opening import Options
-from jaxrx.captures.raw import read_raw
-from jaxrx.captures.sigmf import ARCHIVES, DATA, META, read_sigmf, read_sigmf_archive
-from jaxrx.captures.tables import read_table
-from jaxrx.captures.tdms import read_tdms
-from jaxrx.captures.wav import read_wav
-from jaxrx.errors import InputError
-from jaxrx.files import PathLike, naming
-from jaxrx.limits import MAX_SAMPLES, check_size
-from jaxrx.text import file_size, looks_like_table
+from jaxrx.captures.formats.audio import read_audio
+from jaxrx.captures.formats.channels import choose_channel
+from jaxrx.captures.formats.hdf5 import read_hdf5
+from jaxrx.captures.formats.matlab import read_matlab
+from jaxrx.captures.formats.npy import read_npy, read_npz
+from jaxrx.captures.formats.opening import Options
+from jaxrx.captures.formats.raw import read_raw
+from jaxrx.captures.formats.sigmf import ARCHIVES, DATA, META, read_sigmf, read_sigmf_archive
+from jaxrx.captures.formats.tables import read_table
+from jaxrx.captures.formats.tdms import read_tdms
+from jaxrx.captures.formats.wav import read_wav
+from jaxrx.common.errors import InputError
+from jaxrx.common.files import PathLike, naming
+from jaxrx.common.limits import MAX_SAMPLES, check_size
+from jaxrx.common.text import file_size, looks_like_table
 
 _Reader = Callable[[Path, Options], list[Capture]]
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxrx.captures.capture import Capture, as_capture, name_of
-from jaxrx.errors import InputError
+from jaxrx.common.errors import InputError
 
 
 @dataclass(frozen=True)

@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxrx.captures.capture import check_rate
-from jaxrx.captures.raw import type_from_name
-from jaxrx.captures.sigmf import DATA, META, sibling
-from jaxrx.errors import InputError
-from jaxrx.files import PathLike, replacing
+from jaxrx.captures.formats.raw import type_from_name
+from jaxrx.captures.formats.sigmf import DATA, META, sibling
+from jaxrx.common.errors import InputError
+from jaxrx.common.files import PathLike, replacing
 
 _STORED = np.dtype("<c8")
 

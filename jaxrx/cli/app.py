@@ -15,7 +15,7 @@ from jaxrx.cli.inspect import inspect
 from jaxrx.cli.receive import receive
 from jaxrx.cli.train import train
 from jaxrx.cli.transmit import transmit
-from jaxrx.errors import InputError
+from jaxrx.common.errors import InputError
 
 COMMANDS: tuple[Callable[..., None], ...] = (demo, inspect, fit, train, evaluate, transmit, receive)
 

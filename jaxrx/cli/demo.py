@@ -9,7 +9,7 @@ from jaxrx.cli import console
 from jaxrx.cli.options import BasebandOptions, FitOptions
 from jaxrx.cli.outputs import check_output
 from jaxrx.cli.report import fit_record, save_capture_plot, show_fit
-from jaxrx.errors import InputError
+from jaxrx.common.errors import InputError
 
 _MODEL, _TABLE, _CAPTURE, _RATES = "noise.json", "results.csv", "capture.png", "error_rates.png"
 _SIMULATED, _SIMULATED_SAMPLES = "paper-bursty", 400_000
@@ -42,7 +42,7 @@ def demo(
     _check_folder(out, capture)
     if capture is None and reading != BasebandOptions():
         raise InputError("the options for reading a capture need a capture; name one")
-    from jaxrx.devices import use_all_cores
+    from jaxrx.common.devices import use_all_cores
 
     use_all_cores()
     truth = jaxrx.load_noise(_SIMULATED)

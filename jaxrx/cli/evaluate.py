@@ -20,7 +20,7 @@ from jaxrx.cli.options import (
 )
 from jaxrx.cli.outputs import check_output
 from jaxrx.cli.report import show_fit
-from jaxrx.errors import InputError
+from jaxrx.common.errors import InputError
 
 if TYPE_CHECKING:
     from jaxrx.receivers import Detector
@@ -85,7 +85,7 @@ def evaluate(
     """
     check_one_source(noise, capture, reading, fitting)
     with cluster.joined():
-        from jaxrx.devices import from_first_host, is_first_host
+        from jaxrx.common.devices import from_first_host, is_first_host
 
         from_first_host(lambda: check_output(out / "results.csv", [capture]))
         chosen = jaxrx.load_link(link)

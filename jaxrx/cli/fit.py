@@ -10,7 +10,7 @@ from jaxrx.cli import console
 from jaxrx.cli.options import BasebandOptions, FitOptions
 from jaxrx.cli.outputs import check_output, check_plot
 from jaxrx.cli.report import fit_record, save_capture_plot, show_fit
-from jaxrx.errors import InputError
+from jaxrx.common.errors import InputError
 
 
 def fit(

@@ -5,8 +5,8 @@ from pathlib import Path
 import jaxrx
 from jaxrx.cli import console
 from jaxrx.cli.options import BasebandOptions, FitOptions
-from jaxrx.errors import InputError
-from jaxrx.limits import MAX_REPLAY_SAMPLES
+from jaxrx.common.errors import InputError
+from jaxrx.common.limits import MAX_REPLAY_SAMPLES
 
 
 def check_one_source(

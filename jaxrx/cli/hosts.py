@@ -34,7 +34,7 @@ class HostOptions:
     @contextmanager
     def joined(self) -> Iterator[None]:
         """Set up the devices, before JAX computes anything, and silence all hosts but the first."""
-        from jaxrx import devices
+        from jaxrx.common import devices
 
         devices.use_all_cores()
         if self != HostOptions():

@@ -9,7 +9,7 @@ from cyclopts import Parameter
 
 import jaxrx
 from jaxrx.cli import console
-from jaxrx.errors import InputError
+from jaxrx.common.errors import InputError
 
 if TYPE_CHECKING:
     from collections.abc import Sequence

@@ -5,8 +5,8 @@ import tempfile
 from collections.abc import Iterable
 from pathlib import Path
 
-from jaxrx.errors import InputError
-from jaxrx.files import PathLike
+from jaxrx.common.errors import InputError
+from jaxrx.common.files import PathLike
 
 _SIGMF = (".sigmf-meta", ".sigmf-data")
 
@@ -29,7 +29,7 @@ def check_output(path: Path, inputs: Iterable[PathLike | None] = ()) -> None:
 def check_plot(path: Path | None, inputs: Iterable[PathLike | None] = ()) -> None:
     """As `check_output`, for a picture that may not be wanted."""
     if path is not None:
-        from jaxrx.plotting import check_image_name
+        from jaxrx.common.plotting import check_image_name
 
         check_image_name(path)
         check_output(path, inputs)

@@ -9,7 +9,7 @@ from jaxrx.cli import console
 from jaxrx.cli.options import CaptureOptions, LinkName, NoiseName, is_receiver_file, pick_receiver
 from jaxrx.cli.outputs import check_output
 from jaxrx.cli.report import show_noise
-from jaxrx.errors import InputError
+from jaxrx.common.errors import InputError
 
 if TYPE_CHECKING:
     import numpy as np
@@ -57,7 +57,7 @@ def receive(
         check_output(save_noise, [*inputs, out])
     if not 0 <= forgetting <= 1:
         raise InputError(f"--forgetting is {forgetting}; it must be from 0 to 1")
-    from jaxrx.learning.stream import Stream
+    from jaxrx.learning.blind.stream import Stream
     from jaxrx.noise import NOISE_PRESETS
     from jaxrx.storage.reception import save_receptions
 

@@ -63,6 +63,6 @@ def save_capture_plot(
     path: Path, capture: "jaxrx.Capture", noise: "jaxrx.NoiseModel | None" = None
 ) -> None:
     """Write the picture of a capture."""
-    from jaxrx.plotting import save_figure
+    from jaxrx.common.plotting import save_figure
 
     save_figure(jaxrx.plot_capture(capture, noise), path)

@@ -20,7 +20,7 @@ from jaxrx.cli.options import (
 )
 from jaxrx.cli.outputs import check_output, check_plot
 from jaxrx.cli.report import show_fit, show_noise
-from jaxrx.errors import InputError
+from jaxrx.common.errors import InputError
 
 _DESCENT = Parameter(group="Gradient descent")
 
@@ -92,7 +92,7 @@ def train(
     given |= {"learning_rate": learning_rate, "seed": seed}
     options: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
     with cluster.joined():
-        from jaxrx.devices import from_first_host, is_first_host
+        from jaxrx.common.devices import from_first_host, is_first_host
 
         inputs = [link, noise, capture, receiver, initial]
         from_first_host(lambda: _check_outputs(out, plot, checkpoint, inputs))

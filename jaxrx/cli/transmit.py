@@ -8,8 +8,8 @@ import jaxrx
 from jaxrx.cli import console
 from jaxrx.cli.options import LinkName
 from jaxrx.cli.outputs import check_output
-from jaxrx.errors import InputError
-from jaxrx.limits import MAX_BITS, check_size
+from jaxrx.common.errors import InputError
+from jaxrx.common.limits import MAX_BITS, check_size
 
 if TYPE_CHECKING:
     import numpy as np

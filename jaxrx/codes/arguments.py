@@ -7,8 +7,8 @@ import numpy as np
 from jaxtyping import Array
 from scipy import sparse
 
-from jaxrx.errors import InputError
-from jaxrx.limits import MAX_CODE_LENGTH, MAX_CODE_TABLE, check_size
+from jaxrx.common.errors import InputError
+from jaxrx.common.limits import MAX_CODE_LENGTH, MAX_CODE_TABLE, check_size
 
 
 def whole_number(what: str, value: Any) -> int:

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxrx.errors import InputError
-from jaxrx.limits import MAX_SNR_DB, check_size
+from jaxrx.common.errors import InputError
+from jaxrx.common.limits import MAX_SNR_DB, check_size
 
 
 def check_snr(snr_db: Any) -> list[float]:

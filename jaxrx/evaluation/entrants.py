@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import jax
 import numpy as np
 
-from jaxrx.errors import InputError
+from jaxrx.common.errors import InputError
 from jaxrx.link import Link
 from jaxrx.noise import Noise, NoiseModel
 from jaxrx.receivers import Detector, make_receiver

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from jaxrx.common.plotting import line_style
 from jaxrx.evaluation.results import RATES, Curve
-from jaxrx.plotting import line_style
 
 _TITLES = {
     "ser": "symbol error rate",

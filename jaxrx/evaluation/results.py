@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, NamedTuple, Self
 import numpy as np
 from jaxtyping import Float
 
-from jaxrx.errors import InputError, unknown_choice
-from jaxrx.files import PathLike
+from jaxrx.common.errors import InputError, unknown_choice
+from jaxrx.common.files import PathLike
 from jaxrx.storage.results import Point, read_points, write_points
 
 if TYPE_CHECKING:
@@ -106,7 +106,7 @@ class Results:
         self, *paths: PathLike, metric: str | None = None, title: str | None = None
     ) -> "Figure":
         """A figure of all curves, saved to each path, as PNG, PDF or SVG by its suffix."""
-        from jaxrx.plotting import new_figure, save_figure
+        from jaxrx.common.plotting import new_figure, save_figure
 
         figure, (axes,) = new_figure()
         self.draw(axes, metric)

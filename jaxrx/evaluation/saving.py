@@ -6,10 +6,10 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from jaxrx import devices
-from jaxrx.errors import InputError
+from jaxrx.common import devices
+from jaxrx.common.errors import InputError
+from jaxrx.common.files import PathLike
 from jaxrx.evaluation.ledger import Ledger
-from jaxrx.files import PathLike
 from jaxrx.storage.results import RunFolder, differences
 
 _PLOTS = ("error_rates.png", "error_rates.pdf")

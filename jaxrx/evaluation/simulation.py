@@ -17,11 +17,11 @@ import numpy as np
 from jax.sharding import Mesh
 from jaxtyping import Array, ArrayLike, Float, Integer, UInt32
 
-from jaxrx import devices
+from jaxrx.common import devices
+from jaxrx.common.numerics import squared_magnitude
 from jaxrx.evaluation.tally import Scores
 from jaxrx.link import Frame, Link
 from jaxrx.noise import Noise
-from jaxrx.numerics import squared_magnitude
 from jaxrx.receivers import Bound, Detector, Receiver, Status
 
 _CPU_STEP_SAMPLES = 2**18  # at most, on each device: enough to hide the time spent in Python

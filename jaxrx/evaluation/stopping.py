@@ -5,10 +5,10 @@ from typing import Self
 
 import numpy as np
 
-from jaxrx.errors import InputError
+from jaxrx.common.errors import InputError
+from jaxrx.common.limits import MAX_FRAMES
 from jaxrx.evaluation.checks import check_whole
 from jaxrx.evaluation.tally import Scores, Tally
-from jaxrx.limits import MAX_FRAMES
 from jaxrx.link import Link
 
 _BITS_PER_POINT = 10**7

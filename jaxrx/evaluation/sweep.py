@@ -7,8 +7,10 @@ from contextlib import nullcontext
 
 from jaxtyping import ArrayLike
 
-from jaxrx import devices
-from jaxrx.errors import InputError
+from jaxrx.common import devices
+from jaxrx.common.errors import InputError
+from jaxrx.common.files import PathLike
+from jaxrx.common.limits import MAX_BATCH_SAMPLES
 from jaxrx.evaluation import saving
 from jaxrx.evaluation.checks import check_snr, check_time_limit, check_whole
 from jaxrx.evaluation.entrants import Receivers, label_receivers
@@ -20,8 +22,6 @@ from jaxrx.evaluation.settings import describe_run
 from jaxrx.evaluation.simulation import Simulation
 from jaxrx.evaluation.stopping import StopRule
 from jaxrx.evaluation.tally import Recording
-from jaxrx.files import PathLike
-from jaxrx.limits import MAX_BATCH_SAMPLES
 from jaxrx.link import Link
 from jaxrx.noise import Noise, NoiseReplay
 from jaxrx.receivers import Bound

@@ -15,6 +15,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Complex, Float
 
+from jaxrx.common.numerics import scale, squared_magnitude, total
 from jaxrx.inference.coupling import couple
 from jaxrx.inference.demapper import demap
 from jaxrx.inference.denoiser import denoise, state_weights
@@ -24,7 +25,6 @@ from jaxrx.inference.observation import Belief, Observation
 from jaxrx.inference.schedule import Steps
 from jaxrx.inference.symbols import Tones
 from jaxrx.inference.tone_factor import symbol_moments, tone_factor
-from jaxrx.numerics import scale, squared_magnitude, total
 
 _SURE = 16.0  # the LLR that every bit must have; a symbol that has locked in looks almost sure
 _CLEAN = 0.15  # what is left of the impulses, relative to the background, below which all is well

@@ -17,9 +17,9 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from jaxrx.common.numerics import dft, inverse_dft, scale
 from jaxrx.inference.inversion import invert_covariance
 from jaxrx.inference.observation import Belief
-from jaxrx.numerics import dft, inverse_dft, scale
 
 
 def couple(

@@ -8,8 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Integer
 
+from jaxrx.common.numerics import exp_below, total
 from jaxrx.inference.symbols import Tones, label_bits
-from jaxrx.numerics import exp_below, total
 
 
 class Demapping(NamedTuple):

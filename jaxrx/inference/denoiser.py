@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 from jaxtyping import Array, Complex, Float
 
+from jaxrx.common.numerics import squared_magnitude, total
 from jaxrx.noise import NoiseModel
 from jaxrx.noise.markov import PerState
 from jaxrx.noise.models import relative_likelihoods
-from jaxrx.numerics import squared_magnitude, total
 
 
 class Shrinkage(NamedTuple):

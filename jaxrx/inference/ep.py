@@ -6,6 +6,7 @@ The impulse step is turbo compressed sensing (Ma, Yuan and Ping, arXiv 1408.3904
 import jax.numpy as jnp
 from jaxtyping import Array, Complex, Float
 
+from jaxrx.common.numerics import average, correlate, dft, divide, inverse_dft, scale, weighted_sum
 from jaxrx.inference.denoiser import denoise
 from jaxrx.inference.estimator import Estimator, State, damp, mean_precision
 from jaxrx.inference.observation import Belief, Observation
@@ -13,7 +14,6 @@ from jaxrx.inference.schedule import Steps
 from jaxrx.inference.symbols import Tones
 from jaxrx.inference.taps import smooth
 from jaxrx.inference.tone_factor import Message, symbol_moments, tone_factor
-from jaxrx.numerics import average, correlate, dft, divide, inverse_dft, scale, weighted_sum
 
 _MOST_ALPHA = 0.95  # at 1 the denoiser has learned nothing and its message has no precision
 

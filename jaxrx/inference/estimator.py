@@ -9,9 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
+from jaxrx.common.numerics import average
 from jaxrx.inference.observation import Belief, Observation
 from jaxrx.inference.schedule import Steps
-from jaxrx.numerics import average
 
 
 class State(NamedTuple):

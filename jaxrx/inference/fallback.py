@@ -9,10 +9,10 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Complex, Float
 
+from jaxrx.common.numerics import average, inverse_dft, scale, squared_magnitude
 from jaxrx.inference.demapper import demap
 from jaxrx.inference.observation import Belief, Observation
 from jaxrx.inference.symbols import Tones
-from jaxrx.numerics import average, inverse_dft, scale, squared_magnitude
 
 Beliefs = tuple[Belief, Belief]  # about the channel and the impulses
 

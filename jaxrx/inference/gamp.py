@@ -16,13 +16,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex, Float
 
+from jaxrx.common.numerics import average, dft, inverse_dft, scale, weighted_sum
 from jaxrx.inference.denoiser import denoise
 from jaxrx.inference.estimator import Estimator, State, damp, mean_precision
 from jaxrx.inference.observation import Belief, Observation
 from jaxrx.inference.schedule import Steps
 from jaxrx.inference.taps import to_taps, to_tones
 from jaxrx.inference.tone_factor import tone_factor
-from jaxrx.numerics import average, dft, inverse_dft, scale, weighted_sum
 
 
 class _Memory(NamedTuple):

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from jax.scipy.linalg import solve_triangular
 from jaxtyping import Array, Complex
 
-from jaxrx.numerics import scale
+from jaxrx.common.numerics import scale
 
 _BLOCK = 16  # small enough that LAPACK keeps to one thread
 _LOADING = 30  # in rounding errors of the diagonal; keeps every pivot positive

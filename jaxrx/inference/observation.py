@@ -5,9 +5,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex, Float
 
+from jaxrx.common.numerics import dft
 from jaxrx.link import Constellation, Link, TonePlan
 from jaxrx.noise import NoiseModel
-from jaxrx.numerics import dft
 
 
 class Belief(eqx.Module):

@@ -8,8 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from jaxrx.errors import InputError
-from jaxrx.limits import MAX_ITERATIONS, check_size
+from jaxrx.common.errors import InputError
+from jaxrx.common.limits import MAX_ITERATIONS, check_size
 
 _EDGE = 1e-5  # keeps the logits of 0 and 1 finite
 _SETTINGS = ("damping", "data_weight", "variance_scale")

@@ -9,9 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Complex, Float, Shaped
 
+from jaxrx.common.numerics import correlate, squared_magnitude, total
 from jaxrx.inference.observation import Belief, Observation
 from jaxrx.link import Constellation
-from jaxrx.numerics import correlate, squared_magnitude, total
 
 
 class Tones(eqx.Module):

@@ -5,9 +5,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex, Float, Inexact
 
+from jaxrx.common.numerics import scale
 from jaxrx.inference.inversion import invert_positive
 from jaxrx.inference.observation import Belief
-from jaxrx.numerics import scale
 
 _MOST_DIRECT_TAPS = 16  # up to here, real matrix products beat an FFT
 _LOADING = 100  # in rounding errors; the taps that no tone observes must not look certain

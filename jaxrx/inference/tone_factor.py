@@ -20,10 +20,10 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Complex, Float
 
+from jaxrx.common.numerics import correlate, exp_below, scale, squared_magnitude, total
 from jaxrx.inference.observation import Belief, Observation
 from jaxrx.inference.symbols import Tones
 from jaxrx.link import TonePlan
-from jaxrx.numerics import correlate, exp_below, scale, squared_magnitude, total
 
 
 class Message(NamedTuple):

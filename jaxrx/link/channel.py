@@ -6,10 +6,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex, PRNGKeyArray
 
-from jaxrx.errors import InputError
-from jaxrx.limits import MAX_TAPS, check_size
-from jaxrx.numerics import total
-from jaxrx.sampling import to_complex_normal, uniform_rows
+from jaxrx.common.errors import InputError
+from jaxrx.common.limits import MAX_TAPS, check_size
+from jaxrx.common.numerics import total
+from jaxrx.common.sampling import to_complex_normal, uniform_rows
 
 _MOST_DIRECT_TAPS = 16  # beyond this an FFT convolves faster than shifted copies
 

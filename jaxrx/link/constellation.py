@@ -6,8 +6,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex, Float, Integer, UInt8
 
-from jaxrx.errors import unknown_choice
-from jaxrx.numerics import total
+from jaxrx.common.errors import unknown_choice
+from jaxrx.common.numerics import total
 
 _BITS = {"bpsk": 1, "qam4": 2, "psk8": 3, "qam16": 4, "qam64": 6, "qam256": 8, "qam1024": 10}
 

@@ -8,15 +8,15 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Complex, Float, Integer, PRNGKeyArray, Shaped, UInt8
 
 from jaxrx.codes import LDPCCode, LDPCDecoder
-from jaxrx.errors import InputError
-from jaxrx.limits import check_size
+from jaxrx.common.errors import InputError
+from jaxrx.common.limits import check_size
+from jaxrx.common.numerics import inverse_dft
+from jaxrx.common.sampling import random_bits
 from jaxrx.link.channel import check_profile, convolve, draw_taps
 from jaxrx.link.constellation import Constellation
 from jaxrx.link.interleaver import Interleaver
 from jaxrx.link.tones import Bins, Placement, TonePlan
 from jaxrx.noise import Noise, NoiseDraw
-from jaxrx.numerics import inverse_dft
-from jaxrx.sampling import random_bits
 
 
 class Frame(eqx.Module):

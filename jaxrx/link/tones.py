@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from jaxtyping import Bool, Complex, Integer
 
-from jaxrx.errors import InputError, unknown_choice
-from jaxrx.limits import MAX_TONES, check_size
+from jaxrx.common.errors import InputError, unknown_choice
+from jaxrx.common.limits import MAX_TONES, check_size
 
 _RULES = ("sideband", "uniform", "random")  # the order in which they claim tones
 

@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxrx.errors import InputError
-from jaxrx.limits import MAX_STATES, MAX_TONES, check_size
+from jaxrx.common.errors import InputError
+from jaxrx.common.limits import MAX_STATES, MAX_TONES, check_size
 
 _SUM_TOLERANCE = 2e-3  # leaves room for probabilities typed with three decimals
 

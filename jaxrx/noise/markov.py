@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Integer
 
-from jaxrx.numerics import total
+from jaxrx.common.numerics import total
 
 Transition = Float[Array, "states states"]
 PerState = Sequence[Float[Array, "*batch time"]]  # the short axis is a sequence, so that it fuses

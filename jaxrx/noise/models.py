@@ -11,14 +11,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Complex, Float, Integer, PRNGKeyArray
 
-from jaxrx.errors import InputError
-from jaxrx.limits import MAX_STATES, check_size
+from jaxrx.common.errors import InputError
+from jaxrx.common.limits import MAX_STATES, check_size
+from jaxrx.common.numerics import scale, squared_magnitude, total
+from jaxrx.common.sampling import to_complex_normal, uniform_rows
 from jaxrx.noise import checks, markov
 from jaxrx.noise.markov import PerState
 from jaxrx.noise.source import Noise, NoiseDraw
 from jaxrx.noise.spectrum import colour, tone_powers
-from jaxrx.numerics import scale, squared_magnitude, total
-from jaxrx.sampling import to_complex_normal, uniform_rows
 
 Values = ArrayLike | Sequence[Any]
 

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Complex, Float, Integer, PRNGKeyArray
 
-from jaxrx.errors import InputError
+from jaxrx.common.errors import InputError
 
 
 class NoiseDraw(eqx.Module):

@@ -7,13 +7,13 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Complex, Float
 
-from jaxrx.errors import InputError
+from jaxrx.common.errors import InputError
+from jaxrx.common.numerics import inverse_dft
 from jaxrx.inference.demapper import demap
 from jaxrx.inference.observation import Belief, Observation
 from jaxrx.inference.symbols import Tones
 from jaxrx.link import Frame, Link
 from jaxrx.noise import NoiseModel
-from jaxrx.numerics import inverse_dft
 from jaxrx.receivers.reception import Reception, decide, report
 
 _CACHED_TONES = 16_384  # a batch of about this many keeps a receiver's arrays in a core's cache

@@ -6,17 +6,17 @@ import numpy as np
 from jax.scipy.linalg import toeplitz
 from jaxtyping import Array, Complex, Float, Integer
 
-from jaxrx.errors import InputError
+from jaxrx.common.errors import InputError
+from jaxrx.common.limits import MAX_DENSE_SIZE, check_size
+from jaxrx.common.numerics import dft, inverse_dft, scale, squared_magnitude
 from jaxrx.inference.demapper import marginalise
 from jaxrx.inference.denoiser import denoise
 from jaxrx.inference.inversion import invert_covariance
 from jaxrx.inference.observation import Observation
-from jaxrx.limits import MAX_DENSE_SIZE, check_size
 from jaxrx.link import Frame
 from jaxrx.noise import GaussianMixture, NoiseModel
 from jaxrx.noise.markov import PerState
 from jaxrx.noise.spectrum import colour
-from jaxrx.numerics import dft, inverse_dft, scale, squared_magnitude
 from jaxrx.receivers.base import Bound
 from jaxrx.receivers.configurations import Settings, paper
 from jaxrx.receivers.reception import Reception, decide, report

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from functools import partial
 
-from jaxrx.errors import InputError, unknown_choice
+from jaxrx.common.errors import InputError, unknown_choice
+from jaxrx.common.limits import MAX_ITERATIONS, check_size
 from jaxrx.inference.bursts import BurstRefinement
-from jaxrx.limits import MAX_ITERATIONS, check_size
 from jaxrx.link import Link
 from jaxrx.link.tones import Bins, check_bins
 from jaxrx.noise import NoiseModel

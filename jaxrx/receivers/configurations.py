@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxrx.errors import InputError
+from jaxrx.common.errors import InputError
 from jaxrx.inference.bursts import BurstRefinement
 from jaxrx.inference.ep import ChannelEP, ImpulseEP, KnownChannel
 from jaxrx.inference.estimator import Estimator

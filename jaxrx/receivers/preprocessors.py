@@ -13,10 +13,10 @@ import numpy as np
 from jax.scipy.special import erfc
 from jaxtyping import Array, Float
 
+from jaxrx.common.numerics import dft, scale, squared_magnitude, total
 from jaxrx.inference.denoiser import denoise
 from jaxrx.inference.observation import Belief, Observation
 from jaxrx.noise import NoiseModel
-from jaxrx.numerics import dft, scale, squared_magnitude, total
 from jaxrx.receivers.baselines import Canceller
 
 Power = Float[Array, "*batch 1"]

@@ -5,10 +5,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex, Float
 
+from jaxrx.common.limits import MAX_DENSE_SIZE, check_size
+from jaxrx.common.numerics import dft, inverse_dft, scale, squared_magnitude
 from jaxrx.inference.inversion import invert_covariance
 from jaxrx.inference.observation import Belief, Observation
-from jaxrx.limits import MAX_DENSE_SIZE, check_size
-from jaxrx.numerics import dft, inverse_dft, scale, squared_magnitude
 from jaxrx.receivers.baselines import Canceller
 
 _ITERATIONS = 20  # the error rate has levelled out by then

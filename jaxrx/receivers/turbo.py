@@ -7,7 +7,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Complex, Float
 
-from jaxrx.errors import InputError
+from jaxrx.common.errors import InputError
+from jaxrx.common.numerics import inverse_dft
 from jaxrx.inference.bursts import BurstRefinement
 from jaxrx.inference.demapper import demap
 from jaxrx.inference.estimator import Estimator, State
@@ -16,7 +17,6 @@ from jaxrx.inference.observation import Belief, Observation
 from jaxrx.inference.schedule import Schedule, Steps
 from jaxrx.inference.symbols import Tones
 from jaxrx.inference.tone_factor import tone_factor
-from jaxrx.numerics import inverse_dft
 from jaxrx.receivers.base import Receiver
 from jaxrx.receivers.feedback import Feedback
 from jaxrx.receivers.reception import Decision, Reception, Trace, decide, report

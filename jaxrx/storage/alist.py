@@ -15,9 +15,9 @@ from scipy import sparse
 
 from jaxrx.codes import LDPCCode
 from jaxrx.codes.arguments import check_matrix_shape
-from jaxrx.errors import InputError
-from jaxrx.files import PathLike
-from jaxrx.text import read_text
+from jaxrx.common.errors import InputError
+from jaxrx.common.files import PathLike
+from jaxrx.common.text import read_text
 
 _COMMENT = re.compile("[#%].*")
 _NUMBERS = np.dtype([("line", np.int32), ("value", np.int32)])

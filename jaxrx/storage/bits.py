@@ -8,10 +8,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 from jaxtyping import UInt8
 
-from jaxrx.errors import InputError
-from jaxrx.files import PathLike, replacing
-from jaxrx.limits import MAX_BITS, check_size
-from jaxrx.text import file_size, read_text
+from jaxrx.common.errors import InputError
+from jaxrx.common.files import PathLike, replacing
+from jaxrx.common.limits import MAX_BITS, check_size
+from jaxrx.common.text import file_size, read_text
 
 _SEPARATORS = str.maketrans("", "", " \t\n,;[]\"'")
 _WHOLE = re.compile(r"(?<![\d.])([01])\.0*(?:[eE][+-]?0+)?(?![\d.])")  # as numpy.savetxt writes

@@ -11,10 +11,10 @@ from typing import Any, ClassVar, Self, TypeVar
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
-from jaxrx.errors import InputError, unknown_choice
-from jaxrx.files import PathLike, naming, replacing
-from jaxrx.limits import MAX_DOCUMENT_BYTES
-from jaxrx.text import read_text
+from jaxrx.common.errors import InputError, unknown_choice
+from jaxrx.common.files import PathLike, naming, replacing
+from jaxrx.common.limits import MAX_DOCUMENT_BYTES
+from jaxrx.common.text import read_text
 
 Loaded = TypeVar("Loaded")
 

@@ -7,8 +7,8 @@ from typing import Annotated, Any
 from pydantic import Discriminator, Field, Tag
 
 from jaxrx.codes import LDPCCode, LDPCDecoder
-from jaxrx.errors import InputError
-from jaxrx.files import PathLike, naming
+from jaxrx.common.errors import InputError
+from jaxrx.common.files import PathLike, naming
 from jaxrx.link import LINK_PRESETS, Link, Placement
 from jaxrx.storage.alist import load_alist
 from jaxrx.storage.documents import Document, Table, preset_or_file, read_toml

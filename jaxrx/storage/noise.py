@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from jaxtyping import ArrayLike
 
-from jaxrx.errors import InputError
-from jaxrx.files import PathLike, naming
+from jaxrx.common.errors import InputError
+from jaxrx.common.files import PathLike, naming
 from jaxrx.noise import NOISE_PRESETS, GaussianMixture, MarkovNoise, NoiseModel
 from jaxrx.storage.documents import Document, Table, preset_or_file, read_json
 

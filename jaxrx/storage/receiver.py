@@ -7,8 +7,8 @@ import equinox as eqx
 import jax.numpy as jnp
 from pydantic import PositiveFloat
 
-from jaxrx.errors import InputError
-from jaxrx.files import PathLike, naming
+from jaxrx.common.errors import InputError
+from jaxrx.common.files import PathLike, naming
 from jaxrx.inference.schedule import Schedule
 from jaxrx.link import Link
 from jaxrx.receivers import RECEIVER_NAMES, Receiver, TurboReceiver, make_receiver

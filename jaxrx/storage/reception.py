@@ -10,7 +10,7 @@ from typing import IO
 
 import numpy as np
 
-from jaxrx.files import PathLike, replacing
+from jaxrx.common.files import PathLike, replacing
 from jaxrx.receivers import Reception
 
 _TAG = {"format": "jaxrx.result", "version": 1}

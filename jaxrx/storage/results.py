@@ -12,10 +12,10 @@ from typing import Any
 from filelock import FileLock, Timeout
 from pydantic import TypeAdapter, ValidationError
 
-from jaxrx.errors import InputError
-from jaxrx.files import PathLike, naming, replacing
+from jaxrx.common.errors import InputError
+from jaxrx.common.files import PathLike, naming, replacing
+from jaxrx.common.text import read_text
 from jaxrx.storage.documents import Document, read_json
-from jaxrx.text import read_text
 
 _TABLE, _SETTINGS, _CHECKPOINT, _LOCK = "results.csv", "settings.json", "checkpoint.json", ".lock"
 _MOST_DIFFERENCES = 4  # named in a message

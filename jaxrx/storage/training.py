@@ -6,8 +6,8 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, NonNegativeInt, model_validator
 
-from jaxrx.errors import InputError
-from jaxrx.files import PathLike, naming
+from jaxrx.common.errors import InputError
+from jaxrx.common.files import PathLike, naming
 from jaxrx.storage.documents import Document, Table, read_json
 from jaxrx.storage.results import differences
 

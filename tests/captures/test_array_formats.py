@@ -129,7 +129,7 @@ def test_declared_sizes_are_checked_before_anything_is_allocated(tmp_path, refus
         file.create_dataset("unfinished", (4096,), "f4", chunks=(1024,))[:2000] = 1
     assert "the limit" in refusal(tmp_path / "a.h5", variable="huge")
     assert "not written to its end" in refusal(tmp_path / "a.h5", variable="unfinished")
-    monkeypatch.setattr("jaxrx.captures.matlab.MAX_LOADED_VALUES", 99)
+    monkeypatch.setattr("jaxrx.captures.formats.matlab.MAX_LOADED_VALUES", 99)
     savemat(tmp_path / "a.mat", {"x": np.ones(100)})
     assert "-v7.3" in refusal(tmp_path / "a.mat")
 
@@ -166,7 +166,7 @@ def save_tdms(path, counts, scale="Linear"):
 
 
 def test_tdms_is_scaled_and_read_across_segments(tmp_path, counts, monkeypatch):
-    monkeypatch.setattr("jaxrx.captures.tdms._WINDOW", 128)
+    monkeypatch.setattr("jaxrx.captures.formats.tdms._WINDOW", 128)
     capture = read_capture(save_tdms(tmp_path / "a.tdms", counts), channel="b")
     assert_array_equal(capture[100:], counts[100:, 1] / 2 + 1)
     assert capture.sample_rate == 50_000

@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from jaxrx import InputError, read_capture
-from jaxrx.captures.raw import rate_from_name
+from jaxrx.captures.formats.raw import rate_from_name
 
 
 @pytest.mark.parametrize(
@@ -165,7 +165,7 @@ def test_an_archive_writes_nothing_under_its_members_names(tmp_path, refusal, mo
 
 
 def test_an_archive_is_not_unpacked_past_the_limit(tmp_path, refusal, monkeypatch):
-    monkeypatch.setattr("jaxrx.captures.archives.MAX_UNPACKED_BYTES", 1000)
+    monkeypatch.setattr("jaxrx.captures.formats.archives.MAX_UNPACKED_BYTES", 1000)
     with zipfile.ZipFile(path := tmp_path / "a.sigmf.zip", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("a.sigmf-meta", metadata("ri8"))
         archive.writestr("a.sigmf-data", bytes(1001))

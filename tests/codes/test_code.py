@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from jaxrx import InputError, LDPCCode
-from jaxrx.codes.elimination import eliminate
+from jaxrx.codes.ldpc.elimination import eliminate
 
 
 def rank(matrix):

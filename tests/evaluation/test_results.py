@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from jaxrx import InputError, Results
+from jaxrx.common.plotting import new_figure
 from jaxrx.evaluation import Point
-from jaxrx.plotting import new_figure
 
 
 def points(label, rates, bound=False):

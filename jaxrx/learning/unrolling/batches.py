@@ -13,7 +13,7 @@ import numpy as np
 from jax.sharding import Mesh
 from jaxtyping import ArrayLike, Float, Integer, UInt32
 
-from jaxrx import devices
+from jaxrx.common import devices
 from jaxrx.learning.unrolling.losses import Loss, Score
 from jaxrx.learning.unrolling.parameters import Offsets, moved
 from jaxrx.link import Frame, Link

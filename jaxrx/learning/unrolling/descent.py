@@ -12,19 +12,19 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import ArrayLike
 
-from jaxrx import devices
-from jaxrx.errors import InputError, unknown_choice
+from jaxrx.common import devices
+from jaxrx.common.errors import InputError, unknown_choice
+from jaxrx.common.files import PathLike
+from jaxrx.common.limits import MAX_TRAINING_BATCH, MAX_TRAINING_STEPS
 from jaxrx.evaluation.checks import check_snr, check_whole
 from jaxrx.evaluation.saving import check_hosts_agree
 from jaxrx.evaluation.settings import describe_run
-from jaxrx.files import PathLike
 from jaxrx.learning.unrolling import parameters
 from jaxrx.learning.unrolling.batches import TRAINING, VALIDATION, Batches
 from jaxrx.learning.unrolling.inputs import check_receiver, hold_out
 from jaxrx.learning.unrolling.losses import LOSSES
 from jaxrx.learning.unrolling.trainer import Trainer
 from jaxrx.learning.unrolling.training import Training
-from jaxrx.limits import MAX_TRAINING_BATCH, MAX_TRAINING_STEPS
 from jaxrx.noise import Noise
 from jaxrx.receivers import Detector, TurboReceiver
 from jaxrx.storage.training import Progress, read_checkpoint, write_checkpoint

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxrx.errors import InputError
+from jaxrx.common.errors import InputError
 from jaxrx.noise import Noise, NoiseReplay
 from jaxrx.receivers import Detector, TurboReceiver
 

@@ -12,7 +12,7 @@ import numpy as np
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Bool, Float
 
-from jaxrx.errors import InputError, unknown_choice
+from jaxrx.common.errors import InputError, unknown_choice
 from jaxrx.receivers import TurboReceiver
 
 Offsets = Float[Array | np.ndarray, " parameters"]

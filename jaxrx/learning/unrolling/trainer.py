@@ -10,7 +10,7 @@ import numpy as np
 import optax
 from jaxtyping import Bool, Float
 
-from jaxrx.errors import InputError
+from jaxrx.common.errors import InputError
 from jaxrx.learning.unrolling.batches import Batches
 from jaxrx.learning.unrolling.parameters import Offsets
 from jaxrx.storage.training import Progress, Validation

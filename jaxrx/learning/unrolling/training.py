@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from jaxtyping import Float, Integer
 
-from jaxrx.files import PathLike
+from jaxrx.common.files import PathLike
+from jaxrx.common.plotting import COLOURS, line_style, new_figure, save_figure
 from jaxrx.inference.schedule import Schedule
-from jaxrx.plotting import COLOURS, line_style, new_figure, save_figure
 from jaxrx.receivers import TurboReceiver
 
 if TYPE_CHECKING:

@@ -2,8 +2,8 @@ import jax
 import numpy as np
 import pytest
 
-from jaxrx.learning import baum_welch, mixture
-from jaxrx.learning.m_step import Parameters, Statistics, maximise
+from jaxrx.learning.em import baum_welch, mixture
+from jaxrx.learning.em.m_step import Parameters, Statistics, maximise
 from jaxrx.noise.markov import stationary
 
 FAST = [1, 101, 1001], [[0.989, 0.006, 0.005], [0.064, 0.857, 0.079], [0.183, 0.15, 0.667]]

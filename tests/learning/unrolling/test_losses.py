@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import jaxrx
-from jaxrx import devices
+from jaxrx.common import devices
 from jaxrx.learning.unrolling import parameters
 from jaxrx.learning.unrolling.batches import score_groups
 from jaxrx.learning.unrolling.losses import LOSSES

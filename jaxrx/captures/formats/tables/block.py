@@ -1,0 +1,210 @@
+"""Finding the block of samples in a table, between whatever text surrounds it."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+
+from jaxrx.captures.formats.tables.dialect import SPACES, Dialect, is_clock
+from jaxrx.captures.formats.tables.lines import Lines
+from jaxrx.common.errors import InputError
+from jaxrx.common.limits import MAX_ARRAY_CHANNELS, MAX_CHANNELS, MAX_TABLE_CELLS, check_size
+
+SIDE_ROWS = 64  # settings may stand beside this many of the first rows
+_STRAY_ROWS = 16  # so many lines of a header may look like samples
+_FEW_ROWS = 8  # fewer, among more lines of text, are not a table
+_NO_BLOCK = "it is text with no block of numbers: a row for each sample, a column for each channel"
+_NUMBER_START = re.compile(r"[-+.,]?\d")
+_NO_VALUE = re.compile(r"#[A-Z/0]+[!?]?|#{3,}|(?i:n/?a|null|none)")
+_UNUSUAL = re.compile(r"[^0-9eE+\-.,;|\s]")
+
+
+class _Row(IntEnum):
+    BLANK = 0
+    TEXT = 1
+    GAPS = 2  # numbers, with some cells empty
+    FULL = 3
+
+
+@dataclass(frozen=True)
+class Block:
+    """A table's samples, rows by columns. `positions` counts cells and `rows` counts lines."""
+
+    values: np.ndarray
+    is_empty: np.ndarray
+    positions: tuple[int, ...]
+    rows: np.ndarray
+    notes: tuple[str, ...]
+
+
+def find_block(lines: Lines, dialect: Dialect) -> Block:
+    """The one run of lines that have numbers where most of the table's lines have them."""
+    positions = _usual_positions(lines.sample(), dialect)
+    check_size("the number of columns", len(positions), MAX_CHANNELS)
+    check_size("the number of cells", len(positions) * len(lines), MAX_TABLE_CELLS)
+    values, is_empty, kinds = _parse(lines, dialect, positions)
+    rows = _longest_run(kinds, lines, dialect, positions)
+    rows = rows[_leading_labels(values[rows[:256]], len(rows)) :]
+    if len(rows) < min(_FEW_ROWS, int((kinds == _Row.TEXT).sum()) - 1):
+        raise InputError(_NO_BLOCK)
+    if len(positions) > max(len(rows), MAX_ARRAY_CHANNELS):
+        raise InputError(
+            f"it is not clear which way time runs in its {len(rows):,} rows of {len(positions):,} "
+            "numbers; save each channel as one column"
+        )
+    notes = []
+    if len(rows) > 1 and _is_unfinished(lines, dialect, rows, positions):
+        rows = rows[:-1]
+    if (kinds[rows[-1] + 1 :] != _Row.BLANK).any():
+        notes.append(f"What follows line {rows[-1] + 1:,} is unfinished or not samples.")
+    return Block(values[rows], is_empty[rows], positions, rows, tuple(notes))
+
+
+def _usual_positions(sample: list[str], dialect: Dialect) -> tuple[int, ...]:
+    """Which cells are numbers. A line counts for less the more of it is words."""
+    votes: dict[tuple[int, ...], float] = defaultdict(float)
+    for cells in map(dialect.split, sample):
+        if found := tuple(n for n, cell in enumerate(cells) if dialect.number(cell) is not None):
+            votes[found] += (len(found) / sum(map(bool, cells))) ** 3
+    if not votes:
+        raise InputError(_NO_BLOCK)
+    # A channel that is shorter than the others, or full of holes, still counts.
+    usual = max(votes, key=lambda found: (votes[found], len(found)))
+    wider = [
+        found
+        for found in votes
+        if found[: len(usual)] == usual and votes[found] > max(votes[usual] / 4, 3)
+    ]
+    return max(wider, key=len, default=usual)
+
+
+def _parse(
+    lines: Lines, dialect: Dialect, positions: tuple[int, ...]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For every line: its values, which of its cells are empty, and what kind of row it is."""
+    values = np.zeros((len(lines), len(positions)))
+    is_empty = np.zeros(values.shape, bool)
+    kinds = np.full(len(lines), _Row.FULL, np.int8)
+    is_longer, after = np.zeros(len(lines), bool), positions[-1] + 1
+    for first, page in lines.pages():
+        if (plain := _parse_plain(page, dialect, positions)) is not None:
+            values[first : first + len(plain)] = plain
+            continue
+        for number, line in enumerate(page.split("\n"), first):
+            cells = dialect.split(line)
+            *wanted, beyond = (cells[n] if n < len(cells) else "" for n in (*positions, after))
+            row: list[Any] = [dialect.number(cell) if cell else 0 for cell in wanted]
+            if None in row or not any(wanted):
+                kinds[number] = _Row.TEXT if cells else _Row.BLANK
+                continue
+            if values.dtype.kind != "c" and complex in map(type, row):
+                values = values.astype(complex)
+            values[number], is_longer[number] = row, dialect.number(beyond) is not None
+            if not all(wanted):
+                kinds[number], is_empty[number] = _Row.GAPS, [not cell for cell in wanted]
+    # Far from the top, a row that gains a number is two rows run together or a number split in two.
+    full = np.flatnonzero(kinds == _Row.FULL)[SIDE_ROWS:]
+    kinds[full[1:][is_longer[full[1:]] & ~is_longer[full[:-1]]]] = _Row.TEXT
+    return values, is_empty, kinds
+
+
+def _parse_plain(page: str, dialect: Dialect, positions: tuple[int, ...]) -> np.ndarray | None:
+    """A page of nothing but full rows of plain numbers, at NumPy's speed; None for any other."""
+    separator = None if dialect.separator == SPACES else dialect.separator
+    if _UNUSUAL.search(page) or not re.search("[0-9]", page):
+        return None
+    if dialect.decimal == ",":
+        if "." in page or separator == ",":
+            return None
+        page = page.replace(",", ".")
+    indent = dialect.separator * positions[0]
+    if (indent and not separator) or f"\n{page}".count(f"\n{indent}") != page.count("\n") + 1:
+        return None
+    rows = [row[len(indent) :].rstrip(f"{dialect.separator} ") for row in page.split("\n")]
+    try:
+        values = np.loadtxt(rows, delimiter=separator, comments=None, ndmin=2)
+    except ValueError:
+        return None
+    return values if values.shape == (len(rows), len(positions)) else None
+
+
+def _longest_run(
+    kinds: np.ndarray, lines: Lines, dialect: Dialect, positions: tuple[int, ...]
+) -> np.ndarray:
+    """The line numbers of the samples. Numbers beyond a line of text are refused, not dropped."""
+    full, text = np.flatnonzero(kinds == _Row.FULL), np.flatnonzero(kinds == _Row.TEXT)
+    if not len(full):
+        raise InputError(_NO_BLOCK)
+    runs = text.searchsorted(full)
+    run = int(np.bincount(runs).argmax())
+    before, after = np.count_nonzero(runs < run), np.count_nonzero(runs > run)
+    if after:
+        raise _interrupted(int(text[run]), lines)
+    first = int(full[before])
+    if before and (
+        before > _STRAY_ROWS or _starts_as_a_row(lines[text[run - 1]], dialect, positions)
+    ):
+        raise _interrupted(int(text[run - 1]), lines)
+    if first and _is_spoilt_row(lines[first - 1], dialect, positions):
+        raise _interrupted(first - 1, lines)
+    stop = text[run] if run < len(text) else len(kinds)
+    return first + np.flatnonzero(kinds[first:stop] != _Row.BLANK)
+
+
+def _starts_as_a_row(line: str, dialect: Dialect, positions: tuple[int, ...]) -> bool:
+    cell = "".join(dialect.split(line)[positions[0] :][:1])
+    return bool(_NUMBER_START.match(cell) or _NO_VALUE.fullmatch(cell) or cell in ("-", "?"))
+
+
+def _is_spoilt_row(line: str, dialect: Dialect, positions: tuple[int, ...]) -> bool:
+    """Whether a line is samples with a bad cell among them, and cannot be the end of a header."""
+    cells = dialect.split(line)
+    if len(cells) <= positions[-1]:
+        return False
+    cells = [cells[n] for n in positions]
+    rest = [cell for cell in cells if cell and not _NO_VALUE.fullmatch(cell)]
+    return (any(cells) and not rest) or (
+        all(_NUMBER_START.match(cell) and not is_clock(cell) for cell in rest)
+        and any(dialect.is_value(cell) for cell in rest)
+    )
+
+
+def _interrupted(number: int, lines: Lines) -> InputError:
+    return InputError(
+        f"line {number + 1:,} ({lines[number].strip()[:60]!r}) is not like the rows of numbers "
+        "next to it; repair or delete it, or save each block of samples in its own file"
+    )
+
+
+def _leading_labels(head: np.ndarray, count: int) -> int:
+    """How many of the first rows are a header made of numbers."""
+    first, rest = head[0].real, head[1:].real
+    if len(rest) < 8 or (rest[8:] == rest[8:].round()).all():
+        return 0
+    if len(first) > 1 and first[0] in (0, 1) and (np.diff(first) == 1).all():
+        is_whole = (rest == rest.round()).any(axis=0)
+        return int(not is_whole[1:].any())  # columns named by number, as pandas leaves them
+    if len(first) == 1 and count - first[0] in range(1, 9) and first[0] > abs(rest[8:]).max() * 10:
+        return int(count - first[0])  # the record's length, then a few settings
+    return 0
+
+
+def _is_unfinished(
+    lines: Lines, dialect: Dialect, rows: np.ndarray, positions: tuple[int, ...]
+) -> bool:
+    """Whether the text stops inside its last row: ``1.25`` may be the start of ``1.25e-06``."""
+    if lines.is_terminated or rows[-1] != len(lines) - 1:
+        return False
+    *others, last = map(dialect.split, lines.between(rows[-256:][0], len(lines)))
+    if len(last) <= positions[-1]:
+        return True
+    *others_cells, cell = (
+        row[positions[-1]] for row in [*others, last] if len(row) > positions[-1]
+    )
+    if all("e" in other.lower() for other in others_cells) and "e" not in cell.lower():
+        return True
+    *tails, tail = (len(each.lstrip("+-0123456789")) for each in [*others_cells, cell])
+    return bool(tails) and tail < 2 * min(tails) - max(tails)

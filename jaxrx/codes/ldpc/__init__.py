@@ -1,0 +1,1 @@
+"""LDPC codes: construction, encoding and belief propagation."""

@@ -1,0 +1,1 @@
+"""What every other part may use: errors, limits, files, text, numerics, devices and plots."""

@@ -1,0 +1,158 @@
+"""Blind EM: a turbo receiver that learns the noise and the gain from the frames it receives."""
+
+from dataclasses import replace
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Complex, Float
+
+from jaxrx.common.errors import InputError
+from jaxrx.common.limits import MAX_BATCH_SAMPLES, check_size
+from jaxrx.inference.observation import Observation
+from jaxrx.learning.blind.estimate import BlindEstimate
+from jaxrx.learning.blind.loop import learn
+from jaxrx.link import Link
+from jaxrx.noise import GaussianMixture, MarkovNoise, NoiseModel
+from jaxrx.receivers import Receiver, Reception, TurboReceiver, make_receiver
+
+_POOL_SYMBOLS = 100
+
+
+class BlindReceiver(Receiver):
+    """Wraps a turbo receiver, and learns its noise model and the channel's gain by EM.
+
+    `receiver` is a name or a `TurboReceiver`, of whose noise model only the kind is kept: mixture
+    or Markov. Given `noise`, in the samples' units, only the gain is learned, unless the samples'
+    background is plainly at another level; then the model is scaled to it.
+
+    A call learns each `pool` of consecutive frames from scratch, by default about 100 OFDM symbols.
+    `track` carries the estimate from pool to pool, and returns it.
+    """
+
+    receiver: TurboReceiver
+    frames: int = eqx.field(static=True)
+    is_noise_given: bool = eqx.field(static=True)
+
+    def __init__(
+        self,
+        link: Link,
+        receiver: str | TurboReceiver | None = None,
+        *,
+        noise: NoiseModel | None = None,
+        pool: int | None = None,
+    ) -> None:
+        inner: Any = receiver
+        if receiver is None or isinstance(receiver, str):
+            inner = make_receiver(receiver, link, _generic_noise(True) if noise is None else noise)
+        elif noise is not None and isinstance(receiver, TurboReceiver):
+            inner = receiver.with_noise(noise)
+        if not isinstance(inner, TurboReceiver):
+            raise InputError(
+                "blind EM needs a turbo receiver, such as ep or jcis, and not "
+                f"{getattr(inner, 'name', type(inner).__name__)}"
+            )
+        if noise is None:
+            inner = inner.with_noise(_generic_noise(inner.noise.transition is not None, link.tones))
+        if pool is None:
+            pool = max(round(_POOL_SYMBOLS / link.symbols_per_frame), 1)
+            pool = min(pool, max(MAX_BATCH_SAMPLES // link.frame_length, 1))
+        check_size("the pool of frames", pool, max(MAX_BATCH_SAMPLES // link.frame_length, 1))
+        self.name, self.link, self.receiver = "blind", link, inner
+        self.noise, self.noise_power = inner.noise, inner.noise_power
+        self.frames, self.is_noise_given = pool, noise is not None
+
+    @property
+    def pool(self) -> int:
+        """The number of consecutive frames that are learned from together."""
+        return self.frames
+
+    @property
+    def batch_size(self) -> int:
+        return self.frames
+
+    def track(
+        self, samples: ArrayLike, estimate: BlindEstimate | None = None, *, forgetting: float = 0.8
+    ) -> tuple[Reception, BlindEstimate]:
+        """Receive the next frames of a stream, starting from the `estimate` of the last call.
+
+        After each pool, all that came before counts `forgetting` times as much: 0 keeps nothing and
+        1 everything. A sudden change restarts the learning. Any number of frames compiles once.
+        """
+        frames = np.asarray(samples)
+        if not 0 <= forgetting <= 1:
+            raise InputError(f"forgetting is {forgetting}; it must be from 0 to 1")
+        if not np.iscomplexobj(frames) or frames.ndim != 2 or len(frames) == 0:
+            raise InputError(
+                "track takes complex samples with one frame in each row, "
+                f"not {frames.dtype} of shape {frames.shape}"
+            )
+        if estimate is None:
+            estimate = BlindEstimate.of(self.receiver.noise)
+        parts = []
+        for first in range(0, len(frames), self.pool):
+            pool = frames[first : first + self.pool]
+            padded = jnp.asarray(np.pad(pool, ((0, self.pool - len(pool)), (0, 0))), complex)
+            reception, estimate = _track(self, padded, estimate, np.asarray(forgetting, float))
+            parts.append(reception)
+        joined = jax.tree.map(lambda *rows: np.concatenate(rows)[: len(frames)], *parts)
+        return jax.device_put(joined), estimate
+
+    def _with(self, noise: NoiseModel, power: Array) -> "BlindReceiver":
+        """A model that is learned cannot be set: a simulation must not give its level away."""
+        return super()._with(noise, power) if self.is_noise_given else self
+
+    def _receive(self, observation: Observation, trace: bool) -> Reception:
+        batch, frame = observation.samples.shape[:-2], observation.samples.shape[-2:]
+        frames = observation.samples.reshape(-1, *frame)
+        size = min(self.pool, len(frames))
+        # A last pool that is short reaches back into the one before it.
+        starts = np.minimum(np.arange(0, len(frames), size), len(frames) - size)
+        pool, place = np.arange(len(frames)) // size, np.arange(len(frames))
+
+        def from_scratch(start: Array) -> Reception:
+            samples = jax.lax.dynamic_slice_in_dim(frames, start, size)
+            nothing = BlindEstimate.of(self.noise)
+            return self._learn(replace(observation, samples=samples), nothing, trace)[0]
+
+        def gather(leaf: Array, leading: int) -> Array:
+            picked = jnp.moveaxis(leaf, 0, leading)[
+                (slice(None),) * leading + (pool, place - starts[pool])
+            ]
+            return picked.reshape(*picked.shape[:leading], *batch, *picked.shape[leading + 1 :])
+
+        pools = jax.lax.map(from_scratch, starts)
+        reception = jax.tree.map(lambda leaf: gather(leaf, 0), replace(pools, trace=None))
+        return replace(reception, trace=jax.tree.map(lambda leaf: gather(leaf, 1), pools.trace))
+
+    def _learn(
+        self, observation: Observation, past: BlindEstimate, trace: bool = False
+    ) -> tuple[Reception, BlindEstimate]:
+        """One pool. An `Observation` is scaled to a channel of unit power; an estimate is not."""
+        gain = self.link.channel_gain
+        receiver = self.receiver.with_noise(self.noise.scaled(1 / gain))
+        past = replace(past, noise=past.noise.scaled(1 / gain))
+        reception, estimate = learn(receiver, observation, past, self.is_noise_given, trace)
+        return reception, replace(estimate, noise=estimate.noise.scaled(gain))
+
+
+@eqx.filter_jit
+def _track(
+    receiver: BlindReceiver,
+    samples: Complex[Array, "pool frame_length"],
+    estimate: BlindEstimate,
+    forgetting: Float[ArrayLike, ""],
+) -> tuple[Reception, BlindEstimate]:
+    observation = Observation.of(receiver.link, receiver.noise, samples)
+    return receiver._learn(observation, replace(estimate, samples=estimate.samples * forgetting))
+
+
+def _generic_noise(has_memory: bool, tones: int | None = None) -> NoiseModel:
+    """The shape that learning starts from: white, memoryless, with impulses of 13 and 26 dB."""
+    variances, probabilities = [1, 20, 400], [0.85, 0.1, 0.05]
+    spectrum = None if tones is None else np.ones(tones)
+    if has_memory:
+        return MarkovNoise(variances, [probabilities] * 3, spectrum=spectrum)
+    return GaussianMixture(variances, probabilities, spectrum=spectrum)

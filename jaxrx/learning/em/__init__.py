@@ -1,0 +1,1 @@
+"""Fitting a noise model to a recording of noise, by EM."""

@@ -1,0 +1,242 @@
+"""Learn a noise model from traces, score it on held-out samples, and say what it misses."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from numbers import Integral
+from typing import Literal
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Float
+
+from jaxrx.common.errors import InputError, unknown_choice
+from jaxrx.common.limits import MAX_ITERATIONS, MAX_STATES, check_size
+from jaxrx.learning.em import diagnosis
+from jaxrx.learning.em.background import background_spectrum
+from jaxrx.learning.em.baum_welch import baum_welch, expect, to_blocks
+from jaxrx.learning.em.m_step import Parameters
+from jaxrx.learning.em.mixture import Histogram, Solution, grow_mixtures
+from jaxrx.learning.em.recording import CHUNK, Recording, Trace, power_of
+from jaxrx.noise import GaussianMixture, MarkovNoise, NoiseModel
+
+_MODELS = ("mixture", "markov")
+_MOST_AUTO_STATES = 8
+
+Progress = Callable[[str], None]
+Powers = Float[np.ndarray, " samples"]
+
+
+@dataclass(frozen=True)
+class NoiseFit:
+    """A learned noise model, and how far to trust it.
+
+    Log-likelihoods are in nats per sample, in the traces' units, taking the background as white.
+
+    Attributes:
+        noise: The model, fitted to all the samples.
+        samples: How many samples that is, without dropouts.
+        converged: Whether EM settled within `max_iterations`.
+        iterations: The iterations of the last run of EM.
+        log_likelihood: Of `noise`, on the samples that it was fitted to.
+        held_out_log_likelihood: Of a second fit, on a quarter of the data that it did not see.
+        gaussian_log_likelihood: The same for a single Gaussian.
+        bic: With ``states="auto"``, the criterion for each number of states tried; lowest wins.
+        warnings: Sentences on what the model misses, each starting with the cause.
+    """
+
+    noise: NoiseModel
+    samples: int
+    converged: bool
+    iterations: int
+    log_likelihood: float
+    held_out_log_likelihood: float
+    gaussian_log_likelihood: float
+    bic: dict[int, float]
+    warnings: tuple[str, ...]
+
+
+def fit_noise(
+    traces: Trace | Sequence[Trace],
+    *,
+    model: Literal["mixture", "markov"] = "mixture",
+    states: int | Literal["auto"] = 3,
+    spectrum: bool = True,
+    max_iterations: int = MAX_ITERATIONS,
+    clipped_share: float = 0.0,
+    progress: Progress | None = None,
+) -> NoiseFit:
+    """Fit a Gaussian mixture by EM, or a Gaussian hidden Markov model by Baum-Welch.
+
+    Args:
+        traces: One or several traces of zero-mean complex baseband noise, in any unit. A trace is
+            an array or anything with a length and slices, such as the result of `to_baseband`.
+        model: "mixture" for impulses that come independently, "markov" for bursts.
+        states: The number of states, background included. "auto" takes the number, up to eight,
+            whose mixture has the lowest Bayesian information criterion.
+        spectrum: Whether to estimate the background's spectrum. It is kept only if it is coloured.
+        max_iterations: The limit on each run of EM.
+        clipped_share: The share of the original recording that was at full scale, for the warning
+            on clipping. Filtering hides it from the traces.
+        progress: Called with a few words on each step of the work.
+
+    >>> import jax, jaxrx
+    >>> trace = jaxrx.GaussianMixture([1, 100], [0.9, 0.1]).sample(jax.random.key(0), 50_000)
+    >>> fit = fit_noise(trace, states="auto")
+    >>> [round(float(p), 2) for p in fit.noise.probabilities], fit.converged, fit.warnings
+    ([0.9, 0.1], True, ())
+    """
+    _check_settings(model, states, max_iterations)
+    report = progress or (lambda _: None)
+    recording = Recording(traces)
+    histogram, levels = _survey(recording, report)
+    mixture, bic = _choose_mixture(histogram, states, max_iterations)
+    solution = mixture
+    if model == "markov":
+        solution = _fit_chain(recording, mixture.parameters, max_iterations, report)
+    report("scoring on held-out samples")
+    held_out, gaussian = _held_out(
+        recording, model, len(mixture.parameters.variances), max_iterations
+    )
+    report("estimating the spectrum")
+    colour = background_spectrum(recording, mixture.parameters) if spectrum else None
+    log_unit = math.log(recording.unit)
+    return NoiseFit(
+        noise=_to_model(solution.parameters, recording, colour),
+        samples=histogram.samples,
+        converged=solution.converged,
+        iterations=solution.iterations,
+        log_likelihood=solution.log_likelihood - log_unit,
+        held_out_log_likelihood=held_out - log_unit,
+        gaussian_log_likelihood=gaussian - log_unit,
+        bic={count: score + 2 * histogram.samples * log_unit for count, score in bic.items()},
+        warnings=_warnings(recording, histogram, levels, mixture.parameters, colour, clipped_share),
+    )
+
+
+def _check_settings(model: str, states: int | str, max_iterations: int) -> None:
+    if model not in _MODELS:
+        raise unknown_choice("noise model", model, _MODELS)
+    if isinstance(states, Integral):
+        check_size("the number of states", int(states), MAX_STATES)
+    elif states != "auto":
+        raise InputError(f"states must be a whole number or 'auto', not {states!r}")
+    check_size("max_iterations", max_iterations, MAX_ITERATIONS)
+
+
+def _survey(recording: Recording, report: Progress) -> tuple[Histogram, np.ndarray]:
+    """One pass over all the samples: their histogram, and their level over time."""
+    counts = energies = np.zeros(())
+    levels = []
+    for chunk, power in enumerate(recording.powers()):
+        report(f"reading, {chunk * CHUNK / recording.length:.0%}")
+        part = Histogram.of(power)
+        counts, energies = counts + part.counts, energies + part.energies
+        levels.append(diagnosis.levels(power))
+    return Histogram(counts, energies), np.concatenate(levels)
+
+
+def _choose_mixture(
+    histogram: Histogram, states: int | str, max_iterations: int
+) -> tuple[Solution, dict[int, float]]:
+    """The mixture with so many states, or with as many as keep lowering the criterion."""
+    mixtures = grow_mixtures(histogram, max_iterations)
+    if states != "auto":
+        return next(islice(mixtures, int(states) - 1, None)), {}
+    bic: dict[int, float] = {}
+    for count, candidate in enumerate(islice(mixtures, _MOST_AUTO_STATES), start=1):
+        penalty = (2 * count - 1) * math.log(histogram.samples)
+        bic[count] = penalty - 2 * histogram.samples * candidate.log_likelihood
+        if bic[count] > min(bic.values()):
+            break
+        best = candidate
+    return best, bic
+
+
+def _fit_chain(
+    recording: Recording, mixture: Parameters, max_iterations: int, report: Progress
+) -> Solution:
+    """Baum-Welch on the excerpt; then, if there is more, in passes over everything."""
+    solution = _add_memory(mixture, power_of(recording.excerpt), max_iterations, report)
+    if recording.length <= CHUNK:
+        return solution
+    return baum_welch(
+        lambda: (block for power in recording.powers() for block in to_blocks(power)),
+        solution.parameters,
+        _chain_floor(mixture),
+        max_iterations,
+        lambda count: report(f"Baum-Welch on all samples, pass {count}"),
+    )
+
+
+def _add_memory(
+    mixture: Parameters, power: Powers, max_iterations: int, report: Progress
+) -> Solution:
+    """Baum-Welch from a chain that has the mixture's distribution, and stays put half the time."""
+    variances, probabilities = mixture
+    transition = (np.eye(len(variances)) + np.maximum(probabilities, 1e-9)) / 2
+    blocks = to_blocks(power)
+    return baum_welch(
+        lambda: blocks,
+        Parameters(variances, jnp.asarray(transition)),
+        _chain_floor(mixture),
+        max_iterations,
+        lambda count: report(f"Baum-Welch, iteration {count}"),
+    )
+
+
+def _chain_floor(mixture: Parameters) -> float:
+    """Memory may sharpen the mixture's background, but must not move it to a rare lull."""
+    return float(mixture.variances.min()) / 4
+
+
+def _held_out(
+    recording: Recording, model: str, states: int, max_iterations: int
+) -> tuple[float, float]:
+    """Fit without every fourth of 16 stretches, and score the model and a Gaussian on those."""
+    power = power_of(recording.excerpt)
+    known = np.flatnonzero(~np.isnan(power))
+    stretches = np.split(power, known[len(known) * np.arange(1, 16) // 16])
+    stretches = [np.append(stretch, np.float32("nan")) for stretch in stretches]
+    test = np.concatenate(stretches[3::4])
+    del stretches[3::4]
+    training = np.concatenate(stretches)
+    seen, unseen = Histogram.of(training), Histogram.of(test)
+    mixtures = [fit.parameters for fit in islice(grow_mixtures(seen, max_iterations), states)]
+    gaussian = unseen.log_likelihood(mixtures[0])
+    if model == "mixture":
+        return unseen.log_likelihood(mixtures[-1]), gaussian
+    chain = _add_memory(mixtures[-1], training, max_iterations, lambda _: None)
+    return expect(chain.parameters, to_blocks(test))[1] / unseen.samples, gaussian
+
+
+def _warnings(
+    recording: Recording,
+    histogram: Histogram,
+    levels: np.ndarray,
+    mixture: Parameters,
+    spectrum: np.ndarray | None,
+    clipped_share: float,
+) -> tuple[str, ...]:
+    """The causes found; or, failing those, the bare fact that the fit is poor."""
+    background = float(mixture.variances.min())
+    causes = (
+        diagnosis.clipping(recording.raw_excerpt, clipped_share),
+        diagnosis.quantisation(background - recording.dither_power, recording.step),
+        diagnosis.drift(levels),
+        diagnosis.periodicity(power_of(recording.excerpt), levels, background),
+    )
+    found = causes if any(causes) else [diagnosis.misfit(histogram, mixture, spectrum)]
+    return tuple(filter(None, [diagnosis.dropouts(histogram.samples, recording.samples), *found]))
+
+
+def _to_model(found: Parameters, recording: Recording, spectrum: np.ndarray | None) -> NoiseModel:
+    """Sort the states, and return to the traces' units."""
+    variances, weights = (np.asarray(values, float) for values in found)
+    order = np.argsort(variances)
+    rounding = recording.step**2 / 6  # no background is quieter than its quantiser
+    variances = np.maximum(variances[order] - recording.dither_power, rounding) * recording.unit
+    if weights.ndim == 1:
+        return GaussianMixture(variances, weights[order], spectrum=spectrum)
+    return MarkovNoise(variances, weights[np.ix_(order, order)], spectrum=spectrum)
