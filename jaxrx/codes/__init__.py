@@ -1,6 +1,7 @@
-"""LDPC codes: construction, encoding and soft-in soft-out decoding."""
+"""Error-correcting codes: their contract, encoding and soft-in soft-out decoding."""
 
+from jaxrx.codes.contract import Code, Decoder, Decoding
 from jaxrx.codes.ldpc.code import LDPCCode
-from jaxrx.codes.ldpc.decoder import Decoding, LDPCDecoder
+from jaxrx.codes.ldpc.decoder import LDPCDecoder
 
-__all__ = ["Decoding", "LDPCCode", "LDPCDecoder"]
+__all__ = ["Code", "Decoder", "Decoding", "LDPCCode", "LDPCDecoder"]

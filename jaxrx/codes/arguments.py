@@ -3,8 +3,9 @@
 import operator
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
+from jaxtyping import Array, ArrayLike, Float
 from scipy import sparse
 
 from jaxrx.common.errors import InputError
@@ -25,6 +26,15 @@ def check_last_axis(what: str, values: Array, size: int) -> None:
         raise InputError(
             f"this code takes {size} {what} along the last axis, but they have shape {values.shape}"
         )
+
+
+def real_llr(llr: ArrayLike, length: int) -> Float[Array, "*batch length"]:
+    """The LLRs of codewords of `length` bits, as an array."""
+    llr = jnp.asarray(llr)
+    check_last_axis("LLRs", llr, length)
+    if jnp.iscomplexobj(llr):
+        raise InputError("LLRs are real, but these are complex; demap the symbols first")
+    return llr
 
 
 def check_matrix_shape(checks: int, length: int, widest: int = 1) -> None:

@@ -3,21 +3,22 @@
 from numbers import Real
 from typing import Any
 
-import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Int32, Shaped, UInt8
+from jaxtyping import Array, ArrayLike, Float, Int32, Shaped, UInt8
 from scipy import sparse
 
 from jaxrx.codes.arguments import check_last_axis, parity_check_matrix, whole_number
+from jaxrx.codes.contract import Code, Decoding
 from jaxrx.codes.ldpc.construction import LEAST_CHECKS, repeat_accumulate
+from jaxrx.codes.ldpc.decoder import LDPCDecoder
 from jaxrx.codes.ldpc.encoder import Encoder
 from jaxrx.codes.ldpc.graph import TannerGraph
 from jaxrx.common.errors import InputError
 from jaxrx.common.limits import MAX_CODE_LENGTH, check_size
 
 
-class LDPCCode(eqx.Module):
+class LDPCCode(Code):
     """A low-density parity-check code and its systematic encoder.
 
     Make one with `construct`, `from_matrix` or `load_alist`. Its leaves are integer tables, so
@@ -80,9 +81,9 @@ class LDPCCode(eqx.Module):
         return len(self.encoder.information)
 
     @property
-    def rate(self) -> float:
-        """k / n."""
-        return self.dimension / self.length
+    def edges(self) -> int:
+        """The number of messages from checks to bits, with the decoder's padding."""
+        return self.graph.edge_count
 
     def matrix(self) -> sparse.csr_array:
         """The parity-check matrix H."""
@@ -95,6 +96,16 @@ class LDPCCode(eqx.Module):
         bits = jnp.asarray(bits, jnp.uint8)
         check_last_axis("information bits", bits, self.dimension)
         return self.encoder(bits)
+
+    def decode(
+        self, llr: ArrayLike, messages: Float[Array, "*batch edges"] | None = None
+    ) -> Decoding:
+        """Decode with the defaults of `LDPCDecoder`."""
+        return self.default_decoder()(self, llr, messages)
+
+    def default_decoder(self) -> LDPCDecoder:
+        """Fifty iterations of the sum-product rule."""
+        return LDPCDecoder()
 
     def message(self, values: ArrayLike) -> Shaped[Array, "*batch dimension"]:
         """The information positions of codewords, or of their LLRs."""
