@@ -1,0 +1,86 @@
+"""Each kind of file that the release wrote opens whole, and its runs go on."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+
+import jaxrx
+
+from . import survey
+from .survey import PINS
+
+
+@pytest.fixture(autouse=True)
+def no_plots(monkeypatch):
+    monkeypatch.setattr(jaxrx.Results, "plot", lambda *_, **__: None)
+
+
+def counts(results):
+    names = ("frames", "frame_errors", "bit_errors", "symbol_errors")
+    return {(p.receiver, p.snr_db, name): getattr(p, name) for p in results for name in names}
+
+
+def assert_same(new, old):
+    """JSON values are equal, apart from rounding."""
+    if isinstance(old, dict):
+        for key in old:
+            assert_same(new[key], old[key])
+    elif isinstance(old, list):
+        for pair in zip(new, old, strict=True):
+            assert_same(*pair)
+    else:
+        assert new == (pytest.approx(old, rel=1e-4, abs=2e-5) if isinstance(old, float) else old)
+
+
+def test_a_noise_model_is_read_and_written_back(tmp_path):
+    jaxrx.save_noise(tmp_path / "noise.json", jaxrx.load_noise(PINS / "noise.json"))
+    assert_same(*(json.loads((at / "noise.json").read_text()) for at in (tmp_path, PINS)))
+
+
+def test_a_trained_receiver_is_read_and_written_back(tmp_path):
+    receiver = jaxrx.load_receiver(
+        PINS / "trained.json", jaxrx.load_link(survey.LINKS["coded-fading"])
+    )
+    jaxrx.save_receiver(tmp_path / "trained.json", receiver, training={"steps": 4})
+    assert_same(*(json.loads((at / "trained.json").read_text()) for at in (tmp_path, PINS)))
+
+
+def test_receive_writes_the_same_arrays(tmp_path):
+    assert survey.receive(tmp_path / "result.npz") == 0
+    with np.load(PINS / "result.npz") as old, np.load(tmp_path / "result.npz") as new:
+        for name in old:
+            assert (new[name].shape, new[name].dtype) == (old[name].shape, old[name].dtype), name
+        for name in ("format", "version", "bits", "status"):
+            np.testing.assert_array_equal(new[name], old[name])
+        np.testing.assert_allclose(new["symbols"], old["symbols"], atol=1e-6)
+        np.testing.assert_array_equal(new["llr"] < 0, old["bits"])
+
+
+@pytest.mark.parametrize("name", survey.FINISHED)
+def test_a_finished_run_is_recognised(name, tmp_path, capsys):
+    folder = shutil.copytree(PINS / f"run-{name}", tmp_path / "run")
+    results = survey.evaluate(name, out=folder, progress=True)
+    assert "holds this run, finished" in capsys.readouterr().err
+    assert counts(results) == counts(jaxrx.Results.load(PINS / f"run-{name}"))
+
+
+@pytest.mark.parametrize("name", survey.UNFINISHED)
+def test_an_unfinished_run_resumes_to_the_release_s_counts(name, tmp_path, capsys):
+    folder = shutil.copytree(PINS / f"run-{name}", tmp_path / "run")
+    results = survey.evaluate(name, out=folder, progress=True)
+    assert "resuming" in capsys.readouterr().err
+    unbroken = jaxrx.Results.load(PINS / f"run-{name}-unbroken.csv")
+    # Rounding may turn a close decision. The energies tell whether the frames are the same.
+    assert counts(results) == pytest.approx(counts(unbroken), rel=0.005, abs=1)
+    assert [p.nmse_db for p in results] == pytest.approx([p.nmse_db for p in unbroken], abs=0.01)
+
+
+def test_a_training_run_resumes_to_the_release_s_receiver(tmp_path, capsys):
+    training = survey.train(checkpoint=shutil.copy(PINS / "training.json", tmp_path), progress=True)
+    assert "at step 2 of 4" in capsys.readouterr().err
+    unbroken = json.loads((PINS / "training-unbroken.json").read_text())
+    np.testing.assert_allclose(training.training_loss, unbroken["training_loss"], rtol=2e-3)
+    old = jaxrx.load_receiver(PINS / "trained.json", training.receiver.link)
+    np.testing.assert_allclose(training.receiver.noise.variances, old.noise.variances, rtol=2e-3)
