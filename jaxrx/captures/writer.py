@@ -1,9 +1,10 @@
-"""Writing complex samples as SigMF, cf32 or .npy."""
+"""Writing samples as SigMF, raw floats, .npy or WAV."""
 
 import hashlib
 import json
 import tarfile
 import tempfile
+import wave
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -15,67 +16,91 @@ from jaxrx.captures.formats.raw import type_from_name
 from jaxrx.captures.formats.sigmf import DATA, META, sibling
 from jaxrx.common.errors import InputError
 from jaxrx.common.files import PathLike, replacing
+from jaxrx.common.limits import check_size
 
-_STORED = np.dtype("<c8")
+_Blocks = Iterable[np.ndarray]
+_WAV_SAMPLES = 2**31 - 32  # the format counts bytes in 32 bits
 
 
 def write_samples(
-    path: PathLike, blocks: Iterable[ArrayLike], *, sample_rate: float | None = None
+    path: PathLike,
+    blocks: Iterable[ArrayLike],
+    *,
+    sample_rate: float | None = None,
+    real: bool = False,
 ) -> None:
-    """Write blocks of samples, one after another, as complex64. A failure changes no file.
+    """Write blocks of samples in turn, as complex64 or `real` float32. A failure changes no file.
 
     The extension chooses the format: ``.sigmf-meta`` or ``.sigmf-data`` for the pair, ``.sigmf``
-    for an archive, ``.cf32`` or ``.npy``. Only SigMF records the `sample_rate`.
+    for an archive, ``.npy``, ``.cf32``, or the always real ``.f32`` and ``.wav``. SigMF records
+    the `sample_rate`. WAV needs it, and stores -1 to 1 in 16 bits; it refuses larger samples.
     """
     path = Path(path)
-    suffix = path.suffix.lower()
+    suffix, raw = path.suffix.lower(), type_from_name(path)
     rate = None if sample_rate is None else check_rate(sample_rate)
-    data = _encode([blocks] if isinstance(blocks, np.ndarray) else blocks, path)
+    stored = np.dtype("<f4" if real or raw == "f32" or suffix == ".wav" else "<c8")
+    data = _encode([blocks] if isinstance(blocks, np.ndarray) else blocks, stored, path)
     if suffix in (META, DATA):
-        _write_pair(path, data, rate)
+        _write_pair(path, data, stored, rate)
     elif suffix == ".sigmf":
-        _write_archive(path, data, rate)
+        _write_archive(path, data, stored, rate)
     elif suffix == ".npy":
-        _write_npy(path, data)
-    elif type_from_name(path) == "cf32":
+        _write_npy(path, data, stored)
+    elif suffix == ".wav":
+        _write_wav(path, data, rate)
+    elif raw == "f32" or (raw == "cf32" and not real):
         with replacing(path) as temporary, temporary.open("wb") as file:
-            file.writelines(data)
+            file.writelines(block.data for block in data)
     else:
         raise InputError(
-            f"cannot tell a format from the name {path}; "
-            "end it in .sigmf-meta, .sigmf-data, .sigmf, .cf32 or .npy"
+            f"cannot tell a format from the name {path}; end it in .sigmf-meta, .sigmf-data, "
+            f".sigmf, .npy{', .f32 or .wav for real samples' if real else ' or .cf32'}"
         )
 
 
-def _encode(blocks: Iterable[ArrayLike], path: Path) -> Iterator[bytes]:
+def _encode(blocks: Iterable[ArrayLike], stored: np.dtype, path: Path) -> Iterator[np.ndarray]:
     for block in blocks:
+        if stored.kind == "f" and np.iscomplexobj(block):
+            raise InputError(f"cannot write complex samples to {path}; use SigMF, .cf32 or .npy")
         with np.errstate(over="ignore"):
-            samples = np.asarray(block, _STORED)
+            samples = np.asarray(block, stored).ravel()
         if not np.isfinite(samples).all():
-            raise InputError(f"cannot write {path}: a sample is NaN, or too large for complex64")
-        yield samples.tobytes()
+            raise InputError(f"cannot write {path}: a sample is NaN, or too large for {stored}")
+        yield samples
 
 
-def _write_npy(path: Path, data: Iterable[bytes]) -> None:
-    header = {"descr": _STORED.str, "fortran_order": False, "shape": (0,)}
+def _write_wav(path: Path, data: _Blocks, rate: float | None) -> None:
+    if rate is None or rate % 1 or rate >= 2**31:
+        raise InputError(f"cannot write {path}: WAV needs a whole sample rate in Hz, not {rate}")
+    with replacing(path) as temporary, temporary.open("wb") as file, wave.open(file, "wb") as sound:
+        sound.setparams((1, 2, int(rate), 0, "NONE", ""))
+        for block in data:
+            if (peak := abs(block).max(initial=0)) > 1:
+                raise InputError(f"cannot write {path}: a sample of {peak:g} is over full scale, 1")
+            check_size(f"the length of {path}", sound.tell() + len(block), _WAV_SAMPLES, 0)
+            sound.writeframesraw((block * 32767).round().astype(np.int16).tobytes())
+
+
+def _write_npy(path: Path, data: _Blocks, stored: np.dtype) -> None:
+    header = {"descr": stored.str, "fortran_order": False, "shape": (0,)}
     with replacing(path) as temporary, temporary.open("wb") as file:
         np.lib.format.write_array_header_1_0(file, header)  # padded, to leave the length room
-        length = sum(map(file.write, data)) // _STORED.itemsize
+        length = sum(file.write(block.data) for block in data) // stored.itemsize
         file.seek(0)
         np.lib.format.write_array_header_1_0(file, header | {"shape": (length,)})
 
 
-def _write_pair(path: Path, data: Iterable[bytes], rate: float | None) -> None:
+def _write_pair(path: Path, data: _Blocks, stored: np.dtype, rate: float | None) -> None:
     digest = hashlib.sha512()
     if sibling(path, META).is_dir():  # which would only show once the data had been replaced
         raise InputError(f"cannot write {sibling(path, META)}: it is a folder")
     with replacing(sibling(path, META)) as meta, replacing(sibling(path, DATA)) as samples:
         with samples.open("wb") as file:
             for block in data:
-                file.write(block)
-                digest.update(block)
+                file.write(block.data)
+                digest.update(block.data)
         recording = {
-            "core:datatype": "cf32_le",
+            "core:datatype": "cf32_le" if stored.kind == "c" else "rf32_le",
             "core:version": "1.2.0",
             "core:recorder": "jaxrx",
             "core:sha512": digest.hexdigest(),
@@ -84,9 +109,9 @@ def _write_pair(path: Path, data: Iterable[bytes], rate: float | None) -> None:
         meta.write_text(json.dumps(metadata, indent=2) + "\n", encoding="utf-8")
 
 
-def _write_archive(path: Path, data: Iterable[bytes], rate: float | None) -> None:
+def _write_archive(path: Path, data: _Blocks, stored: np.dtype, rate: float | None) -> None:
     with replacing(path) as temporary, tempfile.TemporaryDirectory(dir=path.parent) as folder:
-        _write_pair(Path(folder, path.stem + META), data, rate)
+        _write_pair(Path(folder, path.stem + META), data, stored, rate)
         with tarfile.open(temporary, "w", format=tarfile.PAX_FORMAT) as archive:
             for file in sorted(Path(folder).iterdir()):
                 archive.add(file, f"{path.stem}/{file.name}")

@@ -135,11 +135,39 @@ def test_written_samples_are_read_back_by_us_and_by_others(tmp_path, counts, nam
         assert_array_equal(np.load(path) if "npy" in name else np.fromfile(path, "<c8"), samples)
 
 
+@pytest.mark.parametrize("name", ["a.sigmf-meta", "a.sigmf", "a.f32", "a.npy", "a.wav"])
+def test_real_samples_are_written_as_real(tmp_path, counts, name):
+    samples, path = np.append(counts[2:, 0] / 128, [-1, 1]), tmp_path / name
+    write_samples(path, [samples[:7], [], samples[7:]], sample_rate=8e3, real=True)
+    capture = read_capture(path)
+    assert not capture.is_complex
+    assert_array_equal(capture, (samples * 32767).round() if "wav" in name else samples)
+    assert capture.sample_rate == (None if name in ("a.f32", "a.npy") else 8e3)
+    if "wav" in name:
+        assert_array_equal(wavfile.read(path)[1], capture)
+
+
+@pytest.mark.parametrize(
+    ("name", "block", "rate", "cause"),
+    [
+        ("a.wav", [0.5, -1.001], 8e3, "1.001 is over full scale"),
+        ("a.wav", [0.5], None, "whole sample rate"),
+        ("a.wav", [0.5], 8000.5, "whole sample rate"),
+        ("a.f32", [1j], None, "complex samples"),
+        ("a.cf32", [1.0], None, ".f32 or .wav for real"),
+    ],
+)
+def test_what_a_real_format_cannot_hold_is_refused(tmp_path, name, block, rate, cause):
+    with pytest.raises(InputError, match=cause):
+        write_samples(tmp_path / name, [[0.0], block], sample_rate=rate, real=True)
+    assert not list(tmp_path.iterdir())
+
+
 @pytest.mark.parametrize("name", [*OUTPUTS, "a.wav"])
 def test_a_failed_write_changes_nothing(tmp_path, save, name):
     before = {save(each, b"old"): b"old" for each in [*OUTPUTS, "a.wav"]}
     with pytest.raises(InputError, match=name):
-        write_samples(tmp_path / name, [np.ones(9), [np.nan]])
+        write_samples(tmp_path / name, [np.ones(9), [np.nan]], sample_rate=8e3)
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
 
 
