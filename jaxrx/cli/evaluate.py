@@ -1,5 +1,6 @@
 """jaxrx evaluate"""
 
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -178,8 +179,9 @@ def _show(results: "jaxrx.Results") -> None:
             " to ".join(f"{getattr(point, f'{metric}_{end}'):.2e}" for end in ("low", "high")),
             *map(point.format_rate, others),
             f"{point.nmse_db:.1f}",
+            "unknown" if math.isnan(point.information) else f"{point.information:.3f}",
         ]
         for point in results
     ]
     console.say()
-    console.table([*headings, *map(str.upper, others), "NMSE, dB"], rows)
+    console.table([*headings, *map(str.upper, others), "NMSE, dB", "information"], rows)

@@ -84,6 +84,7 @@ class Ledger:
             non_finite_frames=tally.non_finite,
             bound=self.is_bound[label],
             finished=self.rule.is_met(tally),
+            information=tally.information(bits),
         )
 
     def results(self) -> Results:
@@ -102,4 +103,7 @@ class Ledger:
     def restore(self, checkpoint: Sequence[Mapping[str, Any]]) -> None:
         """Take up the tallies of a `checkpoint`."""
         parse = TypeAdapter(Tally).validate_python
-        self.tallies = {(saved["receiver"], saved["snr_db"]): parse(saved) for saved in checkpoint}
+        self.tallies = {
+            (saved["receiver"], saved["snr_db"]): parse({"cross_entropy": None, **saved})
+            for saved in checkpoint
+        }

@@ -8,13 +8,14 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from jaxrx.common.plotting import line_style
-from jaxrx.evaluation.results import RATES, Curve
+from jaxrx.evaluation.metrics import RATES, Curve
 
 _TITLES = {
     "ser": "symbol error rate",
     "ber": "bit error rate",
     "fer": "frame error rate",
     "nmse_db": "NMSE of the noise estimate (dB)",
+    "information": "information in the LLRs (bits per bit)",
 }
 _BOUND_DASHES = ("--", "-.", ":")
 _UPPER_LIMIT: dict[str, Any] = {"marker": "v", "markersize": 5, "fillstyle": "none", "ls": "none"}

@@ -3,38 +3,26 @@
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
-from jaxtyping import Float
 
 from jaxrx.common.errors import InputError, unknown_choice
 from jaxrx.common.files import PathLike
+from jaxrx.evaluation.metrics import RATES, Curve, check_metric
 from jaxrx.storage.results import Point, read_points, write_points
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-RATES = ("ser", "ber", "fer")
-METRICS = (*RATES, "nmse_db")
-
-
-class Curve(NamedTuple):
-    """One receiver's values of a metric, by ascending SNR, with their 95% limits."""
-
-    snr_db: Float[np.ndarray, " points"]
-    value: Float[np.ndarray, " points"]
-    low: Float[np.ndarray, " points"]
-    high: Float[np.ndarray, " points"]
-
 
 @dataclass(frozen=True)
 class Results:
     """The rows of results.csv. Iterate for all, or index with ``results[label, snr_db]``.
 
-    A method's `metric` is "ser", "ber", "fer" or "nmse_db"; by default, this object's.
-    `complete` is false if a time limit cut the sweep short.
+    A method's `metric` is "ser", "ber", "fer", "nmse_db" or "information"; by default, this
+    object's. `complete` is false if a time limit cut the sweep short.
     """
 
     points: tuple[Point, ...]
@@ -68,7 +56,7 @@ class Results:
         return list(dict.fromkeys(point.receiver for point in self.points))
 
     def curve(self, label: str, metric: str | None = None) -> Curve:
-        """One receiver's curve. The NMSE has no limits; they equal its value."""
+        """One receiver's curve. Only error rates have limits; the others' equal their value."""
         metric = check_metric(metric or self.metric)
         limits = [f"{metric}_low", f"{metric}_high"] if metric in RATES else [metric] * 2
         points = self._points_of(label)
@@ -119,10 +107,3 @@ class Results:
         if label not in self.labels:
             raise unknown_choice("receiver", label, self.labels)
         return sorted((p for p in self.points if p.receiver == label), key=lambda p: p.snr_db)
-
-
-def check_metric(metric: str, choices: tuple[str, ...] = METRICS) -> str:
-    """The metric, if it is one of the `choices`."""
-    if metric not in choices:
-        raise unknown_choice("metric", metric, choices)
-    return metric

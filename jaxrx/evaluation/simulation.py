@@ -149,7 +149,7 @@ def _score(
             )
 
         counts, energies = (jnp.zeros(len(frames.samples), kind) for kind in (jnp.int32, float))
-        blank = Scores(counts, counts, counts, energies, energies, counts)
+        blank = Scores(counts, counts, counts, energies, energies, counts, energies)
         return jax.lax.fori_loop(0, run // batch, add_batch, blank)
 
     return devices.on_each_device(score, mesh, task, simulated)
@@ -176,7 +176,16 @@ def _compare(receiver: Detector, frames: Frame) -> Scores:
         jnp.where(lost, energy, residual),
         energy,
         jnp.zeros_like(lost) if frames.noise.start is None else frames.noise.start,
+        _cross_entropy(reception.llr, frames.bits, lost),
     )
+
+
+def _cross_entropy(llr: Array | None, sent: Array, lost: Array) -> Array:
+    """In bits, for each frame; NaN for a receiver that gives no LLRs."""
+    if llr is None:
+        return jnp.full(len(sent), jnp.nan)
+    entropy = _sum_per_frame(jax.nn.softplus(jnp.where(sent, llr, -llr))) / math.log(2)
+    return jnp.where(lost, sent[0].size, jnp.nan_to_num(entropy))  # a sum may overflow
 
 
 def _sum_per_frame(values: Array) -> Array:

@@ -16,8 +16,9 @@ from jaxrx.evaluation.checks import check_snr, check_time_limit, check_whole
 from jaxrx.evaluation.entrants import Receivers, label_receivers
 from jaxrx.evaluation.interrupts import deferred_interrupt
 from jaxrx.evaluation.ledger import Ledger
+from jaxrx.evaluation.metrics import RATES, check_metric
 from jaxrx.evaluation.progress import Display
-from jaxrx.evaluation.results import RATES, Results, check_metric
+from jaxrx.evaluation.results import Results
 from jaxrx.evaluation.settings import describe_run
 from jaxrx.evaluation.simulation import Simulation
 from jaxrx.evaluation.stopping import StopRule

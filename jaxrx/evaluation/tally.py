@@ -10,6 +10,7 @@ from jaxrx.evaluation.intervals import block_variance, limits
 
 _MOST_BLOCKS = 32
 _LEAST_FRAMES_IN_BLOCK = 4  # so that few frames straddle two blocks
+_GRAIN = 2.0**-20  # of a bit; sums of its multiples do not depend on where a run was interrupted
 
 
 class Scores(NamedTuple):
@@ -21,6 +22,7 @@ class Scores(NamedTuple):
     residual_energy: Any  # |noise - estimate|², summed over the frame
     noise_energy: Any
     start: Any  # in the recording, for a replay
+    cross_entropy: Any  # of the LLRs, in bits, summed over the frame
 
     def first(self, frames: int) -> "Scores":
         """The scores of the first `frames` frames."""
@@ -81,9 +83,11 @@ class Tally:
     non_finite: int = 0
     residual_energy: float = 0.0
     noise_energy: float = 0.0
+    cross_entropy: float | None = 0.0  # None if some frames were counted without it
 
     def plus(self, scores: Scores, recording: Recording | None) -> Self:
         """The tally with more frames."""
+        entropy = float((scores.cross_entropy.astype(np.float64) / _GRAIN).round().sum()) * _GRAIN
         return type(self)(
             self.frames.plus(np.ones_like(scores.start), scores.start, recording),
             self.frame_errors.plus(scores.bit_errors > 0, scores.start, recording),
@@ -92,6 +96,9 @@ class Tally:
             self.non_finite + int(scores.non_finite.sum()),
             self.residual_energy + float(scores.residual_energy.sum(dtype=np.float64)),
             self.noise_energy + float(scores.noise_energy.sum(dtype=np.float64)),
+            None
+            if self.cross_entropy is None or np.isnan(entropy)
+            else self.cross_entropy + entropy,
         )
 
     @property
@@ -99,6 +106,12 @@ class Tally:
         """The noise that the receiver left unexplained, relative to all of it."""
         with np.errstate(divide="ignore", invalid="ignore"):
             return float(10 * np.log10(np.divide(self.residual_energy, self.noise_energy)))
+
+    def information(self, per_frame: int) -> float:
+        """What the LLRs tell of each of `per_frame` bits a frame, in bits; NaN if unknown."""
+        if self.cross_entropy is None:
+            return np.nan
+        return 1 - self.cross_entropy / (self.frames.total * per_frame)
 
     def estimate(
         self, errors: Count, per_frame: int, recording: Recording | None

@@ -24,7 +24,11 @@ _ROUNDING = 1e-5  # a parameter that is computed again on other hardware may mov
 
 @dataclass(frozen=True)
 class Point:
-    """One receiver at one SNR: a row of results.csv. `ser_low` and the like are 95% limits."""
+    """One receiver at one SNR: a row of results.csv. `ser_low` and the like are 95% limits.
+
+    `information` is what the LLRs carry, in bits per bit: 1 less their cross-entropy. It is
+    negative for a receiver that is sure and wrong, and NaN for counts that were stored without it.
+    """
 
     receiver: str
     snr_db: float
@@ -47,6 +51,7 @@ class Point:
     non_finite_frames: int
     bound: bool
     finished: bool
+    information: float = math.nan
 
     def format_rate(self, metric: str) -> str:
         """A rate for people to read. With no errors, it is the upper limit."""

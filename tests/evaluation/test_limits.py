@@ -9,7 +9,8 @@ SYMBOLS = 100  # in a frame
 
 def tally_of(errors, start=None, recording=None):
     zeros = np.zeros(len(errors), int)
-    scores = Scores(errors, errors, zeros, zeros, zeros + 1, zeros if start is None else start)
+    start = zeros if start is None else start
+    scores = Scores(errors, errors, zeros, zeros, zeros + 1, start, zeros)
     return Tally().plus(scores, recording)
 
 

@@ -118,3 +118,7 @@ class TestFolder:
         assert not Results.load(tmp_path).complete
         resumed, unbroken = sweep(), sweep(out=None)
         assert [p.bit_errors for p in resumed] == [p.bit_errors for p in unbroken]
+        assert np.isnan(resumed["dft", 10].information)  # its first frames were stored without
+        assert resumed["dft", 11].information == unbroken["dft", 11].information
+        assert np.isnan(Results.load(tmp_path)["dft", 10].information)
+        assert np.isnan(sweep()["dft", 10].information)

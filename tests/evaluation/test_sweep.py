@@ -189,3 +189,15 @@ def test_mistakes_are_named(link, noise, dft, options, message, tmp_path):
     with pytest.raises(InputError, match=message):
         evaluate(**arguments, out=tmp_path / "run")
     assert not (tmp_path / "run").exists()
+
+
+def test_information_is_the_capacity_for_true_llrs_and_negative_for_overconfident_ones(
+    link, noise, dft
+):
+    receivers = {"true": dft, "sure": dft.scaled(0.01)}
+    results = jaxrx.evaluate(link, noise, receivers, 0, frames=4000)
+    llr = 2 + 2 * np.random.default_rng(0).normal(size=10**6)  # of a 4-QAM bit at 0 dB
+    for label, scale in (("true", 1), ("sure", 100)):
+        expected = 1 - np.logaddexp(0, -scale * llr).mean() / np.log(2)
+        assert results.curve(label, "information").value == pytest.approx([expected], rel=0.03)
+    assert results["sure", 0].information < 0 < results["true", 0].information
