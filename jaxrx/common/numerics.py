@@ -51,6 +51,8 @@ def weighted_sum(values: Float[Array, "*batch n"], weights: ArrayLike) -> Float[
     XLA on a CPU fuses what feeds a product with a vector, and runs it several times faster than
     what feeds a reduction.
     """
+    if jnp.ndim(weights) > 1:
+        values, weights = values * weights, 1
     vector = jnp.broadcast_to(jnp.asarray(weights, values.dtype), values.shape[-1:])
     return jnp.matmul(values, vector, precision="highest")[..., None]
 

@@ -60,7 +60,7 @@ def _build(given: Entrant, link: Link, noise: Noise) -> Detector:
 
 def _send_alike(one: Link, other: Link) -> bool:
     """Whether the transmitters are equal. A receiver may assume another channel or decoder."""
-    formats = [(link.plan, link.constellation, link.cyclic_prefix) for link in (one, other)]
+    formats = [(link.grid, link.constellation, link.cyclic_prefix) for link in (one, other)]
     codes = [jax.tree.leaves(link.code) for link in (one, other)]
     same_code = len(codes[0]) == len(codes[1]) and all(map(np.array_equal, *codes))
     return formats[0] == formats[1] and same_code

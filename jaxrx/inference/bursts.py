@@ -8,6 +8,7 @@ forgets its symbols.
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -19,7 +20,7 @@ from jaxrx.common.numerics import scale, squared_magnitude, total
 from jaxrx.inference.coupling import couple
 from jaxrx.inference.demapper import demap
 from jaxrx.inference.denoiser import denoise, state_weights
-from jaxrx.inference.ep import look_at_impulses
+from jaxrx.inference.ep import KnownChannel, look_at_impulses
 from jaxrx.inference.estimator import Estimator, State, damp
 from jaxrx.inference.observation import Belief, Observation
 from jaxrx.inference.schedule import Steps
@@ -58,18 +59,21 @@ class BurstRefinement(eqx.Module):
         """Better `beliefs` about the channel and impulses, for the `wanted` symbols in doubt."""
         doubtful = wanted & in_doubt(observation, *beliefs)
         prior = None if observation.prior is None else jnp.moveaxis(observation.prior, 0, -2)
+        if observation.channel.is_shared:  # one symbol adds little to what the others have found
+            estimators = KnownChannel(), estimators[1]
 
         def visit(symbol: Any) -> tuple[Belief, Belief]:
-            is_doubtful, samples, tones, bits, (channel, impulses) = symbol
-            one = eqx.tree_at(lambda all: (all.samples, all.tones), observation, (samples, tones))
+            is_doubtful, row, samples, tones, bits, (channel, impulses) = symbol
+            one = replace(observation.row(row), samples=samples, tones=tones, prior=bits)
             impulses = Belief(impulses.mean, jnp.broadcast_to(impulses.variance, tones.shape))
             return jax.lax.cond(
                 is_doubtful,
-                lambda: self._refine(one.with_prior(bits), *estimators, channel, impulses),
+                lambda: self._refine(one, *estimators, channel, impulses),
                 lambda: (channel, impulses),
             )
 
-        symbols = doubtful, observation.samples, observation.tones, prior, beliefs
+        rows = jnp.broadcast_to(jnp.arange(observation.grid.symbols), doubtful.shape)
+        symbols = doubtful, rows, observation.samples, observation.tones, prior, beliefs
         return _for_each(visit, symbols, doubtful.shape)
 
     def _refine(
@@ -79,15 +83,15 @@ class BurstRefinement(eqx.Module):
         impulses: Estimator,
         *beliefs: Belief,
     ) -> tuple[Belief, Belief]:
-        plan, used = observation.plan, impulses.used(observation).astype(float)
+        grid, used = observation.grid, impulses.used(observation).astype(float)
         quiet, step = observation.background.min(), Steps.of((), 0.5)
 
         def iterate(search: _Search) -> _Search:
             sites = search.tone_sites, search.sample_sites
-            on_tones, looks = couple(*sites, _sizes(plan.count), 2 * quiet)
+            on_tones, looks = couple(*sites, _sizes(grid.tones), 2 * quiet)
             belief = Belief(on_tones.mean, jnp.maximum(on_tones.variance, 0) * search.caution)
             response = channel.step(observation, State(search.channel), belief, step).belief
-            symbols = symbol_moments(Tones.of(observation, response, belief), plan)
+            symbols = symbol_moments(Tones.of(observation, response, belief), grid)
             message = tone_factor(observation, response, belief).impulses.weighted(used)
             from_tones = _natural(_tone_sites(observation, belief, *message))
             from_samples = _sample_sites(
@@ -113,9 +117,9 @@ class BurstRefinement(eqx.Module):
 
 def in_doubt(observation: Observation, channel: Belief, impulses: Belief) -> Bool[Array, "*batch"]:
     """Whether an OFDM symbol has both an unsure bit and impulses that could be the cause."""
-    llr = demap(Tones.of(observation, channel, impulses).select(observation.plan.data)).llr
-    is_unsure = (abs(llr) < _SURE).any(axis=(0, -1))
-    return is_unsure & (impulses.variance[..., 0] > _CLEAN * observation.background.mean())
+    llr = demap(Tones.of(observation, channel, impulses)).llr
+    is_unsure = ((abs(llr) < _SURE) & observation.grid.is_data).any(axis=(0, -1))
+    return is_unsure & (impulses.variance[..., 0] > _CLEAN * observation.background.mean(axis=-1))
 
 
 def _start(observation: Observation, channel: Belief, impulses: Belief) -> _Search:
@@ -123,17 +127,17 @@ def _start(observation: Observation, channel: Belief, impulses: Belief) -> _Sear
 
     Bursts that overflow the largest solve would mislead the search, so then it does not start.
     """
-    plan, noise = observation.plan, observation.noise
+    grid, noise = observation.grid, observation.noise
     message = tone_factor(observation, channel, impulses).impulses
     weights = state_weights(noise, *look_at_impulses(observation, impulses, message))
     expected = total(w * v for w, v in zip(weights, noise.impulse_variances, strict=True))
-    unknown = plan.is_data * squared_magnitude(channel.mean) + plan.energy * channel.variance
+    unknown = grid.is_data * squared_magnitude(channel.mean) + grid.energy * channel.variance
     tone_sites = Belief(
-        observation.tones - plan.known_symbols * channel.mean, observation.background + unknown
+        observation.tones - grid.known_symbols * channel.mean, observation.background + unknown
     )
     nothing = jnp.zeros_like(observation.tones)
     sample_sites = Belief(nothing, expected + 0.3 * noise.background)
-    fits = (1 - weights[0]).sum() <= _sizes(plan.count)[-1]
+    fits = (1 - weights[0]).sum() <= _sizes(grid.tones)[-1]
     rest = nothing + jnp.inf, jnp.ones_like(noise.background), fits
     return _Search(channel, impulses, tone_sites, sample_sites, *rest)
 

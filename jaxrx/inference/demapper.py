@@ -63,5 +63,5 @@ def log_posterior(
 
     if not tones.constellation.is_square:
         return pick(tones.point_logits(), labels)
-    halves = jnp.divmod(labels, len(tones.constellation.levels))
+    halves = jnp.divmod(labels, 2 ** (tones.constellation.bits // 2))
     return total(pick(tones.axis_logits(axis), half) for axis, half in enumerate(halves))

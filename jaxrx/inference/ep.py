@@ -45,7 +45,7 @@ def look_at_impulses(
     """What the tones say about the impulses: r = Fᴴ(pI + sI/τ), of variance vr = 1/τ − vI."""
     impulses = Belief(impulses.mean, average(impulses.variance))
     inverse = 1 / mean_precision(message.precision, observation, impulses)
-    least = 1 / (1 / observation.background).mean()
+    least = 1 / (1 / observation.background).mean(axis=-1, keepdims=True)
     look = inverse_dft(impulses.mean + scale(message.score, inverse))
     return look, jnp.maximum(inverse - impulses.variance, least)
 
@@ -59,27 +59,27 @@ class ChannelEP(Estimator):
     def start(self, observation: Observation) -> State:
         sites = pilot_sites(observation, observation.unknown_impulses())
         sites = sites.weighted(self.used(observation).astype(float))
-        return State(smooth(observation.fading, sites.precision, sites.score))
+        return State(smooth(observation, sites.precision, sites.score))
 
     def step(self, observation: Observation, state: State, other: Belief, step: Steps) -> State:
         """With κ = τH·v, a site has the precision τH / (1 − vH·τH) = κ / (v − κ·vH).
 
         A single data tone's κ is erratic, so all share their mean; a pilot's is its energy.
         """
-        plan, tones = observation.plan, Tones.of(observation, state.belief, other)
-        symbol, channel = symbol_moments(tones, plan), state.belief
-        variance = tones.variance(tones.shared_energy(plan.is_data, plan.energy))
+        grid, tones = observation.grid, Tones.of(observation, state.belief, other)
+        symbol, channel = symbol_moments(tones, grid), state.belief
+        variance = tones.variance(tones.shared_energy(grid.is_data, grid.energy))
         each = symbol.energy - symbol.spread * (1 / variance)
-        shared = jnp.clip(weighted_sum(each, plan.is_data / len(plan.data)), 0, 1)
+        shared = jnp.clip(weighted_sum(each, grid.is_data / grid.data_tones), 0, 1)
         kappa, weights = (
-            jnp.where(plan.is_data, shared, plan.energy),
+            jnp.where(grid.is_data, shared, grid.energy),
             self.weights(observation, step),
         )
         natural_mean = correlate(tones.residual, symbol.mean)
         natural_mean -= scale(channel.mean, symbol.energy - kappa)
-        spread = tones.variance(plan.energy - kappa)
+        spread = tones.variance(grid.energy - kappa)
         fresh = smooth(
-            observation.fading,
+            observation,
             kappa * weights / spread,
             divide(scale(natural_mean, weights), spread),
         )
@@ -88,26 +88,27 @@ class ChannelEP(Estimator):
 
 
 class KnownChannel(Estimator):
-    """A flat channel of unit gain."""
+    """A channel that the receiver is told."""
 
     def start(self, observation: Observation) -> State:
         one = jnp.ones_like(observation.tones[..., :1])
-        return State(Belief(one, jnp.zeros(one.shape)))
+        response = observation.channel.response(observation.grid.tones)
+        return State(Belief(one * response, jnp.zeros(one.shape)))
 
     def step(self, observation: Observation, state: State, other: Belief, step: Steps) -> State:
         return state
 
 
 def pilot_sites(observation: Observation, impulses: Belief) -> Message:
-    """The pilots' likelihoods of H, as natural means and precisions; zero on the other tones."""
-    pilots = observation.plan.known_symbols
+    """The known symbols' likelihoods of H, as natural means and precisions; zero elsewhere."""
+    pilots = observation.grid.known_symbols
     sites = Message((observation.tones - impulses.mean) * pilots.conj(), jnp.abs(pilots) ** 2)
     return sites.weighted(1 / (observation.background + impulses.variance))
 
 
 def pilot_channel(observation: Observation, impulses: Belief) -> Belief:
     """The conventional estimate: LMMSE from the pilots, or the channel itself if it is known."""
-    if observation.profile is None:
+    if observation.channel.is_known:
         return KnownChannel().start(observation).belief
     sites = pilot_sites(observation, impulses)
-    return smooth(observation.profile, sites.precision, sites.score)
+    return smooth(observation, sites.precision, sites.score)

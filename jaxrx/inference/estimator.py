@@ -22,9 +22,13 @@ class State(NamedTuple):
 
 
 class Estimator(eqx.Module):
-    """Estimates the channel or the impulses from all tones but the `ignored` bins."""
+    """Estimates the channel or the impulses from the tones that it `sees`, less the `ignored` bins.
+
+    It sees "all" tones, the "known" ones (all but the data tones), or the "nulls".
+    """
 
     ignored: tuple[int, ...] = eqx.field(static=True, default=())
+    sees: str = eqx.field(static=True, default="all")
 
     @abstractmethod
     def start(self, observation: Observation) -> State:
@@ -36,11 +40,13 @@ class Estimator(eqx.Module):
 
     def used(self, observation: Observation) -> np.ndarray:
         """True on the tones that this estimator looks at."""
-        return ~observation.plan.mask(self.ignored)
+        grid = observation.grid
+        seen = {"all": True, "known": ~grid.is_data, "nulls": grid.is_null}[self.sees]
+        return ~grid.plan.mask(self.ignored) & seen
 
-    def weights(self, observation: Observation, step: Steps) -> Float[Array, " tones"]:
+    def weights(self, observation: Observation, step: Steps) -> Float[Array, "*symbols tones"]:
         """How much each tone counts in this step."""
-        return jnp.where(observation.plan.is_data, step.data_weight, 1) * self.used(observation)
+        return jnp.where(observation.grid.is_data, step.data_weight, 1) * self.used(observation)
 
 
 def damp(new: Any, old: Any, damping: ArrayLike) -> Any:
@@ -58,5 +64,5 @@ def mean_precision(
     precision: Float[Array, "*batch tones"], observation: Observation, impulses: Belief
 ) -> Float[Array, "*batch 1"]:
     """The mean of τI, floored: under a mixture of symbols it can be negative."""
-    certain = 1 / (observation.background.mean() + impulses.variance)
+    certain = 1 / (observation.background.mean(axis=-1, keepdims=True) + impulses.variance)
     return jnp.maximum(average(precision), 0.02 * certain)

@@ -23,14 +23,14 @@ def fall_back(observation: Observation, found: Beliefs, conventional: Beliefs) -
     """For each OFDM symbol, the beliefs that were `found` or the `conventional` ones."""
     in_time = _cost(inverse_dft(_whitened_noise(observation, found)))
     in_frequency = _cost(_whitened_noise(observation, conventional))
-    is_misled = in_time > in_frequency + _MARGIN / observation.plan.count**0.5
+    is_misled = in_time > in_frequency + _MARGIN / observation.grid.tones**0.5
     return jax.tree.map(lambda own, plain: jnp.where(is_misled, plain, own), found, conventional)
 
 
 def _whitened_noise(observation: Observation, beliefs: Beliefs) -> Complex[Array, "*batch tones"]:
     """All that the decided symbols leave unexplained, relative to each tone's background."""
-    plan, labels = observation.plan, demap(Tones.of(observation, *beliefs)).labels
-    sent = jnp.where(plan.is_data, observation.constellation.modulate(labels), plan.known_symbols)
+    grid, labels = observation.grid, demap(Tones.of(observation, *beliefs)).labels
+    sent = jnp.where(grid.is_data, observation.constellation.modulate(labels), grid.known_symbols)
     return scale(observation.tones - sent * beliefs[0].mean, jax.lax.rsqrt(observation.background))
 
 

@@ -38,24 +38,26 @@ class ChannelGAMP(Estimator):
     def start(self, observation: Observation) -> State:
         batch, zeros = observation.tones.shape[:-1], jnp.zeros_like(observation.tones)
         variance = jnp.ones((*batch, 1))
-        taps = zeros[..., : len(observation.fading)]
-        return State(Belief(zeros, variance), _Memory(taps, variance, zeros, 0 * variance))
+        taps = observation.pooled(zeros[..., : len(observation.fading)])
+        nothing = observation.pooled(0 * variance)
+        return State(Belief(zeros, variance), _Memory(taps, 1 + nothing, zeros, nothing))
 
     def step(self, observation: Observation, state: State, other: Belief, step: Steps) -> State:
         old, profile = state.memory, np.asarray(observation.fading)
         message = tone_factor(observation, state.belief, other).channel
         message = message.weighted(self.weights(observation, step))
         # Data tones in doubt give a negative τH; they may add nothing, but must not take away.
-        known = weighted_sum(message.precision, ~observation.plan.is_data)
-        fresh = jnp.maximum(weighted_sum(message.precision, 1), known)
+        known = weighted_sum(message.precision, ~observation.grid.is_data)
+        fresh = observation.pooled(jnp.maximum(weighted_sum(message.precision, 1), known))
         score, precision = _damp_messages(message.score, fresh, old, step)
         variances = profile / (1 + profile * precision)
-        taps = scale(scale(old.estimate, precision) + to_taps(score, len(profile)), variances)
+        matched = to_taps(observation.pooled(score), len(profile))
+        taps = scale(scale(old.estimate, precision) + matched, variances)
         taps, variance = damp(
             (taps, variances.sum(axis=-1, keepdims=True)), old[:2], _damping(old, step)
         )
-        mean = to_tones(taps, observation.plan.count) - scale(score, variance)
-        belief = Belief(mean, variance * step.variance_scale)
+        mean = to_tones(taps, observation.grid.tones) - scale(score, variance)
+        belief = Belief(mean, jnp.broadcast_to(variance * step.variance_scale, known.shape))
         return State(belief, _Memory(taps, variance, score, precision))
 
 

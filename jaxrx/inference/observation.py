@@ -1,12 +1,13 @@
 """What the estimators are given, and the form of what they exchange."""
 
+from dataclasses import replace
+
 import equinox as eqx
 import jax.numpy as jnp
-import numpy as np
-from jaxtyping import Array, Complex, Float
+from jaxtyping import Array, Complex, Float, Inexact, Integer
 
 from jaxrx.common.numerics import dft
-from jaxrx.link import Constellation, Link, TonePlan
+from jaxrx.link import Channel, Constellation, Grid, Link
 from jaxrx.noise import NoiseModel
 
 
@@ -26,18 +27,18 @@ class Observation(eqx.Module):
     samples: Complex[Array, "*batch tones"]
     tones: Complex[Array, "*batch tones"]
     noise: NoiseModel
-    background: Float[Array, " #tones"]
+    background: Float[Array, "*#symbols #tones"]
     prior: Float[Array, "bits *batch tones"] | None
-    plan: TonePlan = eqx.field(static=True)
-    constellation: Constellation = eqx.field(static=True)
-    profile: tuple[float, ...] | None = eqx.field(static=True)
+    grid: Grid
+    constellation: Constellation
+    channel: Channel
 
     @classmethod
     def of(
         cls, link: Link, noise: NoiseModel, samples: Complex[Array, "*batch frame_length"]
     ) -> "Observation":
         """Observe whole frames, which `noise` describes in their own units."""
-        gain, profile = link.channel_gain, link.power_delay_profile
+        gain = link.channel_gain
         samples = link.remove_prefix(samples) * gain**-0.5
         # With a background below this, rounding would decide between two likelihoods.
         least = float(jnp.finfo(samples.dtype).eps)
@@ -48,16 +49,25 @@ class Observation(eqx.Module):
             noise=noise,
             background=noise.tone_background(link.tones),
             prior=None,
-            plan=link.plan,
+            grid=link.grid,
             constellation=link.constellation,
-            profile=None if profile is None else tuple(np.divide(profile, gain).tolist()),
+            channel=link.channel.normalised(),
         )
 
     @property
     def fading(self) -> tuple[float, ...]:
         """The power delay profile of a channel that has to be estimated."""
-        assert self.profile is not None
-        return self.profile
+        assert self.channel.profile is not None
+        return self.channel.profile
+
+    def pooled(self, values: Inexact[Array, "*batch symbols n"]) -> Array:
+        """`values`, added up over the OFDM symbols that share a channel."""
+        return values.sum(axis=-2, keepdims=True) if self.channel.is_shared else values
+
+    def row(self, index: Integer[Array, ""]) -> "Observation":
+        """With the grid and the background of one OFDM symbol, whose samples the caller sets."""
+        background = self.background if self.background.ndim == 1 else self.background[index]
+        return replace(self, grid=self.grid.row(index), background=background)
 
     def with_prior(self, prior: Float[Array, "bits *batch tones"] | None) -> "Observation":
         """The same observation under other beliefs about the bits."""

@@ -11,7 +11,7 @@ from jaxtyping import Array, ArrayLike, Complex, Float, Shaped
 
 from jaxrx.common.numerics import correlate, squared_magnitude, total
 from jaxrx.inference.observation import Belief, Observation
-from jaxrx.link import Constellation
+from jaxrx.link import Constellation, Grid
 
 
 class Tones(eqx.Module):
@@ -21,7 +21,7 @@ class Tones(eqx.Module):
     noise_variance: Float[Array, "*#batch #tones"]
     channel: Belief
     prior: Float[Array, "bits *batch tones"] | None
-    constellation: Constellation = eqx.field(static=True)
+    constellation: Constellation
 
     @classmethod
     def of(cls, observation: Observation, channel: Belief, impulses: Belief) -> "Tones":
@@ -34,9 +34,10 @@ class Tones(eqx.Module):
             observation.constellation,
         )
 
-    def select(self, bins: np.ndarray) -> "Tones":
-        """Only the given bins."""
-        return jax.tree.map(lambda leaf: leaf if leaf.shape[-1] == 1 else leaf[..., bins], self)
+    def select(self, grid: Grid) -> "Tones":
+        """Only the data tones."""
+        tables = self.residual, self.noise_variance, self.channel, self.prior
+        return Tones(*jax.tree.map(grid.select, tables), constellation=self.constellation)
 
     def matched(self, axis: int) -> Float[Array, "*batch tones"]:
         """The real (0) or imaginary (1) part of the matched filter's output."""
@@ -54,12 +55,11 @@ class Tones(eqx.Module):
         and for a known channel. Otherwise |S|² is taken as its expectation under a Gaussian
         prior, which is close to that of every likely point.
         """
-        most = float(np.max(abs(self.constellation.points)) ** 2)
-        if np.isclose(most, 1):
+        if self.constellation.is_constant_modulus:
             return known
         gain, unit = squared_magnitude(self.channel.mean), self.variance(1.0)
         energy = (squared_magnitude(self.residual) * (gain / (gain + unit)) + unit) / (gain + unit)
-        return jnp.where(is_data, jnp.minimum(energy, most), known)
+        return jnp.where(is_data, jnp.minimum(energy, self.constellation.peak_energy), known)
 
     def point_logits(self) -> Float[Array, "points *batch tones"]:
         """log λ of every point of a constellation of constant modulus."""
@@ -69,7 +69,8 @@ class Tones(eqx.Module):
 
     def axis_logits(self, axis: int) -> Float[Array, "levels *batch tones"]:
         """log λ of every level on the real (0) or imaginary (1) axis of square QAM."""
-        levels, bits = self._leading(self.constellation.levels), self.constellation.bits // 2
+        levels = self._leading(self.constellation.axis_levels(axis))
+        bits = self.constellation.bits // 2
         variance = self.variance(self.shared_energy())
         slope, curve = 2 * self.matched(axis), squared_magnitude(self.channel.mean)
         fit = levels * (slope / variance - levels * (curve / variance))

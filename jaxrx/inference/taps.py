@@ -7,7 +7,7 @@ from jaxtyping import Array, Complex, Float, Inexact
 
 from jaxrx.common.numerics import scale
 from jaxrx.inference.inversion import invert_positive
-from jaxrx.inference.observation import Belief
+from jaxrx.inference.observation import Belief, Observation
 
 _MOST_DIRECT_TAPS = 16  # up to here, real matrix products beat an FFT
 _LOADING = 100  # in rounding errors; the taps that no tone observes must not look certain
@@ -34,21 +34,30 @@ def to_taps(values: Inexact[Array, "*batch tones"], taps: int) -> Complex[Array,
 
 
 def smooth(
-    profile: tuple[float, ...],
+    observation: Observation,
     precision: Float[Array, "*#batch tones"],
     natural_mean: Complex[Array, "*batch tones"],
 ) -> Belief:
     """What the other tones say about each tone, given a Gaussian site on every one of them.
 
     The taps' posterior has the precision diag(1/profile) + Aᴴ·diag(precision)·A, a diagonal plus
-    a Toeplitz matrix. Each tone's own site is then divided out.
+    a Toeplitz matrix, in which the OFDM symbols that share the taps add up their sites. Each
+    tone's own site is then divided out.
     """
+    profile = observation.fading
     taps, tones = len(profile), precision.shape[-1]
-    lags = to_taps(precision, taps)
+    lags = to_taps(observation.pooled(precision), taps)
     covariance = _covariance(profile, lags)
-    mean = to_tones((covariance * to_taps(natural_mean, taps)[..., None, :]).sum(axis=-1), tones)
+    matched = to_taps(observation.pooled(natural_mean), taps)
+    mean = to_tones((covariance * matched[..., None, :]).sum(axis=-1), tones)
     least = 1 / (1 + lags[..., :1].real)  # reached if the channel is flat
     variance = jnp.maximum(to_tones(_diagonal_sums(covariance), tones).real, least)
+    return leave_out(Belief(mean, variance), precision, natural_mean)
+
+
+def leave_out(posterior: Belief, precision: Array, natural_mean: Array) -> Belief:
+    """The `posterior` of each tone, with its own site divided out."""
+    mean, variance = posterior.mean, posterior.variance
     boost = 1 / jnp.maximum(1 - precision * variance, 1e-3)
     return Belief(scale(mean - scale(natural_mean, variance), boost), variance * boost)
 

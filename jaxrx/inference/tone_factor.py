@@ -23,7 +23,7 @@ from jaxtyping import Array, ArrayLike, Complex, Float
 from jaxrx.common.numerics import correlate, exp_below, scale, squared_magnitude, total
 from jaxrx.inference.observation import Belief, Observation
 from jaxrx.inference.symbols import Tones
-from jaxrx.link import TonePlan
+from jaxrx.link import Grid
 
 
 class Message(NamedTuple):
@@ -59,9 +59,9 @@ class Moments(NamedTuple):
 
 def tone_factor(observation: Observation, channel: Belief, impulses: Belief) -> Messages:
     """Evaluate every tone: nulls, pilots and data."""
-    plan, tones = observation.plan, Tones.of(observation, channel, impulses)
-    symbol = symbol_moments(tones, plan)
-    inverse = 1 / tones.variance(tones.shared_energy(plan.is_data, plan.energy))
+    grid, tones = observation.grid, Tones.of(observation, channel, impulses)
+    symbol = symbol_moments(tones, grid)
+    inverse = 1 / tones.variance(tones.shared_energy(grid.is_data, grid.energy))
     response = channel.mean
     return Messages(
         channel=Message(
@@ -75,7 +75,7 @@ def tone_factor(observation: Observation, channel: Belief, impulses: Belief) -> 
     )
 
 
-def symbol_moments(tones: Tones, plan: TonePlan) -> Moments:
+def symbol_moments(tones: Tones, grid: Grid) -> Moments:
     """The moments of each tone's symbol under λ.
 
     Deviations are taken before they are squared, so the variances stay exact at high SNR.
@@ -83,16 +83,16 @@ def symbol_moments(tones: Tones, plan: TonePlan) -> Moments:
     constellation = tones.constellation
 
     def on_data(value: Array, elsewhere: Any) -> Array:
-        return jnp.where(plan.is_data, value, elsewhere)
+        return jnp.where(grid.is_data, value, elsewhere)
 
     def symbol(real: Array, imaginary: Array) -> Array:
-        known = plan.known_symbols
+        known = grid.known_symbols
         return jax.lax.complex(on_data(real, known.real), on_data(imaginary, known.imag))
 
     if constellation.is_square and constellation.bits > 2:
         real, imaginary = (_axis_moments(tones, axis) for axis in range(2))
         sums = map(jnp.add, real[1:], imaginary[1:])
-        return Moments(symbol(real.mean, imaginary.mean), *map(on_data, sums, (plan.energy, 0, 0)))
+        return Moments(symbol(real.mean, imaginary.mean), *map(on_data, sums, (grid.energy, 0, 0)))
     if constellation.is_square:
         first, second = (jnp.tanh(tones.binary_llr(axis) / 2) for axis in range(2))
         parts, variance = (first * 0.5**0.5, second * 0.5**0.5), 1 - (first**2 + second**2) / 2
@@ -100,13 +100,14 @@ def symbol_moments(tones: Tones, plan: TonePlan) -> Moments:
         expect, points = _expectation(tones.point_logits()), constellation.points
         parts = expect(points.real), expect(points.imag)
         variance = expect([squared_magnitude(point - jax.lax.complex(*parts)) for point in points])
-    mean, variance = symbol(*parts), variance * plan.is_data
-    return Moments(mean, plan.energy, variance, variance * squared_magnitude(tones.residual))
+    mean, variance = symbol(*parts), variance * grid.is_data
+    return Moments(mean, grid.energy, variance, variance * squared_magnitude(tones.residual))
 
 
 def _axis_moments(tones: Tones, axis: int) -> Moments:
     """The share of one axis of square QAM."""
-    expect, levels = _expectation(tones.axis_logits(axis)), tones.constellation.levels.tolist()
+    expect = _expectation(tones.axis_logits(axis))
+    levels = list(tones.constellation.axis_levels(axis))
     mean = expect(levels)
     variance = expect([(level - mean) ** 2 for level in levels])
     energy = variance + mean**2

@@ -1,7 +1,8 @@
 """Gray-labelled constellations of unit mean energy."""
 
-from dataclasses import dataclass
+from typing import Any
 
+import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex, Float, Integer, UInt8
@@ -12,8 +13,7 @@ from jaxrx.common.numerics import total
 _BITS = {"bpsk": 1, "qam4": 2, "psk8": 3, "qam16": 4, "qam64": 6, "qam256": 8, "qam1024": 10}
 
 
-@dataclass(frozen=True)
-class Constellation:
+class Constellation(eqx.Module):
     """A set of points, indexed by label. A label's bits are read most significant first.
 
     In square QAM the first half of the bits picks the real part and the second half the
@@ -23,9 +23,9 @@ class Constellation:
     [(0.71+0.71j), (0.71-0.71j), (-0.71+0.71j), (-0.71-0.71j)]
     """
 
-    name: str
+    name: str = eqx.field(static=True)
 
-    def __post_init__(self) -> None:
+    def __check_init__(self) -> None:
         if self.name not in _BITS:
             raise unknown_choice("modulation", self.name, _BITS)
 
@@ -38,6 +38,20 @@ class Constellation:
     def is_square(self) -> bool:
         """Whether the points are the product of two equal sets of `levels`."""
         return self.name.startswith("qam")
+
+    @property
+    def is_constant_modulus(self) -> bool:
+        """Whether all points have the energy 1."""
+        return not self.is_square or self.bits == 2
+
+    @property
+    def peak_energy(self) -> Any:
+        """The largest |S|²."""
+        return (abs(self.points) ** 2).max()
+
+    def axis_levels(self, axis: int) -> Any:
+        """The `levels` of the real (0) or imaginary (1) axis. A subclass's may be traced."""
+        return self.levels.tolist()
 
     @property
     def levels(self) -> Float[np.ndarray, " levels"]:

@@ -7,13 +7,14 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Complex, Float, Integer, PRNGKeyArray, Shaped, UInt8
 
-from jaxrx.codes import LDPCCode, LDPCDecoder
+from jaxrx.codes import Code, Decoder, LDPCDecoder
 from jaxrx.common.errors import InputError
 from jaxrx.common.limits import check_size
 from jaxrx.common.numerics import inverse_dft
 from jaxrx.common.sampling import random_bits
-from jaxrx.link.channel import check_profile, convolve, draw_taps
+from jaxrx.link.channel import Channel
 from jaxrx.link.constellation import Constellation
+from jaxrx.link.grid import Grid, TrainingSymbols, training_symbols
 from jaxrx.link.interleaver import Interleaver
 from jaxrx.link.tones import Bins, Placement, TonePlan
 from jaxrx.noise import Noise, NoiseDraw
@@ -32,21 +33,27 @@ class Frame(eqx.Module):
 class Link(eqx.Module):
     """Everything that transmitter and receiver agree on.
 
-    A frame is one codeword's OFDM symbols, or one OFDM symbol without a `code`. Without a
-    `power_delay_profile` the channel is known and has unit gain. Pilots are 1 unless
-    `pilot_values` gives one value each, in the order of `pilots`.
+    A frame is any `training` symbols and then one codeword's OFDM symbols, or without a `code`
+    one OFDM symbol, unless `data_symbols` asks for more. `training` is a count, or the symbols'
+    values on every tone. Pilots are 1 unless `pilot_values` gives one value each, in the order of
+    `pilots`. From one OFDM symbol to the next they move by `pilot_shift` used tones, and take the
+    next of the `pilot_signs`.
+
+    With a `power_delay_profile`, the channel has Rayleigh taps, drawn for each "symbol" or once for
+    the "frame", as `fading` says. With `taps` it has those, and the receiver estimates them unless
+    `taps_known`; a profile then says where it expects their power. Otherwise it is flat and known.
 
     >>> link = Link(tones=64, cyclic_prefix=4, modulation="qam16", nulls=Placement(14, "sideband"))
     >>> link.bits_per_frame, link.frame_length
     (200, 68)
     """
 
-    plan: TonePlan = eqx.field(static=True)
-    constellation: Constellation = eqx.field(static=True)
+    grid: Grid
+    constellation: Constellation
     cyclic_prefix: int = eqx.field(static=True)
-    power_delay_profile: tuple[float, ...] | None = eqx.field(static=True)
-    code: LDPCCode | None
-    decoder: LDPCDecoder
+    channel: Channel
+    code: Code | None
+    decoder: Decoder
     interleaver: Interleaver | None
 
     def __init__(
@@ -59,40 +66,65 @@ class Link(eqx.Module):
         pilots: Bins | Placement = (),
         pilot_values: Sequence[complex] | None = None,
         power_delay_profile: Sequence[float] | None = None,
-        code: LDPCCode | None = None,
-        decoder: LDPCDecoder | None = None,
+        code: Code | None = None,
+        decoder: Decoder | None = None,
+        data_symbols: int | None = None,
+        training: TrainingSymbols = 0,
+        pilot_shift: int = 0,
+        pilot_signs: Sequence[int] = (1,),
+        fading: str | None = None,
+        taps: Sequence[complex] | None = None,
+        taps_known: bool = False,
     ) -> None:
-        self.plan = TonePlan.place(tones, nulls, pilots, pilot_values)
+        plan = TonePlan.place(tones, nulls, pilots, pilot_values)
         self.constellation = Constellation(modulation)
         check_size("cyclic_prefix", cyclic_prefix, tones, least=0)
         self.cyclic_prefix = cyclic_prefix
-        if power_delay_profile is not None:
-            power_delay_profile = check_profile(power_delay_profile, cyclic_prefix, tones)
-            if not self.plan.pilots:
-                raise InputError(
-                    "a fading channel cannot be estimated with no pilots; add pilots, "
-                    "or leave out the power delay profile for a known channel"
-                )
-        self.power_delay_profile = power_delay_profile
+        longest = min(cyclic_prefix + 1, tones)
+        self.channel = Channel.of(power_delay_profile, fading, taps, taps_known, longest)
+        per_symbol = len(plan.data) * self.constellation.bits
+        needed = 1 if code is None else -(-code.length // per_symbol)
+        if code is not None and data_symbols not in (None, needed):
+            raise InputError(f"a codeword takes {needed} OFDM symbols; leave out data_symbols")
+        symbols = needed if data_symbols is None else data_symbols
+        self.grid = Grid(
+            plan, symbols, training_symbols(training, plan), pilot_shift, tuple(pilot_signs)
+        )
+        is_trained = self.channel.is_shared and self.grid.training
+        if not (self.channel.is_known or plan.pilots or is_trained):
+            raise InputError(
+                "a fading channel cannot be estimated with no pilots; add pilots, or training "
+                "symbols if it lasts for the frame, or make it a known channel"
+            )
         self.code = code
-        self.decoder = decoder or LDPCDecoder()
-        slots = self.symbols_per_frame * self._bits_per_symbol
-        self.interleaver = None if code is None else Interleaver(code.length, slots)
+        self.decoder = decoder or (LDPCDecoder() if code is None else code.default_decoder())
+        self.interleaver = None if code is None else Interleaver(code.length, symbols * per_symbol)
+
+    @property
+    def plan(self) -> TonePlan:
+        """The null, pilot and data tones of the first data symbol."""
+        return self.grid.plan
+
+    @property
+    def power_delay_profile(self) -> tuple[float, ...] | None:
+        """The mean powers that a receiver expects of the taps, or None if it knows them."""
+        return self.channel.profile
 
     @property
     def tones(self) -> int:
         """The size N of the DFT."""
-        return self.plan.count
+        return self.grid.tones
 
     @property
     def symbols_per_frame(self) -> int:
-        """OFDM symbols in a frame."""
-        return 1 if self.code is None else -(-self.code.length // self._bits_per_symbol)
+        """OFDM symbols in a frame, training symbols included."""
+        return self.grid.symbols
 
     @property
     def bits_per_frame(self) -> int:
         """Information bits in a frame."""
-        return self._bits_per_symbol if self.code is None else self.code.dimension
+        slots = self.grid.data_symbols * self.grid.data_tones * self.constellation.bits
+        return slots if self.code is None else self.code.dimension
 
     @property
     def frame_length(self) -> int:
@@ -102,16 +134,12 @@ class Link(eqx.Module):
     @property
     def channel_gain(self) -> float:
         """The channel's mean power gain."""
-        return sum(self.power_delay_profile or [1.0])
+        return self.channel.gain
 
     @property
     def signal_power(self) -> float:
         """Mean received signal power per time sample."""
-        return float(self.plan.energy.mean()) * self.channel_gain
-
-    @property
-    def _bits_per_symbol(self) -> int:
-        return len(self.plan.data) * self.constellation.bits
+        return float((self.grid.energy * self.channel.tone_gains(self.tones)).mean())
 
     def noise_power(self, snr_db: ArrayLike) -> Float[Array, ""]:
         """The mean total noise power, impulses included, that gives this SNR."""
@@ -132,12 +160,7 @@ class Link(eqx.Module):
         bits_key, taps_key, noise_key = jax.random.split(key, 3)
         bits = random_bits(bits_key, self.bits_per_frame)
         labels = self._encode(bits)
-        signal = self._modulate(labels)
-        if self.power_delay_profile is None:
-            taps = jnp.ones((self.symbols_per_frame, 1), signal.dtype)
-        else:
-            taps = draw_taps(taps_key, self.power_delay_profile, self.symbols_per_frame)
-            signal = convolve(signal, taps)
+        signal, taps = self.channel(taps_key, self._modulate(labels))
         draw = noise.draw(noise_key, self.frame_length)
         return Frame(signal.ravel() + draw.samples, bits, labels, taps, draw)
 
@@ -155,7 +178,7 @@ class Link(eqx.Module):
 
     def label(self, sent: UInt8[Array, "*batch slots"]) -> Integer[Array, "*batch symbols data"]:
         """The data tones' labels, from a frame's bits in the order they are sent."""
-        shape = (self.symbols_per_frame, len(self.plan.data), self.constellation.bits)
+        shape = (self.grid.data_symbols, self.grid.data_tones, self.constellation.bits)
         return self.constellation.label(sent.reshape(sent.shape[:-1] + shape))
 
     def _encode(self, bits: UInt8[Array, "*batch bits"]) -> Integer[Array, "*batch symbols data"]:
@@ -166,6 +189,6 @@ class Link(eqx.Module):
     def _modulate(
         self, labels: Integer[Array, "*batch symbols data"]
     ) -> Complex[Array, "*batch symbols length"]:
-        data = self.constellation.modulate(labels)[..., self.plan.data_index]
-        body = inverse_dft(jnp.where(self.plan.is_data, data, self.plan.known_symbols))
+        data = self.grid.spread(self.constellation.modulate(labels))
+        body = inverse_dft(jnp.where(self.grid.is_data, data, self.grid.known_symbols))
         return jnp.concatenate([body[..., self.tones - self.cyclic_prefix :], body], axis=-1)

@@ -98,7 +98,7 @@ class TonePlan:
 
     @property
     def data_index(self) -> Integer[np.ndarray, " tones"]:
-        """For each data bin its place among the data tones: a gather that spreads them out."""
+        """For each data bin its place among the data tones."""
         return np.maximum(np.cumsum(self.is_data) - 1, 0)
 
 

@@ -87,7 +87,7 @@ class Bound(Detector):
 
 def conclude(link: Link, observation: Observation, channel: Belief, impulses: Belief) -> Reception:
     """Demap and decode once, under final beliefs about the channel and the impulses."""
-    demapping = demap(Tones.of(observation, channel, impulses).select(link.plan.data))
+    demapping = demap(Tones.of(observation, channel, impulses).select(link.grid))
     return report(link, decide(link, demapping), channel.mean, inverse_dft(impulses.mean))
 
 

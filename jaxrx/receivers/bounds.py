@@ -44,7 +44,7 @@ class MatchedFilterBound(Bound):
         channel = jnp.fft.fft(frame.taps, link.tones) * link.channel_gain**-0.5
         labels = jnp.arange(2**link.constellation.bits).reshape(-1, *[1] * frame.labels.ndim)
         rivals = frame.labels ^ labels  # the sent label first; and so each label's place in here
-        errors = (modulate(frame.labels) - modulate(rivals[1:])) * channel[..., link.plan.data]
+        errors = (modulate(frame.labels) - modulate(rivals[1:])) * link.grid.select(channel)
         if self.noise.spectrum is None:
             odds = _log_odds(noise, errors)
         else:
@@ -90,19 +90,20 @@ def _true_states(bound: Bound, frame: Frame) -> Integer[Array, "*batch symbols t
 
 def _log_odds(noise: Observation, errors: Errors) -> Odds:
     """log p(n + error·fk) − log p(n), one tone and one rival at a time to stay in the cache."""
-    size, sent = noise.plan.count, noise.noise.log_likelihood(noise.samples)
+    size, samples = noise.grid.tones, noise.samples[..., len(noise.grid.training) :, :]
+    sent = noise.noise.log_likelihood(samples)
     time = np.arange(size, dtype=np.uint32)
     circle = jnp.asarray(np.exp(2j * np.pi * time / size) * size**-0.5)
 
     def on_tone(tone: tuple[Array, Array]) -> Array:
         number, rivals = tone
-        wave = circle[number * time % size]
+        wave = circle[number[..., None] * time % size]
         return jax.lax.map(
-            lambda error: noise.noise.log_likelihood(noise.samples + error[..., None] * wave),
+            lambda error: noise.noise.log_likelihood(samples + error[..., None] * wave),
             rivals,
         )
 
-    tones = noise.plan.data.astype(np.uint32), jnp.moveaxis(errors, -1, 0)
+    tones = noise.grid.data.T.astype(np.uint32), jnp.moveaxis(errors, -1, 0)
     return jnp.moveaxis(jax.lax.map(on_tone, tones) - sent, 0, -1)
 
 
@@ -110,7 +111,7 @@ def _gaussian_log_odds(
     noise: Observation, errors: Errors, states: Integer[Array, "*batch time"]
 ) -> Odds:
     """The same given the states, under which the noise is Gaussian with a covariance C."""
-    model, size = noise.noise, noise.plan.count
+    model, size = noise.noise, noise.grid.tones
     assert model.spectrum is not None
     pulse = jnp.zeros(max(2 * size, len(model.spectrum)), noise.samples.dtype).at[0].set(1)
     lags = colour(colour(pulse, model.spectrum), model.spectrum)[:size] * model.background
@@ -123,6 +124,6 @@ def _gaussian_log_odds(
 
     symbols = noise.samples.reshape(-1, size), model.impulse_variances[states].reshape(-1, size)
     score, precision = (
-        rows.reshape(states.shape)[..., noise.plan.data] for rows in jax.lax.map(whiten, symbols)
+        noise.grid.select(rows.reshape(states.shape)) for rows in jax.lax.map(whiten, symbols)
     )
     return -2 * (errors.conj() * score).real - squared_magnitude(errors) * precision

@@ -1,6 +1,5 @@
 """The named turbo receivers: which parts each plugs into the loop, and its default schedule."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -37,10 +36,11 @@ class Settings:
     rounds: int | None
     tones: tuple[int, ...] | None
 
-    def ignoring(self, bins: Iterable[int] = ()) -> tuple[int, ...]:
-        """`bins`, and every bin outside the subset of tones."""
-        outside = set() if self.tones is None else set(range(self.link.tones)) - set(self.tones)
-        return tuple(sorted(outside.union(map(int, bins))))
+    @property
+    def ignored(self) -> tuple[int, ...]:
+        """The bins outside the subset of tones."""
+        everything = range(self.link.tones)
+        return () if self.tones is None else tuple(sorted(set(everything) - set(self.tones)))
 
     def build(
         self,
@@ -50,9 +50,9 @@ class Settings:
         **after_the_loop: Any,
     ) -> TurboReceiver:
         """The receiver with these parts; a known channel needs no estimator."""
-        if self.link.power_delay_profile is None:
+        if self.link.channel.is_known:
             channel = KnownChannel()
-        elif set(self.link.plan.pilots) <= set(channel.ignored):
+        elif not np.delete(self.link.grid.known_symbols, channel.ignored, axis=-1).any():
             raise InputError("the subset of tones holds no pilot, so the channel cannot be found")
         common = self.name, self.link, self.noise, self.noise.power
         return TurboReceiver(
@@ -73,16 +73,10 @@ def paper(
     Outside the loop the channel is the pilots' LMMSE estimate, the impulses come from the null
     tones alone, and the decoder runs once at the end.
     """
-    link, plan = settings.link, settings.link.plan
-    ignored = settings.ignoring(() if data_tones else plan.data)
-    channel = ChannelGAMP(ignored) if joint_channel else ChannelEP(ignored)
-    impulses = (
-        ImpulseGAMP(ignored)
-        if joint_impulses
-        else OneOffImpulseGAMP(settings.ignoring([*plan.data, *plan.pilots]))
-    )
-    is_fading = link.power_delay_profile is not None
-    active = [joint_channel and is_fading, joint_impulses]
+    link, ignored, sees = settings.link, settings.ignored, "all" if data_tones else "known"
+    channel = ChannelGAMP(ignored, sees) if joint_channel else ChannelEP(ignored, sees)
+    impulses = ImpulseGAMP(ignored, sees) if joint_impulses else OneOffImpulseGAMP(ignored, "nulls")
+    active = [joint_channel and not link.channel.is_known, joint_impulses]
     decodes = joint_bits and link.code is not None
     known = _KNOWN_SWEEPS * (active[0] and data_tones)
     # Pilots and nulls against a fixed channel leave nothing to iterate between.
@@ -128,7 +122,7 @@ def ep(settings: Settings, refinement: BurstRefinement | None = None) -> TurboRe
         decode=tuple(bool(number in due) for number in range(1, count + 1)),
         paired=True,
     )
-    ignored = settings.ignoring()
+    ignored = settings.ignored
     return settings.build(
         ChannelEP(ignored), ImpulseEP(ignored), schedule, refinement=refinement, falls_back=True
     )

@@ -17,6 +17,7 @@ class Feedback(eqx.Module):
     messages: Array
     prior: Float[Array, "bits *batch symbols tones"]
     posterior: Float[Array, "*batch length"]
+    information: Float[Array, "*batch bits"]
     satisfied: Bool[Array, "*batch"]
 
     @classmethod
@@ -26,19 +27,20 @@ class Feedback(eqx.Module):
         batch = observation.tones.shape[:-2]
         nothing = jnp.zeros((*batch, link.code.length))
         messages = link.decoder.init(link.code, batch)
-        return cls(messages, _on_tones(link, nothing), nothing, jnp.zeros(batch, bool))
+        bits = jnp.zeros((*batch, link.code.dimension))
+        return cls(messages, _on_tones(link, nothing), nothing, bits, jnp.zeros(batch, bool))
 
     def decode(self, link: Link, tones: Tones) -> "Feedback":
         """Demap, hand the decoder what the tones add to its own beliefs, and let it resume."""
         assert link.code is not None and link.interleaver is not None
-        data = tones.select(link.plan.data)
-        llr = demap(data).llr - self.prior[..., link.plan.data]
+        llr = demap(tones.select(link.grid)).llr - link.grid.select(self.prior)
         llr = link.interleaver.deinterleave(as_sent(llr))
         decoding = link.decoder(link.code, llr, self.messages)
         return Feedback(
             decoding.messages,
             _on_tones(link, decoding.extrinsic),
-            keep_faults(decoding.posterior, llr),
+            decoding.posterior,
+            keep_faults(decoding.information, llr),
             decoding.satisfied,
         )
 
@@ -48,18 +50,19 @@ class Feedback(eqx.Module):
             self.messages,
             jnp.where(done[..., None, None], old.prior, self.prior),
             jnp.where(done[..., None], old.posterior, self.posterior),
+            jnp.where(done[..., None], old.information, self.information),
             done | self.satisfied,
         )
 
     def decision(self, link: Link) -> Decision:
         """The decision that the decoder has reached."""
-        return decide_codeword(link, self.posterior, self.satisfied)
+        return decide_codeword(link, self.posterior, self.information, self.satisfied)
 
 
 def _on_tones(
     link: Link, llr: Float[Array, "*batch length"]
 ) -> Float[Array, "bits *batch symbols tones"]:
     assert link.interleaver is not None
-    shape = (*llr.shape[:-1], link.symbols_per_frame, len(link.plan.data), -1)
+    shape = (*llr.shape[:-1], link.grid.data_symbols, link.grid.data_tones, -1)
     by_tone = link.interleaver.interleave_llr(llr).reshape(shape)
-    return jnp.moveaxis(by_tone, -1, 0)[..., link.plan.data_index]
+    return link.grid.spread(jnp.moveaxis(by_tone, -1, 0))

@@ -126,18 +126,19 @@ def _wanted_power(observation: Observation) -> PerSample:
     def improve(level: Array, _: None) -> tuple[Array, None]:
         share, doubt = denoise(noise, samples, level * envelope + noise.background)
         seen = _mean((1 - share) ** 2 * squared_magnitude(samples) + doubt)
-        return jnp.maximum(seen - noise.background, 0) / envelope.mean(), None
+        return jnp.maximum(seen - noise.background, 0) / envelope.mean(-1, keepdims=True), None
 
     level, _ = jax.lax.scan(improve, jnp.ones((*samples.shape[:-1], 1)), length=_POWER_STEPS)
     return level * envelope + noise.background
 
 
-def _envelope(observation: Observation) -> Float[np.ndarray, " time"]:
+def _envelope(observation: Observation) -> Float[np.ndarray, "*symbols time"]:
     """The signal's mean power at each sample. Equal pilots add up to peaks that are no impulses."""
-    plan = observation.plan
-    pilots = abs(np.fft.ifft(plan.known_symbols, norm="ortho")) ** 2
-    delayed = np.fft.ifft(np.fft.fft(pilots) * np.fft.fft(observation.profile or [1], plan.count))
-    return plan.is_data.mean() + delayed.real
+    grid, channel = observation.grid, observation.channel
+    response = channel.response(grid.tones) if channel.is_known else 1
+    pilots = abs(np.fft.ifft(grid.known_symbols * response, norm="ortho")) ** 2
+    delayed = np.fft.ifft(np.fft.fft(pilots) * np.fft.fft(channel.profile or [1], grid.tones))
+    return (grid.is_data * abs(response) ** 2).mean(axis=-1, keepdims=True) + delayed.real
 
 
 def _mean(values: PerSample) -> Power:

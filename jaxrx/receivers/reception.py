@@ -1,6 +1,7 @@
 """What every receiver returns, and the last steps that they all share."""
 
 from enum import IntEnum
+from typing import Any
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -65,19 +66,23 @@ def decide(link: Link, demapping: Demapping) -> Decision:
         return Decision(llr, demapping.labels, jnp.ones(llr.shape[:-1], bool))
     llr = link.interleaver.deinterleave(llr)
     decoding = link.decoder(link.code, llr)
-    return decide_codeword(link, keep_faults(decoding.posterior, llr), decoding.satisfied)
+    information = keep_faults(decoding.information, llr)
+    return decide_codeword(link, decoding.posterior, information, decoding.satisfied)
 
 
 def decide_codeword(
-    link: Link, posterior: Float[Array, "*batch length"], satisfied: Bool[Array, "*batch"]
+    link: Link,
+    posterior: Float[Array, "*batch length"],
+    information: Float[Array, "*batch bits"],
+    satisfied: Bool[Array, "*batch"],
 ) -> Decision:
-    """The decision from the decoder's posterior LLRs."""
-    assert link.code is not None and link.interleaver is not None
+    """The decision from the decoder's posterior LLRs of the codeword and of the message."""
+    assert link.interleaver is not None
     labels = link.label(link.interleaver.interleave((posterior < 0).astype(jnp.uint8)))
-    return Decision(link.code.message(posterior), labels, satisfied)
+    return Decision(information, labels, satisfied)
 
 
-def keep_faults(output: Float[Array, "*batch n"], source: Float[Array, "*batch m"]) -> Array:
+def keep_faults(output: Any, source: Float[Array, "*batch m"]) -> Array:
     """`output`, but NaN throughout each frame whose `source` is not finite."""
     return jnp.where(jnp.isfinite(source).all(axis=-1, keepdims=True), output, jnp.nan)
 
@@ -90,7 +95,8 @@ def report(
     trace: Trace | None = None,
 ) -> Reception:
     """Assemble the result, taking the estimates from an `Observation`'s units to the link's."""
-    shape, amplitude = (*decision.labels.shape[:-1], link.tones), link.channel_gain**0.5
+    shape = (*decision.labels.shape[:-2], link.symbols_per_frame, link.tones)
+    amplitude = link.channel_gain**0.5
     finite = jnp.isfinite(decision.llr).all(axis=-1)
     status = jnp.where(decision.satisfied, Status.OK.value, Status.CHECKS_FAILED.value)
     return Reception(

@@ -3,7 +3,7 @@
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Complex, Float
+from jaxtyping import Array, Complex, Float, Integer
 
 from jaxrx.common.limits import MAX_DENSE_SIZE, check_size
 from jaxrx.common.numerics import dft, inverse_dft, scale, squared_magnitude
@@ -38,25 +38,27 @@ class SBLReceiver(Canceller):
 
     @property
     def _known(self) -> int:
-        return self.link.tones - len(self.link.plan.data)
+        return self.link.tones - self.link.grid.data_tones
 
     def _impulses(self, observation: Observation) -> Belief:
         if self._known == 0:
             return observation.unknown_impulses()
-        bins = np.flatnonzero(~observation.plan.is_data)
-        residual, covariance = _known_tones(observation, bins)
-        start = jnp.full(observation.plan.count, observation.noise.impulse_power)
-        mean, variance = jax.lax.map(
-            lambda tones: learn_impulses(tones, bins, covariance, start, _ITERATIONS),
-            residual.reshape(-1, len(bins)),
-        )
-        shape = observation.tones.shape
+        grid, shape = observation.grid, observation.tones.shape
+        start = jnp.full(grid.tones, observation.noise.impulse_power)
+
+        def solve(symbol: tuple[Array, Array]) -> tuple[Array, Array]:
+            row, tones = symbol
+            known = _known_tones(observation.row(row), tones, self._known)
+            return learn_impulses(*known, start, _ITERATIONS)
+
+        rows = jnp.broadcast_to(jnp.arange(grid.symbols), shape[:-1]).ravel()
+        mean, variance = jax.lax.map(solve, (rows, observation.tones.reshape(-1, grid.tones)))
         return Belief(dft(mean.reshape(shape)), variance.reshape(shape).mean(-1, keepdims=True))
 
 
 def learn_impulses(
     tones: Complex[Array, " known"],
-    bins: np.ndarray,
+    bins: Integer[Array, " known"],
     covariance: Complex[Array, "known known"],
     start: Float[Array, " time"],
     iterations: int,
@@ -67,7 +69,7 @@ def learn_impulses(
     same way diag(Aᴴ·C⁻¹·A) is the inverse DFT of C⁻¹ summed by distance.
     """
     size = len(start)
-    distance = np.subtract.outer(bins, bins) % size
+    distance = (bins[:, None] - bins) % size
     zeros = jnp.zeros(size, tones.dtype)
 
     def improve(prior: Array, _: None) -> tuple[Array, tuple[Array, Array]]:
@@ -83,13 +85,18 @@ def learn_impulses(
 
 
 def _known_tones(
-    observation: Observation, bins: np.ndarray
-) -> tuple[Complex[Array, "*batch known"], Complex[Array, "known known"]]:
-    """z, less the pilots if the channel is known, and R."""
-    plan, tones = observation.plan, observation.tones[..., bins]
-    pilots = plan.known_symbols[bins]
-    background = jnp.diag(jnp.broadcast_to(_FLOOR * observation.background, plan.count)[bins])
-    if observation.profile is None:
-        return tones - pilots, background.astype(tones.dtype)
-    channel = np.fft.fft(observation.profile, plan.count)[np.subtract.outer(bins, bins)]
-    return tones, background + channel * np.outer(pilots, pilots.conj())
+    observation: Observation, tones: Complex[Array, " tones"], count: int
+) -> tuple[Complex[Array, " known"], Integer[Array, " known"], Complex[Array, "known known"]]:
+    """One OFDM symbol's z, less the pilots if the channel is known; its bins; and R.
+
+    A training symbol gives as many tones as the others have, the nulls first.
+    """
+    grid, channel = observation.grid, observation.channel
+    bins = jnp.argsort(2 * grid.is_data + ~grid.is_null)[:count]
+    pilots = jnp.asarray(grid.known_symbols)
+    background = jnp.diag(jnp.broadcast_to(_FLOOR * observation.background, grid.tones)[bins])
+    if channel.is_known:
+        residual = tones - pilots * channel.response(grid.tones)
+        return residual[bins], bins, background.astype(tones.dtype)
+    fading = jnp.asarray(np.fft.fft(observation.fading, grid.tones))[bins[:, None] - bins]
+    return tones[bins], bins, background + fading * jnp.outer(pilots[bins], pilots[bins].conj())

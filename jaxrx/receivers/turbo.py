@@ -118,7 +118,7 @@ class TurboReceiver(Receiver):
     def _decide(self, inference: Inference) -> Decision:
         if inference.feedback is not None:
             return inference.feedback.decision(self.link)
-        return decide(self.link, demap(Tones.of(*inference[:3]).select(self.link.plan.data)))
+        return decide(self.link, demap(Tones.of(*inference[:3]).select(self.link.grid)))
 
     def _coded_sweep(
         self,
@@ -188,7 +188,7 @@ class TurboReceiver(Receiver):
     def _trace(self, observation: Observation, beliefs: tuple[Belief, Belief]) -> Trace:
         gain = self.link.channel_gain
         channel, impulses = self._estimates(observation, *beliefs)
-        labels = demap(Tones.of(observation, *beliefs).select(self.link.plan.data)).labels
+        labels = demap(Tones.of(observation, *beliefs).select(self.link.grid)).labels
         variance: Float[Array, "*batch"] = beliefs[1].variance.mean(axis=-1) * gain
         return Trace(labels, channel * gain**0.5, impulses * gain**0.5, variance)
 

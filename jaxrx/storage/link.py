@@ -44,6 +44,10 @@ ComplexValue = Annotated[
     | Annotated[list[float], Field(min_length=2, max_length=2), Tag("<parts>")],
     Discriminator(lambda value: "<parts>" if isinstance(value, list) else "<real>"),
 ]
+_Training = Annotated[
+    Annotated[int, Tag("<count>")] | Annotated[list[list[ComplexValue]], Tag("<symbols>")],
+    Discriminator(lambda value: "<symbols>" if isinstance(value, list) else "<count>"),
+]
 
 
 class _Ofdm(Table):
@@ -53,10 +57,36 @@ class _Ofdm(Table):
     nulls: _Tones = Field(default_factory=list)
     pilots: _Tones = Field(default_factory=list)
     pilot_values: list[ComplexValue] | None = None
+    pilot_shift: int = 0
+    pilot_signs: list[int] = [1]  # noqa: RUF012
+    training: _Training = 0
+    data_symbols: int | None = None
+
+    def arguments(self) -> dict[str, Any]:
+        """The table as arguments of `Link`."""
+        return dict(self) | {
+            "modulation": _modulation(self.modulation),
+            "nulls": _tones(self.nulls),
+            "pilots": _tones(self.pilots),
+            "pilot_values": _complex(self.pilot_values),
+            "training": self.training
+            if isinstance(self.training, int)
+            else list(map(_complex, self.training)),
+        }
 
 
 class _Channel(Table):
-    power_delay_profile: list[float]
+    power_delay_profile: list[float] | None = None
+    fading: str | None = None
+    taps: list[ComplexValue] | None = None
+    taps_known: bool = False
+
+    def arguments(self) -> dict[str, Any]:
+        """The table as arguments of `Link`."""
+        if self.power_delay_profile is None and self.taps is None:
+            raise InputError("the key channel.power_delay_profile is missing; add it, or taps")
+        fading = self.fading and self.fading.strip().lower()
+        return dict(self) | {"fading": fading, "taps": _complex(self.taps)}
 
 
 class _Code(Table):
@@ -82,21 +112,16 @@ class _Code(Table):
 
 class _LinkFile(Document):
     FORMAT = "jaxrx.link"
+    VERSION = 2
 
     ofdm: _Ofdm
     channel: _Channel | None = None
     code: _Code | None = None
 
     def build(self, folder: Path) -> Link:
-        ofdm, values = self.ofdm, self.ofdm.pilot_values
         return Link(
-            tones=ofdm.tones,
-            cyclic_prefix=ofdm.cyclic_prefix,
-            modulation=_modulation(ofdm.modulation),
-            nulls=_tones(ofdm.nulls),
-            pilots=_tones(ofdm.pilots),
-            pilot_values=None if values is None else [_complex(value) for value in values],
-            power_delay_profile=self.channel.power_delay_profile if self.channel else None,
+            **self.ofdm.arguments(),
+            **(self.channel.arguments() if self.channel else {}),
             decoder=self.code.decoder() if self.code else None,
             code=self.code.build(folder) if self.code else None,
         )
@@ -108,8 +133,10 @@ def _tones(given: list[int] | _Placement) -> list[int] | Placement:
     return Placement(given.count, given.placement.strip().lower(), given.seed)
 
 
-def _complex(value: float | list[float]) -> complex:
-    return complex(*value) if isinstance(value, list) else complex(value)
+def _complex(values: list[ComplexValue] | None) -> list[complex] | None:
+    if values is None:
+        return None
+    return [complex(*value) if isinstance(value, list) else complex(value) for value in values]
 
 
 def _modulation(name: str) -> str:

@@ -87,17 +87,28 @@ class _ReceiverFile(Document):
 def _describe_link(link: Link) -> dict[str, Any]:
     """All of a link that tuning depends on. Of its code, that is the size."""
     plan, code, profile = link.plan, link.code, link.power_delay_profile
-    values = [[value.real, value.imag] for value in plan.pilot_values]
+    grid, channel = link.grid, link.channel
     return {
         "tones": link.tones,
         "cyclic_prefix": link.cyclic_prefix,
         "modulation": link.constellation.name,
         "nulls": list(plan.nulls),
         "pilots": list(plan.pilots),
-        "pilot_values": None if set(plan.pilot_values) <= {1} else values,
+        "pilot_values": None if set(plan.pilot_values) <= {1} else _pairs(plan.pilot_values),
         "power_delay_profile": None if profile is None else list(profile),
         "code": None if code is None else {"length": code.length, "dimension": code.dimension},
+        # What version 1 did not know is null unless the link uses it.
+        "data_symbols": grid.data_symbols if code is None and grid.data_symbols > 1 else None,
+        "training": len(grid.training) or None,
+        "pilot_shift": grid.pilot_shift or None,
+        "pilot_signs": None if grid.pilot_signs == (1,) else list(grid.pilot_signs),
+        "fading": "frame" if channel.is_shared and channel.taps is None else None,
+        "taps": None if channel.taps in (None, (1,)) else _pairs(channel.taps or ()),
     }
+
+
+def _pairs(values: tuple[complex, ...]) -> list[list[float]]:
+    return [[value.real, value.imag] for value in values]
 
 
 def _check_fit(saved: Mapping[str, Any], given: Mapping[str, Any]) -> None:

@@ -26,7 +26,7 @@ def problem(modulation, channel_variance, has_prior):
     tones, response, impulses = rng.normal(size=(3, TONES, 2)) @ [0.7, 0.7j]
     prior = 2 * rng.normal(size=(link.constellation.bits, TONES)) if has_prior else None
     observation = Observation(
-        tones, tones, None, np.array([BACKGROUND]), prior, link.plan, link.constellation, None
+        tones, tones, None, np.array([BACKGROUND]), prior, link.grid, link.constellation, None
     )
     channel = Belief(response, channel_variance * rng.uniform(0.5, 1, TONES))
     return observation, channel, Belief(0.3 * impulses, rng.uniform(0.02, 0.1, TONES))
@@ -34,7 +34,7 @@ def problem(modulation, channel_variance, has_prior):
 
 def enumerate_symbols(observation, channel, impulses):
     """Each tone's hypotheses S, with their u, v and log λ."""
-    plan, points = observation.plan, observation.constellation.points[:, None]
+    plan, points = observation.grid, observation.constellation.points[:, None]
     symbols = np.where(plan.is_data, points, plan.known_symbols)
     error = observation.tones - impulses.mean - symbols * channel.mean
     variance = BACKGROUND + impulses.variance + abs(symbols) ** 2 * channel.variance
@@ -59,7 +59,7 @@ def expected_messages(*arguments):
 
 @eqx.filter_jit
 def ours(observation, channel, impulses):
-    tones = Tones.of(observation, channel, impulses).select(observation.plan.data)
+    tones = Tones.of(observation, channel, impulses).select(observation.grid)
     demapping = demap(tones)
     messages = tone_factor(observation, channel, impulses)
     return messages, demapping, log_posterior(tones, demapping.labels)
@@ -83,7 +83,7 @@ def test_it_is_exact_for_a_constant_modulus_or_a_known_channel(
     with jax.enable_x64():
         messages, demapping, confidence = jax.device_get(ours(*arguments))
     np.testing.assert_allclose(messages, expected_messages(*arguments), rtol=1e-8, atol=1e-8)
-    logits = enumerate_symbols(*arguments)[-1][:, arguments[0].plan.data]
+    logits = enumerate_symbols(*arguments)[-1][:, arguments[0].grid.data]
     ones = label_bits(arguments[0].constellation.bits) == 1
     llr = [logsumexp(logits[~one], axis=0) - logsumexp(logits[one], axis=0) for one in ones]
     np.testing.assert_allclose(demapping.llr, llr, rtol=1e-8)

@@ -50,7 +50,7 @@ def learn(
     usable = is_finite & ~is_silent & (peaks / unit < _WIDEST_RANGE)
     stand_ins = jnp.flatnonzero(usable, size=len(usable))[jnp.cumsum(~usable) % usable.sum()]
     frames = observation.samples[jnp.where(usable, jnp.arange(len(usable)), stand_ins)]
-    samples = scale(frames.reshape(-1, frames.shape[-1]), 1 / unit)
+    samples = scale(frames, 1 / unit)
     pool = replace(observation, samples=samples, tones=dft(samples))
     count = usable.sum() * frames[0].size * jnp.ones_like(unit)
     given = receiver.noise if is_noise_given else None
@@ -65,7 +65,7 @@ def learn(
     def one_pass(state: _State) -> _State:
         is_fresh = state.estimate.samples == 0
         estimate = jax.lax.cond(is_fresh, start, lambda: state.estimate)
-        seen = _observe(pool, frames.shape, estimate.amplified(1 / unit))
+        seen = _observe(pool, estimate.amplified(1 / unit))
         inference, history = receiver._infer(seen, trace)
         news = update(inference, count, keep_shape=is_noise_given)
         following = _advance(estimate, state.past, news, count, given)
@@ -89,16 +89,16 @@ def learn(
     return _blanked(reception, usable, is_silent, receiver), state.estimate
 
 
-def _observe(pool: Observation, shape: tuple[int, ...], estimate: BlindEstimate) -> Observation:
-    """The pool as frames, in the units in which the gain is 1."""
+def _observe(pool: Observation, estimate: BlindEstimate) -> Observation:
+    """The pool in the units in which the gain is 1."""
     noise = estimate.amplified(1 / estimate.gain).noise
     noise = noise.scaled(jnp.maximum(LEAST_BACKGROUND / noise.background, 1))
     return replace(
         pool,
-        samples=scale(pool.samples, 1 / estimate.gain).reshape(shape),
-        tones=scale(pool.tones, 1 / estimate.gain).reshape(shape),
+        samples=scale(pool.samples, 1 / estimate.gain),
+        tones=scale(pool.tones, 1 / estimate.gain),
         noise=noise,
-        background=noise.tone_background(shape[-1]),
+        background=noise.tone_background(pool.grid.tones),
     )
 
 

@@ -1,6 +1,7 @@
 """A first guess at the gain and the noise's power, from the samples alone."""
 
 import math
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -31,33 +32,53 @@ def first_guess(
     residual, freedom = _known_residual(observation)
     gain, rounding, is_locked = _search_constellation(observation, unit)
     if freedom:
-        noise, doubt = residual / freedom, 1 / math.sqrt(freedom * len(powers))
+        noise, doubt = residual / freedom, 1 / math.sqrt(freedom)
     else:
         noise, doubt = jnp.maximum(mean - robust, rounding), 1.0
     signal = jnp.clip(robust, mean - noise * (1 + 3 * doubt), mean - noise * (1 - doubt))
     signal = jnp.maximum(signal, jnp.maximum(0.05 * robust, 1e-6 * mean))
-    gain = jnp.where(is_locked, gain, jnp.sqrt(signal / observation.plan.energy.mean()))
+    gain = jnp.where(is_locked, gain, jnp.sqrt(signal / _signal_power(observation)))
     noise = jnp.where(is_locked & (freedom == 0), rounding, noise)
     return gain, jnp.maximum(noise, LEAST_BACKGROUND * gain**2)
 
 
-def _pilot_basis(observation: Observation) -> Complex[np.ndarray, "pilots taps"]:
-    """What each tap puts on the pilots."""
-    plan, delays = observation.plan, np.flatnonzero(observation.profile or [1])
-    steering = np.exp(-2j * np.pi * np.outer(plan.pilots, delays) / plan.count)
-    return np.asarray(plan.pilot_values, complex)[:, None] * steering
+class _Rows(NamedTuple):
+    """OFDM symbols that are alike, and what they hold."""
+
+    tones: Complex[Array, "symbols tones"]
+    known: Complex[np.ndarray, " tones"]
+    is_data: Bool[np.ndarray, " tones"]
+
+
+def _rows(observation: Observation, for_channel: bool = False) -> _Rows:
+    """All OFDM symbols if they are alike, and otherwise one of each frame.
+
+    That is the first data symbol or, `for_channel`, a training symbol with the same channel.
+    """
+    grid = observation.grid
+    if grid.is_uniform:
+        return _Rows(observation.tones.reshape(-1, grid.tones), grid.known_symbols, grid.is_data)
+    row = 0 if for_channel and observation.channel.is_shared else len(grid.training)
+    return _Rows(observation.tones[:, row], grid.known_symbols[row], grid.is_data[row])
+
+
+def _pilot_basis(observation: Observation, rows: _Rows) -> Complex[np.ndarray, "pilots taps"]:
+    """What each tap puts on the known symbols that are not zero."""
+    channel, tones = observation.channel, observation.grid.tones
+    if channel.is_known:
+        return (rows.known * channel.response(tones))[rows.known != 0, None]
+    pilots, delays = np.flatnonzero(rows.known), np.flatnonzero(observation.fading)
+    return rows.known[pilots, None] * np.exp(-2j * np.pi * np.outer(pilots, delays) / tones)
 
 
 def _known_residual(observation: Observation) -> tuple[Float[Array, ""], int]:
-    """A symbol's mean energy on nulls and pilots that no channel explains, and its dimension."""
-    plan = observation.plan
-    nulls, pilots = (
-        observation.tones[:, np.array(bins, int)] for bins in (plan.nulls, plan.pilots)
-    )
-    span = np.linalg.qr(_pilot_basis(observation)).Q
+    """The energy on nulls and pilots that no channel explains, and its dimension."""
+    rows = _rows(observation, for_channel=True)
+    nulls, pilots = rows.tones[:, observation.grid.is_null], rows.tones[:, rows.known != 0]
+    span = np.linalg.qr(_pilot_basis(observation, rows)).Q
     rest = pilots - _product(_product(pilots, span.conj()), span.T)
     energy = squared_magnitude(nulls).sum() + squared_magnitude(rest).sum()
-    return energy / len(nulls), len(plan.nulls) + len(plan.pilots) - span.shape[1]
+    return energy, nulls.size + pilots.size - len(pilots) * span.shape[1]
 
 
 def _search_constellation(
@@ -69,23 +90,25 @@ def _search_constellation(
     A dense constellation leaves EM no slope to follow from further away, and a few symbols or
     regular data are far from the mean power.
     """
-    plan, constellation = observation.plan, observation.constellation
-    bins = np.flatnonzero(plan.energy)
-    tones = observation.tones[: max(_SEARCHED_TONES // len(bins), 1)]
-    rms = jnp.sqrt(squared_magnitude(tones[:, bins]).mean() / plan.energy[bins].mean())
-    if observation.profile is None:
-        gains, shape = _candidates(observation, tones, rms, unit), jnp.ones(1, tones.dtype)
+    grid, constellation, rows = observation.grid, observation.constellation, _rows(observation)
+    bins = np.flatnonzero(~grid.is_null)
+    tones = rows.tones[: max(_SEARCHED_TONES // len(bins), 1)]
+    rms = jnp.sqrt(squared_magnitude(tones[:, bins]).mean() * grid.tones / len(bins))
+    rms /= _signal_power(observation) ** 0.5
+    if observation.channel.is_known:
+        response = np.broadcast_to(observation.channel.response(grid.tones), grid.tones)
+        strong = rows.is_data & (abs(response) >= abs(response[rows.is_data]).mean() / 2)
+        gains = _candidates(observation, tones[:, strong] / response[strong], rms, unit)
+        shape = jnp.asarray(response[bins])
     else:
-        gains, shape = rms[None], _pilot_response(observation, tones)[:, bins] / rms
+        gains, shape = rms[None], _pilot_response(observation, len(tones))[:, bins] / rms
 
     def polish(gain: Array, _: None) -> tuple[Array, tuple[Array, Array]]:
         channel = Belief(gain[:, None, None] * shape, jnp.zeros(1))
         labels = demap(
             Tones(tones[None, :, bins], jnp.ones(1), channel, None, constellation)
         ).labels
-        sent = jnp.where(
-            plan.is_data[bins], constellation.modulate(labels), plan.known_symbols[bins]
-        )
+        sent = jnp.where(rows.is_data[bins], constellation.modulate(labels), rows.known[bins])
         error = squared_magnitude(tones[:, bins] - channel.mean * sent).mean(axis=(1, 2))
         matched = (tones[:, bins] * (shape * sent).conj()).real.mean(axis=(1, 2))
         return matched / squared_magnitude(shape * sent).mean(axis=(1, 2)), (gain, error)
@@ -97,23 +120,26 @@ def _search_constellation(
 
 
 def _candidates(
-    observation: Observation, tones: Complex[Array, "symbols tones"], rms: Array, unit: Array
+    observation: Observation, data: Complex[Array, "symbols data"], rms: Array, unit: Array
 ) -> Float[Array, " candidates"]:
     """Gains to try, the most plausible first: 1, the mean power's, and the peak's on each level."""
     levels = np.unique(abs(observation.constellation.points.real).round(9))
-    peak = abs(tones[:, observation.plan.data].real).max()
+    peak = abs(data.real).max()
     one = jnp.clip(1 / unit, rms / 100, rms * 100)
     return jnp.concatenate([jnp.stack([one, rms]), peak / levels[levels > 0][::-1]])
 
 
-def _pilot_response(
-    observation: Observation, tones: Complex[Array, "symbols tones"]
-) -> Complex[Array, "symbols tones"]:
-    """The least-squares channel."""
-    delays = np.flatnonzero(observation.fading)
-    pilots = tones[:, np.array(observation.plan.pilots)]
-    taps = _product(pilots, np.linalg.pinv(_pilot_basis(observation), 1e-4).T)
+def _pilot_response(observation: Observation, count: int) -> Complex[Array, "symbols tones"]:
+    """The least-squares channel of the first `count` of the `_rows`."""
+    rows, delays = _rows(observation, for_channel=True), np.flatnonzero(observation.fading)
+    tones, inverse = rows.tones[:count], np.linalg.pinv(_pilot_basis(observation, rows), 1e-4)
+    taps = _product(tones[:, rows.known != 0], inverse.T)
     return jnp.fft.fft(jnp.zeros_like(tones).at[:, delays].set(taps))
+
+
+def _signal_power(observation: Observation) -> float:
+    grid = observation.grid
+    return float((grid.energy * observation.channel.tone_gains(grid.tones)).mean())
 
 
 def _product(values: Array, matrix: np.ndarray) -> Array:

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxrx.common.numerics import squared_magnitude, total
+from jaxrx.common.numerics import correlate, squared_magnitude, total
 from jaxrx.inference.ep import look_at_impulses
 from jaxrx.inference.tone_factor import Message, tone_factor
 from jaxrx.learning.blind.estimate import (
@@ -60,7 +60,7 @@ def update(inference: Inference, samples: Float[Array, ""], keep_shape: bool) ->
     parameters = _fit(noise, seen, keep_shape)
     level = parameters.variances[0] / noise.background
     # Scores taken under the wrong level mislead the gain, and under the wrong gain the spectrum.
-    if observation.profile is None:
+    if observation.channel.is_known:
         gain, information = _known_gain(inference, messages.channel)
     else:
         gain, information = _fading_gain(inference)
@@ -150,7 +150,7 @@ def _spectrum_step(
     """The log of a factor on each tone's background, shrunk to zero where chance explains it."""
     observation, channel, impulses, _ = inference
     variance = observation.background + impulses.variance
-    share = observation.background / (variance + observation.plan.energy * channel.variance)
+    share = observation.background / (variance + observation.grid.energy * channel.variance)
     scores = (squared_magnitude(message.score) - message.precision) * observation.background
     information = (share**2).mean(axis=(0, 1))
     step = scores.mean(axis=(0, 1)) / information
@@ -177,10 +177,10 @@ def _known_gain(inference: Inference, message: Message) -> tuple[Array, Array]:
 
     Either estimate of the curvature can be too small, so the larger one counts.
     """
-    observation, _, impulses, _ = inference
-    score = message.score.real
-    complete = observation.plan.energy / (observation.background + impulses.variance)
-    curvature = jnp.maximum(jnp.mean(2 * score**2), jnp.mean(message.precision))
+    observation, channel, impulses, _ = inference
+    score, gains = correlate(message.score, channel.mean).real, squared_magnitude(channel.mean)
+    complete = gains * observation.grid.energy / (observation.background + impulses.variance)
+    curvature = jnp.maximum(jnp.mean(2 * score**2), jnp.mean(gains * message.precision))
     curvature = jnp.minimum(curvature, jnp.mean(complete)) + 1e-9
     return 1 + jnp.mean(score) / curvature, curvature
 
@@ -188,7 +188,8 @@ def _known_gain(inference: Inference, message: Message) -> tuple[Array, Array]:
 def _fading_gain(inference: Inference) -> tuple[Array, Array]:
     """MacKay's update: the estimate's power over the share of the prior that was resolved."""
     observation, channel, _, _ = inference
-    used = observation.plan.energy > 0
+    used = observation.grid.energy > 0
     resolved = jnp.mean(jnp.maximum(1 - channel.variance, 1e-6) * used)
     gain = jnp.sqrt(jnp.mean(squared_magnitude(channel.mean) * used) / resolved)
-    return gain, 2 * resolved * len(observation.fading) / len(used)
+    sharing = observation.grid.symbols if observation.channel.is_shared else 1
+    return gain, 2 * resolved * len(observation.fading) / (sharing * observation.grid.tones)

@@ -53,7 +53,9 @@ class Batches:
         link, self._mesh = receiver.link, devices.frame_mesh()
         self.groups = -(-size // max(_GROUP_TONES // (link.symbols_per_frame * link.tones), 1))
         self._group_size = -(-size // self.groups)
-        self.symbols = self.groups * self._group_size * link.symbols_per_frame * len(link.plan.data)
+        self.symbols = (
+            self.groups * self._group_size * link.grid.data_symbols * link.grid.data_tones
+        )
         self._factors, self._loss = factors, loss
         seeds = np.array([seed, stream], np.uint32)
         self._receiver, self._source = devices.replicate(

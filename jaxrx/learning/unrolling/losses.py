@@ -42,7 +42,7 @@ def symbol_loss(receiver: TurboReceiver, frames: Frame) -> Score:
     inference, history = _to_the_end(receiver)._infer(observation, trace=link.code is not None)
 
     def cross_entropy(channel: Belief, impulses: Belief) -> Array:
-        tones = Tones.of(observation, channel, impulses).select(link.plan.data)
+        tones = Tones.of(observation, channel, impulses).select(link.grid)
         return -log_posterior(tones, frames.labels).mean()
 
     if history is None:
