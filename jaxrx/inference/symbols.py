@@ -37,7 +37,8 @@ class Tones(eqx.Module):
     def select(self, grid: Grid) -> "Tones":
         """Only the data tones."""
         tables = self.residual, self.noise_variance, self.channel, self.prior
-        return Tones(*jax.tree.map(grid.select, tables), constellation=self.constellation)
+        residual, variance, channel, prior = jax.tree.map(grid.select, tables)
+        return Tones(residual, variance, channel, prior, self.constellation)
 
     def matched(self, axis: int) -> Float[Array, "*batch tones"]:
         """The real (0) or imaginary (1) part of the matched filter's output."""

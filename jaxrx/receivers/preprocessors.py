@@ -135,7 +135,7 @@ def _wanted_power(observation: Observation) -> PerSample:
 def _envelope(observation: Observation) -> Float[np.ndarray, "*symbols time"]:
     """The signal's mean power at each sample. Equal pilots add up to peaks that are no impulses."""
     grid, channel = observation.grid, observation.channel
-    response = channel.response(grid.tones) if channel.is_known else 1
+    response = channel.response(grid.tones) if channel.is_known else np.ones(1)
     pilots = abs(np.fft.ifft(grid.known_symbols * response, norm="ortho")) ** 2
     delayed = np.fft.ifft(np.fft.fft(pilots) * np.fft.fft(channel.profile or [1], grid.tones))
     return (grid.is_data * abs(response) ** 2).mean(axis=-1, keepdims=True) + delayed.real

@@ -88,7 +88,7 @@ def _describe_link(link: Link) -> dict[str, Any]:
     """All of a link that tuning depends on. Of its code, that is the size."""
     plan, code, profile = link.plan, link.code, link.power_delay_profile
     grid, channel = link.grid, link.channel
-    return {
+    basics = {
         "tones": link.tones,
         "cyclic_prefix": link.cyclic_prefix,
         "modulation": link.constellation.name,
@@ -97,7 +97,8 @@ def _describe_link(link: Link) -> dict[str, Any]:
         "pilot_values": None if set(plan.pilot_values) <= {1} else _pairs(plan.pilot_values),
         "power_delay_profile": None if profile is None else list(profile),
         "code": None if code is None else {"length": code.length, "dimension": code.dimension},
-        # What version 1 did not know is null unless the link uses it.
+    }
+    further = {
         "data_symbols": grid.data_symbols if code is None and grid.data_symbols > 1 else None,
         "training": len(grid.training) or None,
         "pilot_shift": grid.pilot_shift or None,
@@ -105,6 +106,7 @@ def _describe_link(link: Link) -> dict[str, Any]:
         "fading": "frame" if channel.is_shared and channel.taps is None else None,
         "taps": None if channel.taps in (None, (1,)) else _pairs(channel.taps or ()),
     }
+    return basics | {key: value for key, value in further.items() if value is not None}
 
 
 def _pairs(values: tuple[complex, ...]) -> list[list[float]]:
@@ -113,9 +115,9 @@ def _pairs(values: tuple[complex, ...]) -> list[list[float]]:
 
 def _check_fit(saved: Mapping[str, Any], given: Mapping[str, Any]) -> None:
     differences = [
-        f"{key}: {_contrast(saved.get(key), value)}"
-        for key, value in given.items()
-        if saved.get(key) != value
+        f"{key}: {_contrast(saved.get(key), given.get(key))}"
+        for key in {**given, **saved}
+        if saved.get(key) != given.get(key)
     ]
     if differences:
         raise InputError(

@@ -7,7 +7,7 @@ import pytest
 import jaxrx
 from jaxrx.inference.coupling import couple
 from jaxrx.inference.denoiser import denoise
-from jaxrx.inference.observation import Belief
+from jaxrx.inference.observation import Belief, Observation
 from jaxrx.inference.taps import smooth
 
 
@@ -27,7 +27,9 @@ def test_the_channel_step_is_the_taps_posterior_less_each_site(taps):
     profile = np.geomspace(1, 0.1, taps) / np.geomspace(1, 0.1, taps).sum()
     precision = rng.uniform(0, 20, (2, tones)) * (rng.random(tones) < 0.8)
     natural_mean = complex_normal(rng, 2, tones) * precision
-    found = jax.jit(smooth, static_argnums=0)(tuple(profile), precision, natural_mean)
+    link = jaxrx.Link(tones=tones, cyclic_prefix=taps, pilots=[0], power_delay_profile=profile)
+    observation = Observation(*[None] * 5, link.grid, link.constellation, link.channel)
+    found = jax.jit(smooth)(observation, precision, natural_mean)
 
     steering = np.fft.fft(np.eye(tones))[:, :taps]
     for row, site in enumerate(zip(precision, natural_mean, strict=True)):

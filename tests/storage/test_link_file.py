@@ -85,7 +85,7 @@ def test_another_way_of_saving_gives_the_same_link(load, text, encoding):
         ("[0, 1],", "[0, 1, 2],", r"ofdm.pilot_values\[2\] .*at most 2"),
         ("0.7,", "nan,", r"power_delay_profile\[0\] should be a finite number"),
         ("0.7,", "0,7,", "longer than a cyclic prefix"),
-        ("version = 1", "version = 2\nfuture = 0", "version 2, from a newer jaxrx"),
+        ("version = 1", "version = 3\nfuture = 0", "version 3, from a newer jaxrx"),
         ("jaxrx.link", "jaxrx.noise", "its format is 'jaxrx.noise'"),
         ("0.1]", "0.1]\n[code]\nlength = 100", "length and rate"),
         ("0.1]", "0.1]\n[code]\nalist = 'a'\nrate = 0.5", "either alist alone"),
@@ -108,3 +108,11 @@ def test_a_name_is_a_preset_before_it_is_a_file(tmp_path, monkeypatch):
         jaxrx.load_link("paper_plc")
     with pytest.raises(jaxrx.InputError, match=r"cannot read absent\.toml"):
         jaxrx.load_link("absent.toml")
+
+
+def test_the_version_2_sample_opens_whole():
+    link = jaxrx.load_link(Path(__file__).parents[1] / "samples" / "link-v2.toml")
+    grid = link.grid
+    assert grid.training == ((1, -1, 1j, 1, 0, 1, 1, -1),) and grid.data_symbols == 3
+    assert (grid.pilot_shift, grid.pilot_signs) == (1, (1, -1))
+    assert link.channel.taps == (1, 0.5j) and link.channel.is_known
