@@ -1,0 +1,1 @@
+"""Convolutional codes: the trellis, and BCJR decoding on it."""
