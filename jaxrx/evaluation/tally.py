@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from pydantic import ConfigDict, with_config
 
-from jaxrx.evaluation.intervals import block_variance, limits
+from jaxrx.evaluation.intervals import limits, stretch_limits
 
 _MOST_BLOCKS = 32
 _LEAST_FRAMES_IN_BLOCK = 4  # so that few frames straddle two blocks
@@ -87,7 +87,8 @@ class Tally:
 
     def plus(self, scores: Scores, recording: Recording | None) -> Self:
         """The tally with more frames."""
-        entropy = float((scores.cross_entropy.astype(np.float64) / _GRAIN).round().sum()) * _GRAIN
+        entropy = np.nan if self.cross_entropy is None else self.cross_entropy
+        entropy += float((scores.cross_entropy.astype(np.float64) / _GRAIN).round().sum()) * _GRAIN
         return type(self)(
             self.frames.plus(np.ones_like(scores.start), scores.start, recording),
             self.frame_errors.plus(scores.bit_errors > 0, scores.start, recording),
@@ -96,9 +97,7 @@ class Tally:
             self.non_finite + int(scores.non_finite.sum()),
             self.residual_energy + float(scores.residual_energy.sum(dtype=np.float64)),
             self.noise_energy + float(scores.noise_energy.sum(dtype=np.float64)),
-            None
-            if self.cross_entropy is None or np.isnan(entropy)
-            else self.cross_entropy + entropy,
+            None if np.isnan(entropy) else entropy,
         )
 
     @property
@@ -123,8 +122,11 @@ class Tally:
         if recording is not None:
             # Playing a recording more often does not show more of the noise that it came from.
             independent = 1 / (1 / frames + 1 / recording.frames)
-            sums = [total / per_frame for total in errors.by_block]
-            variance = max(variance, block_variance(sums, self.frames.by_block))
         rate = errors.total / (frames * per_frame)
         failures = self.frame_errors.total * independent / frames
-        return rate, *limits(rate, variance, independent, failures, errors.largest / per_frame)
+        low, high = limits(rate, variance, independent, failures, errors.largest / per_frame)
+        if recording is None:
+            return rate, low, high
+        sums = [total / per_frame for total in errors.by_block]
+        lower, higher = stretch_limits(sums, self.frames.by_block)
+        return rate, min(low, lower), max(high, higher)

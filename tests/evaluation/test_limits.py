@@ -37,7 +37,7 @@ def test_with_no_errors_a_whole_frame_might_be_wrong():
 
 
 def test_many_errors_give_the_normal_interval_of_the_frames():
-    errors = np.random.default_rng(0).binomial(SYMBOLS, 0.1, 20_000)
+    errors = np.random.default_rng(0).binomial(SYMBOLS, 0.1, 200_000)
     rate, low, high = ser(errors)
     half_width = 1.96 * stats.sem(errors / SYMBOLS)
     assert (rate - low, high - rate) == pytest.approx((half_width, half_width), rel=0.05)
@@ -72,6 +72,23 @@ def test_limits_of_a_replay_cover_the_rate_of_the_noise_that_was_recorded(held, 
         as_if_endless.append(ser(errors))
     assert coverage(replayed, 0.03) > 0.91
     assert coverage(as_if_endless, 0.03) < 0.85
+
+
+def test_limits_allow_for_bad_frames_too_rare_to_be_seen_at_a_usable_width():
+    random = np.random.default_rng(3)
+    runs = random.binomial(SYMBOLS, np.where(random.random((400, 1000)) < 5e-4, 0.5, 1e-3))
+    estimates = list(map(ser, runs))
+    assert coverage(estimates, 1.25e-3) > 0.94
+    assert np.median([high / rate for rate, _, high in estimates]) < 1.7
+
+
+def test_limits_of_a_replay_allow_for_bursts_that_outlast_a_stretch():
+    random, recording, estimates = np.random.default_rng(4), Recording(16_000, 8), []
+    for _ in range(200):
+        loud = np.roll(np.repeat(random.random(10) < 0.4, 1600), random.integers(1600))
+        start = random.integers(recording.length, size=2000)
+        estimates.append(ser(random.binomial(SYMBOLS, 0.3 * loud[start]), start, recording))
+    assert coverage(estimates, 0.12) > 0.91
 
 
 def test_replaying_for_ever_does_not_lower_the_upper_limit_for_ever():
