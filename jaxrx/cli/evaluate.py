@@ -22,6 +22,7 @@ from jaxrx.cli.options import (
 from jaxrx.cli.outputs import check_output
 from jaxrx.cli.report import show_fit
 from jaxrx.common.errors import InputError
+from jaxrx.common.text import printable
 
 if TYPE_CHECKING:
     from jaxrx.receivers import Detector
@@ -153,7 +154,7 @@ def _receivers(
         is_blind = name is not None and name.lower() == "blind"
         receiver = jaxrx.BlindReceiver(link, "ep") if is_blind else pick_receiver(name, link, model)
         if name in files:
-            entrants[files[name] if short.count(files[name]) == 1 else name] = receiver
+            entrants[printable(files[name] if short.count(files[name]) == 1 else name)] = receiver
             continue
         if iterations is not None and hasattr(receiver, "iterations"):
             receiver, takers = pick_receiver(name, link, model, iterations), takers + 1

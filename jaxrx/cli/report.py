@@ -6,6 +6,7 @@ from typing import Any
 
 import jaxrx
 from jaxrx.cli import console
+from jaxrx.common.text import printable
 
 
 def show_noise(noise: "jaxrx.NoiseModel") -> None:
@@ -48,7 +49,7 @@ def fit_record(fit: "jaxrx.NoiseFit", traces: "Sequence[jaxrx.Capture]") -> dict
     """What noise.json says about where its model came from."""
     scores = ("log_likelihood", "held_out_log_likelihood", "gaussian_log_likelihood")
     return {
-        "captures": [trace.path.name for trace in traces if trace.path],
+        "captures": [printable(trace.path.name) for trace in traces if trace.path],
         "band": traces[0].band,
         "sample_rate": traces[0].sample_rate,
         "samples": int(fit.samples),

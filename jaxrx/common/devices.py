@@ -5,11 +5,13 @@ JAX's state; they are for a program's first lines, and the library never calls t
 """
 
 import json
+import math
 import os
 import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeVar
 
 import equinox as eqx
@@ -26,6 +28,7 @@ FRAMES = "frames"  # the mesh's one axis
 
 # With a device on every core, cutting each operation into threads too only adds waiting.
 _ONE_THREAD_EACH = "--xla_disable_hlo_passes=cpu-parallel-task-assigner"
+_CGROUPS, _OWN_CGROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 
 
 def frame_mesh() -> Mesh:
@@ -118,9 +121,29 @@ def use_all_cores() -> None:
         return
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     with suppress(RuntimeError):
-        jax.config.update("jax_num_cpu_devices", cores or 1)
+        jax.config.update("jax_num_cpu_devices", min([cores or 1, *_core_quotas()]))
         if "xla_disable_hlo_passes" not in flags:
             os.environ["XLA_FLAGS"] = f"{flags} {_ONE_THREAD_EACH}".strip()
+
+
+def _core_quotas() -> Iterator[int]:
+    """The cores' worth of time that a container, or any control group above us, allows on Linux."""
+    groups = {""}
+    with suppress(OSError, ValueError):
+        for line in _OWN_CGROUPS.read_text().splitlines():
+            _, controllers, name = line.split(":", 2)
+            if {"", "cpu"} & set(controllers.split(",")):
+                groups |= {str(group).lstrip("/") for group in (Path(name), *Path(name).parents)}
+    for group in groups:
+        second, first = _CGROUPS / group, _CGROUPS / "cpu" / group  # versions of the layout
+        for files in (
+            [second / "cpu.max"],
+            [first / f"cpu.cfs_{n}_us" for n in ("quota", "period")],
+        ):
+            with suppress(OSError, ValueError):  # no quota is "max" or -1
+                quota, period = map(int, " ".join(map(Path.read_text, files)).split())
+                if quota > 0:
+                    yield math.ceil(quota / period)
 
 
 def join_hosts(

@@ -18,6 +18,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16-be",
 }
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff]")
 _HEAD = 4096
 
 
@@ -49,10 +50,21 @@ def file_size(path: PathLike) -> int:
         status = Path(path).stat()
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from error
+    except ValueError as error:
+        raise InputError(f"{str(path)!r} is not a valid path: {error}") from error
     if not stat.S_ISREG(status.st_mode):
         kind = "a folder" if stat.S_ISDIR(status.st_mode) else "a pipe or a device"
         raise InputError(f"cannot read {path}: it is {kind}; name an ordinary file")
     return status.st_size
+
+
+def printable(name: str) -> str:
+    r"""A name that any file or figure can hold. Controls and undecoded bytes become escapes.
+
+    >>> print(printable("caf\udce9 µ\r"))
+    caf\xe9 µ\x0d
+    """
+    return _UNPRINTABLE.sub(lambda found: f"\\x{ord(found[0]) % 256:02x}", name)
 
 
 def looks_like_table(head: bytes) -> bool:

@@ -1,6 +1,7 @@
 """Checks on the numbers that describe a sweep."""
 
 import math
+from collections.abc import Sized
 from numbers import Integral
 from typing import Any
 
@@ -9,12 +10,17 @@ import numpy as np
 from jaxrx.common.errors import InputError
 from jaxrx.common.limits import MAX_SNR_DB, check_size
 
+_MOST_SNRS = 10_000
+
 
 def check_snr(snr_db: Any) -> list[float]:
     """The distinct SNRs in ascending order."""
+    is_long = isinstance(snr_db, range) and snr_db[_MOST_SNRS:]  # len() fails beyond 2**63
+    if is_long or (np.iterable(snr_db) and isinstance(snr_db, Sized) and len(snr_db) > _MOST_SNRS):
+        raise InputError(f"there are more SNRs than the limit of {_MOST_SNRS:,}; give fewer")
     try:
         values = np.unique(np.asarray(snr_db, float))
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise InputError(f"the SNRs must be numbers, in dB; got {snr_db!r}") from None
     if len(values) == 0 or not (abs(values) <= MAX_SNR_DB).all():
         raise InputError(

@@ -60,7 +60,7 @@ class Ledger:
     def point(self, label: str, snr_db: float) -> Point:
         """A started point's row of the results."""
         tally, link = self.tallies[label, snr_db], self.link
-        bits, symbols = link.bits_per_frame, link.symbols_per_frame * len(link.plan.data)
+        bits, symbols = link.bits_per_frame, link.grid.data_symbols * link.grid.data_tones
         kinds = {
             "fer": (tally.frame_errors, 1),
             "ber": (tally.bit_errors, bits),

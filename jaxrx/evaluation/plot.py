@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from jaxrx.common.plotting import line_style
+from jaxrx.common.text import printable
 from jaxrx.evaluation.metrics import RATES, Curve
 
 _TITLES = {
@@ -67,7 +68,7 @@ def _add_legend(axes: Axes) -> None:
     """List our curves whatever their labels, which come from file names, and then other lines."""
     ours = [line for line in axes.lines if line.get_gid() in (_CURVE, _BOUND)]
     handles = [*ours, *(line for line in axes.get_legend_handles_labels()[0] if line not in ours)]
-    labels = [str(handle.get_label()) for handle in handles]
+    labels = [printable(str(handle.get_label())) for handle in handles]
     if _tagged(axes, _LIMIT):
         handles.append(Line2D([], [], color="0.3", **_UPPER_LIMIT))
         labels.append("no errors: 95% upper limit")

@@ -1,5 +1,7 @@
 """Keeping a sweep in its folder. Every host makes these calls, and the first does the work."""
 
+import time
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from typing import Any
@@ -13,6 +15,7 @@ from jaxrx.evaluation.ledger import Ledger
 from jaxrx.storage.results import RunFolder, differences
 
 _PLOTS = ("error_rates.png", "error_rates.pdf")
+_PAUSES = (0.1, 0.4, 1.5, 3.0)  # seconds between tries of the last save
 
 
 def check_hosts_agree(settings: Mapping[str, Any]) -> None:
@@ -38,14 +41,33 @@ def resumed(ledger: Ledger, path: PathLike, settings: Mapping[str, Any]) -> Iter
         yield folder
 
 
-def save(ledger: Ledger, folder: RunFolder, *, plot: bool = False) -> None:
-    """Write the checkpoint and the results, if there are any yet."""
+def save(ledger: Ledger, folder: RunFolder) -> None:
+    """Write the checkpoint and the results so far. A failure only warns: the next save may work."""
+    try:
+        devices.from_first_host(lambda: folder.save(ledger.checkpoint(), ledger.results().points))
+    except InputError as error:
+        warnings.warn(
+            f"{error}; the sweep goes on and will try again", RuntimeWarning, stacklevel=4
+        )
+
+
+def save_last(ledger: Ledger, folder: RunFolder) -> None:
+    """Write all files and the plots, if there are results, waiting a little for one in use."""
 
     def write() -> None:
         results = ledger.results()
-        folder.save(ledger.checkpoint(), results.points)
-        if plot:
-            results.plot(*(folder.path / name for name in _PLOTS))
+        for pause in (*_PAUSES, None):
+            try:
+                folder.save(ledger.checkpoint(), results.points)
+                results.plot(*(folder.path / name for name in _PLOTS))
+                return
+            except InputError as error:
+                if pause is None:
+                    raise InputError(
+                        f"{error}; close any program that holds it, and repeat the run, which "
+                        "goes on from its last checkpoint"
+                    ) from error
+                time.sleep(pause)
 
     if ledger.tallies:
         devices.from_first_host(write)

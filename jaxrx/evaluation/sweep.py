@@ -126,7 +126,7 @@ def _run(steps: Iterator[bool], ledger: Ledger, folder: RunFolder | None, deadli
                 saving.save(ledger, folder)
                 next_save = now + _SECONDS_BETWEEN_SAVES
         if folder is not None:
-            saving.save(ledger, folder, plot=True)
+            saving.save_last(ledger, folder)
     if interrupted or pressed.is_set():
         raise KeyboardInterrupt
 

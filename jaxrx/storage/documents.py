@@ -18,6 +18,12 @@ from jaxrx.common.text import read_text
 
 Loaded = TypeVar("Loaded")
 
+_DEEPEST = 64  # tables and lists within each other
+_LARGEST = 10**300  # larger whole numbers can be neither printed nor made floats
+_DOTTED = re.compile(
+    rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{_DEEPEST}}}"""
+)
+
 
 class Table(BaseModel):
     """Keys with values of exactly their types. Letter case does not matter in a key."""
@@ -104,7 +110,7 @@ def read_json(path: PathLike) -> Any:
 
 def read_toml(path: PathLike) -> Any:
     """The content of a TOML file."""
-    return _read(path, "TOML", tomllib.loads)
+    return _read(path, "TOML", _parse_toml)
 
 
 def brief(value: Any) -> str:
@@ -119,13 +125,33 @@ def _read(path: PathLike, language: str, parse: Callable[[str], Any]) -> Any:
         raise InputError(f"{path} is empty")
     with naming(path):
         try:
-            return parse(text)
+            _check_values(content := parse(text))
+            return content
         except InputError:
             raise
         except RecursionError:
             raise InputError(f"not valid {language}: it is nested too deeply") from None
         except ValueError as error:
             raise InputError(f"not valid {language}: {error}{_quote_line(text, error)}") from None
+
+
+def _parse_toml(text: str) -> Any:
+    if _DOTTED.search(text):  # the parser's time and memory grow as the square of a key's parts
+        raise RecursionError
+    return tomllib.loads(text)
+
+
+def _check_values(value: Any, key: str = "a number", depth: int = 0) -> None:
+    if depth > _DEEPEST:
+        raise RecursionError
+    if isinstance(value, dict):
+        for name, item in value.items():
+            _check_values(item, name, depth + 1)
+    elif isinstance(value, list):
+        for item in value:
+            _check_values(item, key, depth + 1)
+    elif isinstance(value, int) and abs(value) > _LARGEST:
+        raise InputError(f"{key} is too large: it has over 300 digits")
 
 
 def _quote_line(text: str, error: ValueError) -> str:

@@ -1,6 +1,7 @@
 """results.csv, and the folder in which a run keeps it with its settings and checkpoint."""
 
 import csv
+import io
 import json
 import math
 from collections.abc import Iterable, Iterator, Mapping
@@ -14,11 +15,12 @@ from pydantic import TypeAdapter, ValidationError
 
 from jaxrx.common.errors import InputError
 from jaxrx.common.files import PathLike, naming, replacing
-from jaxrx.common.text import read_text
+from jaxrx.common.text import printable, read_text
 from jaxrx.storage.documents import Document, read_json
 
 _TABLE, _SETTINGS, _CHECKPOINT, _LOCK = "results.csv", "settings.json", "checkpoint.json", ".lock"
 _MOST_DIFFERENCES = 4  # named in a message
+_FORMULA = ("=", "+", "-", "@")  # a spreadsheet runs a cell that starts so
 _ROUNDING = 1e-5  # a parameter that is computed again on other hardware may move this much
 
 
@@ -59,8 +61,12 @@ class Point:
         return f"{rate:.2e}" if rate else f"<{getattr(self, f'{metric}_high'):.1e}"
 
 
+_POINT = TypeAdapter(Point)
+
+
 class _TableTag(Document):
     FORMAT = "jaxrx.results"
+    VERSION = 2  # of a row whose label has an apostrophe put before it; others have version 1
 
 
 class _Settings(Document):
@@ -82,7 +88,9 @@ def write_points(path: PathLike, points: Iterable[Point]) -> None:
         table = csv.writer(file, lineterminator="\n")
         table.writerow([*(field.name for field in fields(Point)), "format", "version"])
         for point in points:
-            table.writerow([*map(_cell, astuple(point)), _TableTag.FORMAT, _TableTag.VERSION])
+            label, cells = printable(point.receiver), map(_cell, astuple(point)[1:])
+            is_formula = label.lstrip().startswith(_FORMULA)
+            table.writerow(["'" * is_formula + label, *cells, _TableTag.FORMAT, 1 + is_formula])
 
 
 def _table_in(path: PathLike) -> Path:
@@ -96,26 +104,32 @@ def _cell(value: Any) -> Any:
 def read_points(path: PathLike) -> tuple[Point, ...]:
     """The rows of a CSV file, or of the one in a run's folder."""
     path = _table_in(path)
-    rows = csv.DictReader(read_text(path).splitlines(keepends=True))
-    parse = TypeAdapter(Point).validate_python
-    points = []
+    rows = csv.DictReader(io.StringIO(read_text(path)))
     with naming(path):
-        if "receiver" not in (rows.fieldnames or ()):
-            raise InputError("this is not a results.csv: its first line has no column 'receiver'")
-        for row in rows:
-            version = row.get("version") or "1"
-            _TableTag.parse(
-                {
-                    "format": row.get("format") or _TableTag.FORMAT,
-                    "version": int(version) if version.isdecimal() else version,
-                }
-            )
-            try:
-                points.append(parse({key: value for key, value in row.items() if key}))
-            except ValidationError as error:
-                column = error.errors()[0]["loc"][0]
-                raise InputError(f"line {rows.line_num} has no valid {column}") from None
-    return tuple(points)
+        try:
+            if "receiver" not in (rows.fieldnames or ()):
+                raise InputError(
+                    "this is not a results.csv: its first line has no column 'receiver'"
+                )
+            return tuple(_point(row, rows.line_num) for row in rows)
+        except csv.Error as error:
+            raise InputError(f"line {rows.reader.line_num} is not valid CSV: {error}") from None
+
+
+def _point(row: dict[str, Any], line: int) -> Point:
+    version = row.get("version") or "1"
+    tag = _TableTag.parse(
+        {
+            "format": row.get("format") or _TableTag.FORMAT,
+            "version": int(version) if version.isdecimal() and len(version) < 10 else version,
+        }
+    )
+    if tag.version == 2 and row["receiver"]:
+        row["receiver"] = row["receiver"].removeprefix("'")
+    try:
+        return _POINT.validate_python({key: value for key, value in row.items() if key})
+    except ValidationError as error:
+        raise InputError(f"line {line} has no valid {error.errors()[0]['loc'][0]}") from None
 
 
 class RunFolder:

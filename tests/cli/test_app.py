@@ -1,4 +1,5 @@
 import json
+import os
 from pathlib import Path
 
 import numpy as np
@@ -46,6 +47,16 @@ def test_a_second_run_reuses_compiled_code(python):
     assert "cache_hits" not in python("-c", COMPILE).out
     assert any(Path("cache/jaxrx/compiled").iterdir())
     assert "cache_hits" in python("-c", COMPILE).out
+
+
+def test_the_cache_drops_what_was_used_longest_ago(python):
+    (folder := Path("cache/jaxrx/compiled")).mkdir(parents=True)
+    for name, used in {"b": 3e8, "old": 1e8, "a": 2e8}.items():
+        with (folder / f"{name}-cache").open("wb") as entry:
+            entry.truncate(200 * 2**20)
+        os.utime(entry.name, (used, 0))
+    python("-c", "from jaxrx.cli.cache import keep_compiled_code; keep_compiled_code()")
+    assert sorted(path.name for path in folder.iterdir()) == ["a-cache", "b-cache"]
 
 
 def test_the_users_own_cache_comes_first_and_need_not_be_writable(python, monkeypatch):

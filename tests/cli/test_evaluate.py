@@ -149,3 +149,13 @@ def test_mistakes_are_named_and_leave_nothing(run, words, message):
 def test_a_file_is_no_folder(run):
     assert "cannot write" in run(f"{SWEEP} --out link.toml").refusal
     assert Path("link.toml").read_text() == LINK
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such names")
+def test_a_receiver_file_whose_name_is_not_utf8_gets_a_label(run, monkeypatch):
+    link, noise = jaxrx.load_link("link.toml"), jaxrx.load_noise("awgn")
+    jaxrx.save_receiver("caf\udce9.json", jaxrx.make_receiver("dft", link, noise))
+    calls = []
+    monkeypatch.setattr(jaxrx, "evaluate", lambda *given, **_: calls.append(given) or Results(()))
+    run("evaluate link.toml --noise awgn --receivers caf\udce9.json --snr 0 --out run")
+    assert list(calls[0][2]) == [r"caf\xe9"]

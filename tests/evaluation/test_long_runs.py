@@ -1,3 +1,4 @@
+import itertools
 import shutil
 import signal
 from pathlib import Path
@@ -55,6 +56,26 @@ class TestFolder:
             runs += 1
         assert runs > 4
         assert results == sweep(errors=30, out=None)
+
+    @pytest.mark.parametrize("failures", [1, 4, 10**6])
+    def test_a_file_in_use_does_not_end_the_sweep(self, sweep, tmp_path, monkeypatch, failures):
+        replace, tries = Path.replace, itertools.count()
+
+        def held_open(path, target):
+            if target.name == "results.csv" and next(tries) < failures:
+                raise PermissionError(13, "Access is denied")
+            return replace(path, target)
+
+        with monkeypatch.context() as patch, pytest.warns(RuntimeWarning, match="goes on"):
+            patch.setattr(Path, "replace", held_open)
+            patch.setattr("time.sleep", lambda _: None)
+            if failures < 10:
+                assert sweep() == Results.load(tmp_path)
+            else:
+                with pytest.raises(InputError, match="close any program"):
+                    sweep()
+        monkeypatch.delattr(Simulation, "step")
+        assert sweep().complete
 
     def test_a_finished_run_is_only_reported(self, sweep, monkeypatch, capsys):
         first = sweep()
@@ -122,3 +143,9 @@ class TestFolder:
         assert resumed["dft", 11].information == unbroken["dft", 11].information
         assert np.isnan(Results.load(tmp_path)["dft", 10].information)
         assert np.isnan(sweep()["dft", 10].information)
+
+
+@pytest.mark.parametrize("snr_db", [range(10**10), range(10**30), [0] * 10_001])
+def test_too_many_snrs_are_refused_before_they_are_listed(sweep, snr_db):
+    with pytest.raises(InputError, match="more SNRs than the limit"):
+        sweep(snr_db=snr_db)

@@ -1,6 +1,7 @@
 import csv
 import dataclasses
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -67,7 +68,8 @@ def test_csv_has_the_promised_columns_and_loses_nothing(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("jaxrx.results,1", "jaxrx.results,2", "newer jaxrx"),
+        ("jaxrx.results,1", "jaxrx.results,3", "newer jaxrx"),
+        pytest.param("slow,10.0", "x" * 200_000, "line 3 is not valid CSV", id="long field"),
         ("slow,10.0", "slow,ten", "line 3 has no valid snr_db"),
         ("receiver,", "name,", "not a results.csv"),
     ],
@@ -97,3 +99,26 @@ def test_labels_are_printed_as_they_are(tmp_path):
     Results((*points("_mine", [0.1]), *points(r"$\oops$", [0.0]))).draw(axes)
     axes.figure.savefig(tmp_path / "odd.png", dpi=20)
     assert axes.get_legend().get_texts()[0].get_text() == "_mine"
+
+
+@pytest.mark.parametrize(
+    "label", ["=1+1", "-3 dB", " @x", "+", "'=kept", "a\u2028b\x85c", "two\nlines"]
+)
+def test_any_label_comes_back_and_none_is_a_formula(tmp_path, label):
+    (results := Results(tuple(points(label, [0.1])))).save(tmp_path)
+    assert Results.load(tmp_path) == results
+    with (tmp_path / "results.csv").open(encoding="utf-8", newline="") as file:
+        (row,) = csv.DictReader(file)
+    assert row["receiver"].strip()[0] not in "=+-@"
+    assert row["version"] == ("1" if row["receiver"] == label else "2")
+
+
+def test_a_label_that_text_cannot_hold_is_escaped(tmp_path):
+    (results := Results(tuple(points("caf\udce9\0", [0.1])))).save(tmp_path)
+    assert Results.load(tmp_path).labels == [r"caf\xe9\x00"]
+    assert results.plot(tmp_path / "a.svg").axes[0].get_legend().texts[0].get_text()[:4] == "caf\\"
+
+
+def test_the_sample_of_version_2_loads():
+    results = Results.load(Path(__file__).parents[1] / "samples" / "results-v2.csv")
+    assert (results.labels, results["=1+1", 10].information) == (["=1+1"], 0.9967)
