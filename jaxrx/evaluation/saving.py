@@ -12,7 +12,8 @@ from jaxrx.common import devices
 from jaxrx.common.errors import InputError
 from jaxrx.common.files import PathLike
 from jaxrx.evaluation.ledger import Ledger
-from jaxrx.storage.results import RunFolder, differences
+from jaxrx.storage.results import RunFolder
+from jaxrx.storage.settings import differences
 
 _PLOTS = ("error_rates.png", "error_rates.pdf")
 _PAUSES = (0.1, 0.4, 1.5, 3.0)  # seconds between tries of the last save

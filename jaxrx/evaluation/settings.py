@@ -1,54 +1,105 @@
 """All that decides a run's counts, as plain values that can be stored and compared."""
 
 import dataclasses
+import functools
 import hashlib
-from collections.abc import Iterator, Mapping
+import inspect
+from collections.abc import Iterator, Mapping, Set
+from enum import Enum
+from operator import attrgetter
 from typing import Any
 
 import jax
 import numpy as np
 
+from jaxrx.evaluation.vocabulary import VOCABULARY, Entry
 from jaxrx.link import Link
 from jaxrx.noise import Noise
 from jaxrx.receivers import Detector
+from jaxrx.storage.settings import KIND, flatten
 
 _MOST_VALUES = 2048  # of an array that is written out; a longer one is known by its digest
 
 
 def describe_run(
-    link: Link, noise: Noise | tuple[Noise, Noise], receivers: Mapping[str, Detector], **others: Any
+    link: Link, noise: Noise, receivers: Mapping[str, Detector], **others: Any
 ) -> dict[str, Any]:
-    """The settings of a run, each under its dotted path."""
-    settings = {
-        **others,
-        "precision": jax.dtypes.canonicalize_dtype(float).name,
-        "receivers": list(receivers),
-        **dict(_describe("link", link)),
-        **dict(_describe("noise", noise)),
+    """The settings of a run, each under its dotted key."""
+    precision = jax.dtypes.canonicalize_dtype(float).name
+    run = {**others, "precision": precision, "link": link, "noise": noise, "receivers": receivers}
+    return flatten(_describe(run))
+
+
+def _describe(value: Any, within: tuple[int, ...] = ()) -> Any:
+    """A JSON value, or a tree of them. `within` are the objects that hold this one."""
+    if value is None or isinstance(value, bool | int | str):
+        return value
+    if _is_numeric(value):
+        return _numbers(value)
+    if isinstance(value, tuple | list) and all(isinstance(item, str) for item in value):
+        return list(value)
+    if id(value) in within:
+        return "itself"
+    return {str(key): _describe(part, (*within, id(value))) for key, part in _parts(value).items()}
+
+
+def _parts(value: Any) -> Mapping[Any, Any]:
+    if isinstance(value, Mapping):
+        return value
+    if isinstance(value, tuple | list):
+        return dict(enumerate(value))
+    if not dataclasses.is_dataclass(value) or inspect.isclass(value):
+        return _foreign_parts(value)
+    kind, keys, covers = VOCABULARY.get(type(value), Entry(type(value).__name__, {}))
+    paths = {*covers.split(), *(source for source in keys.values() if isinstance(source, str))}
+    named = {
+        key: (attrgetter(source) if isinstance(source, str) else source)(value)
+        for key, source in keys.items()
     }
-    for label, receiver in receivers.items():
-        # The parts that a receiver shares with the simulation are not written twice.
-        prefix = f"receivers.{label}."
-        for path, value in _describe(prefix[:-1], receiver):
-            if not path.startswith(f"{prefix}link") or settings.get(path[len(prefix) :]) != value:
-                settings[path] = value
-    return settings
+    others = {f"{path}_" if path in named else path: part for path, part in _unnamed(value, paths)}
+    return {KIND: kind, **named, **others}
 
 
-def _describe(path: str, value: Any) -> Iterator[tuple[str, Any]]:
-    if dataclasses.is_dataclass(value):
-        yield path, type(value).__name__
-        for field in dataclasses.fields(value):
-            yield from _describe(f"{path}.{field.name}", getattr(value, field.name))
-    elif value is None or isinstance(value, bool | int | str):
-        yield path, value
-    elif _is_numeric(value):
-        yield path, _numbers(np.asarray(value))
-    elif isinstance(value, tuple | list | Mapping):
-        for key, item in value.items() if isinstance(value, Mapping) else enumerate(value):
-            yield from _describe(f"{path}.{key}", item)
-    else:
-        yield path, getattr(value, "__qualname__", type(value).__qualname__)
+def _unnamed(module: Any, paths: Set[str], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """The fields, at any depth, that these dotted `paths` do not account for.
+
+    Ours are left out at their defaults, which never change. A user may edit theirs between runs.
+    """
+    is_ours = type(module).__module__.startswith("jaxrx.")
+    for field in dataclasses.fields(module):
+        path, value = prefix + field.name, getattr(module, field.name)
+        if path in paths:
+            continue
+        if any(other.startswith(f"{path}.") for other in paths):
+            yield from _unnamed(value, paths, f"{path}.")
+        elif not (is_ours and _is_default(field, value)):
+            yield path, value
+
+
+def _is_default(field: dataclasses.Field, value: Any) -> bool:
+    default = field.default_factory() if callable(field.default_factory) else field.default
+    return default is not dataclasses.MISSING and _describe(default) == _describe(value)
+
+
+def _foreign_parts(value: Any) -> dict[str, Any]:
+    """What a user's module may hold besides arrays and modules: mostly functions."""
+    name = {KIND: getattr(value, "__qualname__", type(value).__qualname__)}
+    if isinstance(value, functools.partial):
+        return name | {"function": value.func, "arguments": value.args, **value.keywords}
+    if isinstance(value, Set):
+        return name | {"members": sorted(map(repr, value))}
+    if inspect.ismethod(value):
+        return name | {"self": value.__self__}
+    if inspect.isfunction(value) and "<" in value.__qualname__:  # its name does not tell it apart
+        code, cells = value.__code__, inspect.getclosurevars(value).nonlocals
+        constants = [each for each in code.co_consts if not inspect.iscode(each)]
+        body = [np.frombuffer(code.co_code, np.uint8), code.co_names, constants]
+        return name | {"body": body, "defaults": value.__defaults__, **cells}
+    if hasattr(value, "__qualname__"):
+        return name
+    if hasattr(value, "__dict__") and not (isinstance(value, Enum) or inspect.ismodule(value)):
+        return name | vars(value)
+    return name | {"value": repr(value).split(" at 0x")[0]}
 
 
 def _is_numeric(value: Any) -> bool:
@@ -57,8 +108,11 @@ def _is_numeric(value: Any) -> bool:
     return isinstance(value, float | complex | np.generic | np.ndarray | jax.Array)
 
 
-def _numbers(array: np.ndarray) -> Any:
+def _numbers(values: Any) -> Any:
     """The values as a flat list, if there are few and JSON can hold them; otherwise a digest."""
+    if isinstance(values, jax.Array) and jax.dtypes.issubdtype(values.dtype, jax.dtypes.prng_key):
+        values = jax.random.key_data(values)
+    array = np.asarray(values)
     if np.iscomplexobj(array):
         array = np.ascontiguousarray(array).view(array.real.dtype)
     if array.size <= _MOST_VALUES and np.isfinite(array).all():

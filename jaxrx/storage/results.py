@@ -2,7 +2,6 @@
 
 import csv
 import io
-import json
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -17,11 +16,10 @@ from jaxrx.common.errors import InputError
 from jaxrx.common.files import PathLike, naming, replacing
 from jaxrx.common.text import printable, read_text
 from jaxrx.storage.documents import Document, read_json
+from jaxrx.storage.settings import WithSettings
 
 _TABLE, _SETTINGS, _CHECKPOINT, _LOCK = "results.csv", "settings.json", "checkpoint.json", ".lock"
-_MOST_DIFFERENCES = 4  # named in a message
 _FORMULA = ("=", "+", "-", "@")  # a spreadsheet runs a cell that starts so
-_ROUNDING = 1e-5  # a parameter that is computed again on other hardware may move this much
 
 
 @dataclass(frozen=True)
@@ -69,10 +67,8 @@ class _TableTag(Document):
     VERSION = 2  # of a row whose label has an apostrophe put before it; others have version 1
 
 
-class _Settings(Document):
+class _Settings(WithSettings):
     FORMAT = "jaxrx.settings"
-
-    settings: dict[str, Any]
 
 
 class _Checkpoint(Document):
@@ -171,12 +167,11 @@ class RunFolder:
     def _saved_tallies(self) -> list[dict[str, Any]]:
         present = {name for name in (_TABLE, _SETTINGS, _CHECKPOINT) if (self.path / name).exists()}
         if _SETTINGS in present:
-            stored = self._read(_Settings, _SETTINGS).settings
-            if changes := differences(stored, self._settings):
-                raise InputError(
-                    f"{self.path} holds a run with other settings: {changes}. Repeat those "
-                    "settings to resume it, or choose another folder"
-                )
+            stored = self._read(_Settings, _SETTINGS)
+            with naming(self.path / _SETTINGS):
+                objection = stored.objection(self._settings)
+            if objection:
+                raise InputError(f"{self.path} {objection}, or choose another folder")
         if present <= {_SETTINGS}:
             return []
         if missing := {_SETTINGS, _CHECKPOINT} - present:
@@ -190,35 +185,3 @@ class RunFolder:
         content = read_json(self.path / name)
         with naming(self.path / name):
             return kind.parse(content)
-
-
-def differences(there: Mapping[str, Any], here: Mapping[str, Any]) -> str:
-    """In words, how two runs' settings differ; empty if they do not.
-
-    >>> differences({"seed": 0, "snr_db": [5.0]}, {"seed": 1, "snr_db": [5.0]})
-    'seed is 0 there and 1 here'
-    """
-    keys = [key for key in {**here, **there} if not _is_same(there.get(key), here.get(key))]
-    outermost = [key for key in keys if not any(key.startswith(f"{other}.") for other in keys)]
-    changes = [
-        f"{key} is {_brief(there.get(key))} there and {_brief(here.get(key))} here"
-        for key in outermost[:_MOST_DIFFERENCES]
-    ]
-    more = len(outermost) - len(changes)
-    return "; ".join(changes) + (f"; and {more} more" if more else "")
-
-
-def _is_same(one: Any, other: Any) -> bool:
-    if isinstance(one, list) and isinstance(other, list):
-        return len(one) == len(other) and all(map(_is_same, one, other))
-    if isinstance(one, float) and isinstance(other, float):
-        return math.isclose(one, other, rel_tol=_ROUNDING)
-    return one == other
-
-
-def _brief(value: Any) -> str:
-    if isinstance(value, list):
-        return f"[{', '.join(map(_brief, value[:12]))}{', ...' if value[12:] else ''}]"
-    if value is None:
-        return "not set"
-    return f"{value:.6g}" if isinstance(value, float) else json.dumps(value, ensure_ascii=False)

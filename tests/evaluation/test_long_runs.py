@@ -93,8 +93,8 @@ class TestFolder:
             "stop_below": {"stop_below": 0.1},
             r'receivers is \["dft"\] there and \["mine"\] here': {"receivers": {"mine": dft}},
             "receivers.dft.noise": {"receivers": dft.scaled(1.01)},
-            "noise.log_steps": {"noise": noise.scaled(2)},
-            'noise is "GaussianMixture" there': {"noise": jaxrx.NoiseReplay(np.ones(99) * 1j)},
+            "noise.variances": {"noise": noise.scaled(2)},
+            'noise is "mixture" there': {"noise": jaxrx.NoiseReplay(np.ones(99) * 1j)},
             "cyclic_prefix": {"link": jaxrx.Link(tones=16, cyclic_prefix=1), "receivers": "dft"},
         }
         for message, changes in others.items():
@@ -132,6 +132,17 @@ class TestFolder:
         checkpoint = tmp_path / "checkpoint.json"
         checkpoint.write_text(checkpoint.read_text().replace(old, new))
         with pytest.raises(InputError, match=message):
+            sweep()
+
+    def test_a_run_stored_in_version_2_resumes(self, sweep, tmp_path):
+        shutil.copytree(SAMPLES / "run-v1", tmp_path, dirs_exist_ok=True)
+        shutil.copy(SAMPLES / "settings-v2.json", tmp_path / "settings.json")
+        assert [p.bit_errors for p in sweep()] == [p.bit_errors for p in sweep(out=None)]
+
+    def test_damaged_settings_of_version_1_are_refused(self, sweep, tmp_path):
+        text = (SAMPLES / "run-v1" / "settings.json").read_text()
+        (tmp_path / "settings.json").write_text(text.replace("log_steps", "steps"))
+        with pytest.raises(InputError, match=r"settings\.json: its settings are damaged"):
             sweep()
 
     def test_a_run_stored_in_version_1_resumes(self, sweep, tmp_path):

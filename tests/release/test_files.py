@@ -58,7 +58,20 @@ def test_receive_writes_the_same_arrays(tmp_path):
         np.testing.assert_array_equal(new["llr"] < 0, old["bits"])
 
 
-@pytest.mark.parametrize("name", survey.FINISHED)
+def test_a_run_is_refused_if_its_receivers_now_count_otherwise(tmp_path):
+    """If this fails, give what changed a new kind in `evaluation/vocabulary.py`."""
+    folder = shutil.copytree(PINS / "run-ep", tmp_path / "run")
+    try:
+        stored = survey.evaluate("ep", out=folder)
+    except jaxrx.InputError as error:
+        assert "other settings: receivers." in str(error)
+        assert jaxrx.Results.load(folder).complete
+    else:
+        fresh = survey.evaluate("ep")
+        assert [p.nmse_db for p in fresh] == pytest.approx([p.nmse_db for p in stored], abs=0.01)
+
+
+@pytest.mark.parametrize("name", ["baselines", "paper"])
 def test_a_finished_run_is_recognised(name, tmp_path, capsys):
     folder = shutil.copytree(PINS / f"run-{name}", tmp_path / "run")
     results = survey.evaluate(name, out=folder, progress=True)

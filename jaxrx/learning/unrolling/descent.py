@@ -27,7 +27,7 @@ from jaxrx.learning.unrolling.trainer import Trainer
 from jaxrx.learning.unrolling.training import Training
 from jaxrx.noise import Noise
 from jaxrx.receivers import Detector, TurboReceiver
-from jaxrx.storage.training import Progress, read_checkpoint, write_checkpoint
+from jaxrx.storage.training import Progress, Sizes, read_checkpoint, write_checkpoint
 
 _BATCH_TONES = 2**15
 _VALIDATIONS = 10  # in a run, after the one of the start
@@ -72,9 +72,11 @@ def train(
     def batches(part: Noise, stream: int) -> Batches:
         return Batches(receiver, part, factors, LOSSES[loss], batch_size, seed, stream)
 
-    options = {"learn": list(groups), "loss": loss, "steps": steps, "batch_size": batch_size}
+    sizes = parameters.sizes(receiver)
+    learned = [group for group in groups if sizes[group]]
+    options = {"learn": learned, "loss": loss, "steps": steps, "batch_size": batch_size}
     options |= {"learning_rate": float(learning_rate), "seed": seed, "snr_db": snrs}
-    settings = describe_run(link, (seen, unseen), {"start": receiver}, **options)
+    settings = describe_run(link, seen, {"start": receiver}, validation=unseen, **options)
     check_hosts_agree(settings)
     trainer = Trainer(
         batches(seen, TRAINING),
@@ -85,12 +87,12 @@ def train(
         learning_rate,
     )
     say = _say if progress and devices.is_first_host() else lambda _: None
-    if state := _resume(checkpoint, settings):
+    if state := _resume(checkpoint, settings, sizes):
         say(f"resuming from {checkpoint} at step {len(state.losses)} of {steps}")
     else:
         offsets = parameters.first_offsets(receiver, groups)
         state = trainer.begin(offsets, parameters.selection(receiver, ["variances"]))
-    _descend(trainer, state, lambda: _save(checkpoint, settings, state), say)
+    _descend(trainer, state, lambda: _save(checkpoint, settings, state, sizes), say)
     return _conclude(trainer, state, receiver, noise)
 
 
@@ -133,18 +135,20 @@ def _say(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
 
 
-def _resume(path: PathLike | None, settings: Mapping[str, Any]) -> Progress | None:
+def _resume(path: PathLike | None, settings: Mapping[str, Any], sizes: Sizes) -> Progress | None:
     def read() -> dict[str, Any] | None:
-        found = None if path is None else read_checkpoint(path, settings)
+        found = None if path is None else read_checkpoint(path, settings, sizes)
         return None if found is None else found.model_dump()
 
     values = devices.from_first_host(read)
     return None if values is None else Progress(**values)
 
 
-def _save(path: PathLike | None, settings: Mapping[str, Any], state: Progress) -> None:
+def _save(
+    path: PathLike | None, settings: Mapping[str, Any], state: Progress, sizes: Sizes
+) -> None:
     if path is not None:
-        devices.from_first_host(lambda: write_checkpoint(path, settings, state))
+        devices.from_first_host(lambda: write_checkpoint(path, settings, state, sizes))
 
 
 def _conclude(trainer: Trainer, state: Progress, start: TurboReceiver, noise: Noise) -> Training:

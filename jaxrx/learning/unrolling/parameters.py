@@ -64,10 +64,14 @@ def moved(receiver: TurboReceiver, offsets: Offsets) -> TurboReceiver:
     return eqx.tree_at(_leaves, receiver, unravel(start + offsets))
 
 
+def sizes(receiver: TurboReceiver) -> dict[str, int]:
+    """The number of offsets in each group, in their order. A checkpoint stores them by group."""
+    return {name: sum(leaf.size for leaf in leaves(receiver)) for name, leaves in _LEAVES.items()}
+
+
 def selection(receiver: TurboReceiver, groups: Iterable[str]) -> Bool[np.ndarray, " parameters"]:
     """True for the offsets that belong to these groups."""
-    sizes = [sum(leaf.size for leaf in leaves(receiver)) for leaves in _LEAVES.values()]
-    return np.repeat(np.isin(list(_LEAVES), list(groups)), sizes)
+    return np.repeat(np.isin(list(_LEAVES), list(groups)), list(sizes(receiver).values()))
 
 
 def first_offsets(receiver: TurboReceiver, groups: Iterable[str]) -> Offsets:

@@ -1,0 +1,94 @@
+"""A run's settings: values under dotted keys, which a resumed run must repeat."""
+
+import json
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from jaxrx.common.errors import InputError
+from jaxrx.storage.documents import Document
+from jaxrx.storage.settings_v1 import KIND, upgrade
+
+_MOST_DIFFERENCES = 4  # named in a message
+_ROUNDING = 1e-5  # a parameter that is computed again on other hardware may move this much
+
+
+class WithSettings(Document):
+    """A file that holds a run's settings."""
+
+    VERSION = 2
+
+    settings: dict[str, Any]
+
+    def current_settings(self) -> dict[str, Any]:
+        """The settings under today's keys."""
+        if self.version != 1:
+            return self.settings
+        try:
+            return flatten(upgrade(self.settings))
+        except (KeyError, TypeError, ValueError, AttributeError):
+            raise InputError("its settings are damaged") from None
+
+    def objection(self, settings: Mapping[str, Any]) -> str:
+        """Why a run with these `settings` cannot go on from this file; empty if it can."""
+        if not (changes := differences(self.current_settings(), settings)):
+            return ""
+        if self.version == 1 and "receivers." in changes:
+            changes += ". It was begun by jaxrx 0.1, whose receivers may differ from today's"
+        return f"holds a run with other settings: {changes}. Repeat those settings to resume it"
+
+
+def flatten(run: Mapping[str, Any]) -> dict[str, Any]:
+    """Nested settings under dotted keys. A table's own key holds its kind.
+
+    What is not set is left out, and so is a receiver's link where it is the run's.
+
+    >>> flatten({"link": {KIND: "link", "tones": 8, "code": None}, "receivers": {"ep": {}}})
+    {'link': 'link', 'link.tones': 8, 'receivers': ['ep']}
+    """
+
+    def entries(key: str, value: Any) -> Iterator[tuple[str, Any]]:
+        if not isinstance(value, Mapping):
+            if not (value is None or value is False or value == []):
+                yield key, value
+        elif key == "link" or not _is_same(value, run["link"]):
+            for name, item in value.items():
+                yield from entries(key if name == KIND else f"{key}.{name}", item)
+
+    labelled = {f"receivers.{label}": each for label, each in run["receivers"].items()}
+    parts = {**run, "receivers": list(run["receivers"]), **labelled}
+    return dict(entry for key, value in parts.items() for entry in entries(key, value))
+
+
+def differences(there: Mapping[str, Any], here: Mapping[str, Any]) -> str:
+    """In words, how two runs' settings differ; empty if they do not.
+
+    >>> differences({"seed": 0, "snr_db": [5.0]}, {"seed": 1, "snr_db": [5.0]})
+    'seed is 0 there and 1 here'
+    """
+    keys = [key for key in {**here, **there} if not _is_same(there.get(key), here.get(key))]
+    outermost = [key for key in keys if not any(key.startswith(f"{other}.") for other in keys)]
+    changes = [
+        f"{key} is {_brief(there.get(key))} there and {_brief(here.get(key))} here"
+        for key in outermost[:_MOST_DIFFERENCES]
+    ]
+    more = len(outermost) - len(changes)
+    return "; ".join(changes) + (f"; and {more} more" if more else "")
+
+
+def _is_same(one: Any, other: Any) -> bool:
+    if isinstance(one, Mapping) and isinstance(other, Mapping):
+        return all(_is_same(one.get(key), other.get(key)) for key in {*one, *other})
+    if isinstance(one, list) and isinstance(other, list):
+        return len(one) == len(other) and all(map(_is_same, one, other))
+    if isinstance(one, float) and isinstance(other, float):
+        return math.isclose(one, other, rel_tol=_ROUNDING)
+    return one == other
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_brief, value[:12]))}{', ...' if value[12:] else ''}]"
+    if value is None:
+        return "not set"
+    return f"{value:.6g}" if isinstance(value, float) else json.dumps(value, ensure_ascii=False)
