@@ -2,6 +2,7 @@ from .captures import Capture as Capture
 from .captures import read_capture as read_capture
 from .captures import to_baseband as to_baseband
 from .captures.plot import plot_capture as plot_capture
+from .codes import ConvolutionalCode as ConvolutionalCode
 from .codes import Decoding as Decoding
 from .codes import LDPCCode as LDPCCode
 from .codes import LDPCDecoder as LDPCDecoder

@@ -137,10 +137,13 @@ def _show_estimate(
 
 def _show_statuses(statuses: "np.ndarray", link: "jaxrx.Link") -> None:
     frames, bits = len(statuses), len(statuses) * link.bits_per_frame
-    checked = "; all parity checks are met" if link.code and not statuses.any() else ""
+    has_checks = isinstance(link.code, jaxrx.LDPCCode)
+    checked = "; all parity checks are met" if has_checks and not statuses.any() else ""
     console.say(f"Received {console.count(frames, 'frame')}, {bits:,} bits{checked}.")
     faults = {
-        jaxrx.Status.CHECKS_FAILED: "failed their parity checks, so they hold errors",
+        jaxrx.Status.CHECKS_FAILED: "failed their parity checks, so they hold errors"
+        if has_checks
+        else "left the decoder in doubt, so they may hold errors",
         jaxrx.Status.NON_FINITE: "went non-finite, so their LLRs are NaN and their bits unknown",
     }
     for status, fault in faults.items():

@@ -1,7 +1,8 @@
 """Error-correcting codes: their contract, encoding and soft-in soft-out decoding."""
 
 from jaxrx.codes.contract import Code, Decoder, Decoding
+from jaxrx.codes.convolutional.code import ConvolutionalCode
 from jaxrx.codes.ldpc.code import LDPCCode
 from jaxrx.codes.ldpc.decoder import LDPCDecoder
 
-__all__ = ["Code", "Decoder", "Decoding", "LDPCCode", "LDPCDecoder"]
+__all__ = ["Code", "ConvolutionalCode", "Decoder", "Decoding", "LDPCCode", "LDPCDecoder"]

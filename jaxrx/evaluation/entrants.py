@@ -2,8 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-import jax
-import numpy as np
+import equinox as eqx
 
 from jaxrx.common.errors import InputError
 from jaxrx.link import Link
@@ -61,6 +60,4 @@ def _build(given: Entrant, link: Link, noise: Noise) -> Detector:
 def _send_alike(one: Link, other: Link) -> bool:
     """Whether the transmitters are equal. A receiver may assume another channel or decoder."""
     formats = [(link.grid, link.constellation, link.cyclic_prefix) for link in (one, other)]
-    codes = [jax.tree.leaves(link.code) for link in (one, other)]
-    same_code = len(codes[0]) == len(codes[1]) and all(map(np.array_equal, *codes))
-    return formats[0] == formats[1] and same_code
+    return formats[0] == formats[1] and bool(eqx.tree_equal(one.code, other.code))

@@ -6,11 +6,10 @@ from typing import Annotated, Any
 
 from pydantic import Discriminator, Field, Tag
 
-from jaxrx.codes import LDPCCode, LDPCDecoder
 from jaxrx.common.errors import InputError
 from jaxrx.common.files import PathLike, naming
 from jaxrx.link import LINK_PRESETS, Link, Placement
-from jaxrx.storage.alist import load_alist
+from jaxrx.storage.code import CodeTable
 from jaxrx.storage.documents import Document, Table, preset_or_file, read_toml
 
 
@@ -89,41 +88,19 @@ class _Channel(Table):
         return dict(self) | {"fading": fading, "taps": _complex(self.taps)}
 
 
-class _Code(Table):
-    alist: str | None = None
-    length: int | None = None
-    rate: float | None = None
-    seed: int | None = None
-    iterations: int | None = None
-    rule: str | None = None
-
-    def build(self, folder: Path) -> LDPCCode:
-        if self.alist is not None and (self.length, self.rate, self.seed) == (None, None, None):
-            return load_alist(folder / self.alist.replace("\\", "/"))
-        if self.alist is None and self.length is not None and self.rate is not None:
-            return LDPCCode.construct(self.length, self.rate, seed=self.seed or 0)
-        raise InputError("[code] needs either alist alone, or length and rate (and perhaps seed)")
-
-    def decoder(self) -> LDPCDecoder:
-        settings: dict[str, Any] = {"iterations": self.iterations}
-        settings["rule"] = self.rule and self.rule.strip().lower()
-        return LDPCDecoder(**{key: value for key, value in settings.items() if value is not None})
-
-
 class _LinkFile(Document):
     FORMAT = "jaxrx.link"
     VERSION = 2
 
     ofdm: _Ofdm
     channel: _Channel | None = None
-    code: _Code | None = None
+    code: CodeTable | None = None
 
     def build(self, folder: Path) -> Link:
         return Link(
             **self.ofdm.arguments(),
             **(self.channel.arguments() if self.channel else {}),
-            decoder=self.code.decoder() if self.code else None,
-            code=self.code.build(folder) if self.code else None,
+            **(self.code.arguments(folder) if self.code else {}),
         )
 
 

@@ -12,6 +12,7 @@ from jaxrx.common.files import PathLike, naming
 from jaxrx.inference.schedule import Schedule
 from jaxrx.link import Link
 from jaxrx.receivers import RECEIVER_NAMES, Receiver, TurboReceiver, make_receiver
+from jaxrx.storage.code import describe_code
 from jaxrx.storage.documents import Document, Table, brief, read_json
 from jaxrx.storage.noise import NoiseTable, describe_noise, rounded
 
@@ -85,7 +86,7 @@ class _ReceiverFile(Document):
 
 
 def _describe_link(link: Link) -> dict[str, Any]:
-    """All of a link that tuning depends on. Of its code, that is the size."""
+    """All of a link that tuning depends on."""
     plan, code, profile = link.plan, link.code, link.power_delay_profile
     grid, channel = link.grid, link.channel
     basics = {
@@ -96,7 +97,7 @@ def _describe_link(link: Link) -> dict[str, Any]:
         "pilots": list(plan.pilots),
         "pilot_values": None if set(plan.pilot_values) <= {1} else _pairs(plan.pilot_values),
         "power_delay_profile": None if profile is None else list(profile),
-        "code": None if code is None else {"length": code.length, "dimension": code.dimension},
+        "code": None if code is None else describe_code(code),
     }
     further = {
         "data_symbols": grid.data_symbols if code is None and grid.data_symbols > 1 else None,
@@ -127,6 +128,9 @@ def _check_fit(saved: Mapping[str, Any], given: Mapping[str, Any]) -> None:
 
 
 def _contrast(saved: Any, given: Any) -> str:
+    if isinstance(saved, dict) and isinstance(given, dict):
+        key = next(key for key in {**given, **saved} if saved.get(key, ()) != given.get(key, ()))
+        return f"{key} {brief(saved.get(key))} there, {brief(given.get(key))} here"
     if isinstance(saved, list) and isinstance(given, list):
         if len(saved) != len(given):
             return f"{len(saved)} of them there, {len(given)} here"
