@@ -13,18 +13,9 @@ from jaxrx.common.errors import InputError
 from jaxrx.common.files import PathLike
 from jaxrx.evaluation.ledger import Ledger
 from jaxrx.storage.results import RunFolder
-from jaxrx.storage.settings import differences
 
 _PLOTS = ("error_rates.png", "error_rates.pdf")
 _PAUSES = (0.1, 0.4, 1.5, 3.0)  # seconds between tries of the last save
-
-
-def check_hosts_agree(settings: Mapping[str, Any]) -> None:
-    """Refuse to add up frames from hosts that were started with different settings."""
-    changes = differences(devices.from_first_host(lambda: settings), settings)
-    if devices.on_any_host(bool(changes))[0]:
-        detail = f" (the first against this one: {changes})" if changes else ""
-        raise InputError(f"the hosts have different settings{detail}; run the same command on all")
 
 
 @contextmanager

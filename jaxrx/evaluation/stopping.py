@@ -5,9 +5,9 @@ from typing import Self
 
 import numpy as np
 
+from jaxrx.common.checks import check_whole
 from jaxrx.common.errors import InputError
 from jaxrx.common.limits import MAX_FRAMES
-from jaxrx.evaluation.checks import check_whole
 from jaxrx.evaluation.tally import Scores, Tally
 from jaxrx.link import Link
 

@@ -8,18 +8,17 @@ from contextlib import nullcontext
 from jaxtyping import ArrayLike
 
 from jaxrx.common import devices
+from jaxrx.common.checks import check_snr, check_time_limit, check_whole
 from jaxrx.common.errors import InputError
 from jaxrx.common.files import PathLike
 from jaxrx.common.limits import MAX_BATCH_SAMPLES
 from jaxrx.evaluation import saving
-from jaxrx.evaluation.checks import check_snr, check_time_limit, check_whole
 from jaxrx.evaluation.entrants import Receivers, label_receivers
 from jaxrx.evaluation.interrupts import deferred_interrupt
 from jaxrx.evaluation.ledger import Ledger
 from jaxrx.evaluation.metrics import RATES, check_metric
 from jaxrx.evaluation.progress import Display
 from jaxrx.evaluation.results import Results
-from jaxrx.evaluation.settings import describe_run
 from jaxrx.evaluation.simulation import Simulation
 from jaxrx.evaluation.stopping import StopRule
 from jaxrx.evaluation.tally import Recording
@@ -27,6 +26,8 @@ from jaxrx.link import Link
 from jaxrx.noise import Noise, NoiseReplay
 from jaxrx.receivers import Bound
 from jaxrx.storage.results import RunFolder
+from jaxrx.storage.settings.description import describe_run
+from jaxrx.storage.settings.stored import check_hosts_agree
 
 _SECONDS_BETWEEN_SAVES = 2.0
 
@@ -80,7 +81,7 @@ def evaluate(
         else None,
     )
     settings = describe_run(link, noise, entrants, seed=int(seed), **ledger.settings)
-    saving.check_hosts_agree(settings)
+    check_hosts_agree(settings)
     simulation = Simulation(link, noise, entrants, int(seed), batch_size and int(batch_size))
     display = Display(progress and devices.is_first_host(), ledger.metric)
     with nullcontext() if out is None else saving.resumed(ledger, out, settings) as folder:

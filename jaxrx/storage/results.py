@@ -16,7 +16,7 @@ from jaxrx.common.errors import InputError
 from jaxrx.common.files import PathLike, naming, replacing
 from jaxrx.common.text import printable, read_text
 from jaxrx.storage.documents import Document, read_json
-from jaxrx.storage.settings import WithSettings
+from jaxrx.storage.settings.stored import WithSettings
 
 _TABLE, _SETTINGS, _CHECKPOINT, _LOCK = "results.csv", "settings.json", "checkpoint.json", ".lock"
 _FORMULA = ("=", "+", "-", "@")  # a spreadsheet runs a cell that starts so

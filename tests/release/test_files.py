@@ -59,7 +59,7 @@ def test_receive_writes_the_same_arrays(tmp_path):
 
 
 def test_a_run_is_refused_if_its_receivers_now_count_otherwise(tmp_path):
-    """If this fails, give what changed a new kind in `evaluation/vocabulary.py`."""
+    """If this fails, give what changed a new kind in `storage/settings/vocabulary.py`."""
     folder = shutil.copytree(PINS / "run-ep", tmp_path / "run")
     try:
         stored = survey.evaluate("ep", out=folder)

@@ -13,12 +13,10 @@ import numpy as np
 from jaxtyping import ArrayLike
 
 from jaxrx.common import devices
+from jaxrx.common.checks import check_snr, check_whole
 from jaxrx.common.errors import InputError, unknown_choice
 from jaxrx.common.files import PathLike
 from jaxrx.common.limits import MAX_TRAINING_BATCH, MAX_TRAINING_STEPS
-from jaxrx.evaluation.checks import check_snr, check_whole
-from jaxrx.evaluation.saving import check_hosts_agree
-from jaxrx.evaluation.settings import describe_run
 from jaxrx.learning.unrolling import parameters
 from jaxrx.learning.unrolling.batches import TRAINING, VALIDATION, Batches
 from jaxrx.learning.unrolling.inputs import check_receiver, hold_out
@@ -27,6 +25,8 @@ from jaxrx.learning.unrolling.trainer import Trainer
 from jaxrx.learning.unrolling.training import Training
 from jaxrx.noise import Noise
 from jaxrx.receivers import Detector, TurboReceiver
+from jaxrx.storage.settings.description import describe_run
+from jaxrx.storage.settings.stored import check_hosts_agree
 from jaxrx.storage.training import Progress, Sizes, read_checkpoint, write_checkpoint
 
 _BATCH_TONES = 2**15

@@ -13,22 +13,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from jaxrx.codes import LDPCCode, LDPCDecoder
-from jaxrx.inference.bursts import BurstRefinement
-from jaxrx.inference.ep import ChannelEP, ImpulseEP, KnownChannel
 from jaxrx.inference.estimator import Estimator
-from jaxrx.inference.gamp import ChannelGAMP, ImpulseGAMP, OneOffImpulseGAMP
-from jaxrx.inference.schedule import Schedule, Steps
-from jaxrx.learning.blind.receiver import BlindReceiver
-from jaxrx.link import Link
-from jaxrx.link.channel import Channel
-from jaxrx.link.interleaver import Interleaver
-from jaxrx.noise import GaussianMixture, MarkovNoise, NoiseReplay
 from jaxrx.receivers import TurboReceiver
-from jaxrx.receivers.baselines import DFTReceiver
-from jaxrx.receivers.bounds import GenieBound, MatchedFilterBound
-from jaxrx.receivers.preprocessors import Blanker, Clipper, MMSEPreprocessor
-from jaxrx.receivers.sbl import SBLReceiver
 
 Source = str | Callable[[Any], Any]
 
@@ -88,42 +74,43 @@ _ESTIMATOR: dict[str, Source] = {
     "sees": lambda estimator: estimator.sees != "all" and estimator.sees,
 }
 
-VOCABULARY: dict[type, Entry] = {
-    Link: Entry("link", _LINK, "grid.data_symbols grid.pilot_shift grid.pilot_signs decoder"),
-    Channel: Entry(None, _CHANNEL, "taps is_shared"),
-    Interleaver: Entry(None, {"order": "source", "padding": "padding"}, "position"),
-    LDPCCode: Entry(
+# By the names of our classes, some of which stand above this module.
+VOCABULARY: dict[str, Entry] = {
+    "Link": Entry("link", _LINK, "grid.data_symbols grid.pilot_shift grid.pilot_signs decoder"),
+    "Channel": Entry(None, _CHANNEL, "taps is_shared"),
+    "Interleaver": Entry(None, {"order": "source", "padding": "padding"}, "position"),
+    "LDPCCode": Entry(
         "ldpc",
         {"columns": "_columns", "row_starts": "_row_starts", "message": "encoder.information"},
         "graph encoder",
     ),
-    LDPCDecoder: Entry("belief propagation", _same("iterations rule early_stop")),
-    GaussianMixture: Entry(
+    "LDPCDecoder": Entry("belief propagation", _same("iterations rule early_stop")),
+    "GaussianMixture": Entry(
         "mixture", _same("variances probabilities spectrum"), "log_steps logits"
     ),
-    MarkovNoise: Entry("markov", _same("variances transition spectrum"), "log_steps logits"),
-    NoiseReplay: Entry("replay", {"recording": "recording", "power": "mean_power"}),
-    DFTReceiver: Entry("dft", _DETECTOR),
-    Blanker: Entry("blanking", _DETECTOR),
-    Clipper: Entry("clipping", _DETECTOR),
-    MMSEPreprocessor: Entry("pp", _DETECTOR),
-    SBLReceiver: Entry("sbl", _DETECTOR),
-    MatchedFilterBound: Entry("mfb-bound", _DETECTOR),
-    GenieBound: Entry("genie-bound", _DETECTOR),
-    TurboReceiver: Entry("turbo", _TURBO, "channel impulses"),
-    BlindReceiver: Entry(
+    "MarkovNoise": Entry("markov", _same("variances transition spectrum"), "log_steps logits"),
+    "NoiseReplay": Entry("replay", {"recording": "recording", "power": "mean_power"}),
+    "DFTReceiver": Entry("dft", _DETECTOR),
+    "Blanker": Entry("blanking", _DETECTOR),
+    "Clipper": Entry("clipping", _DETECTOR),
+    "MMSEPreprocessor": Entry("pp", _DETECTOR),
+    "SBLReceiver": Entry("sbl", _DETECTOR),
+    "MatchedFilterBound": Entry("mfb-bound", _DETECTOR),
+    "GenieBound": Entry("genie-bound", _DETECTOR),
+    "TurboReceiver": Entry("turbo", _TURBO, "channel impulses"),
+    "BlindReceiver": Entry(
         "blind",
         {**_DETECTOR, "receiver": "receiver", "pool": "frames", "noise_given": "is_noise_given"},
     ),
-    KnownChannel: Entry("known channel", {}, "ignored sees"),
-    ChannelEP: Entry("channel ep", _ESTIMATOR, "sees"),
-    ImpulseEP: Entry("impulse ep", _ESTIMATOR, "sees"),
-    ChannelGAMP: Entry("channel gamp", _ESTIMATOR, "sees"),
-    ImpulseGAMP: Entry("impulse gamp", _ESTIMATOR, "sees"),
-    OneOffImpulseGAMP: Entry(
+    "KnownChannel": Entry("known channel", {}, "ignored sees"),
+    "ChannelEP": Entry("channel ep", _ESTIMATOR, "sees"),
+    "ImpulseEP": Entry("impulse ep", _ESTIMATOR, "sees"),
+    "ChannelGAMP": Entry("channel gamp", _ESTIMATOR, "sees"),
+    "ImpulseGAMP": Entry("impulse gamp", _ESTIMATOR, "sees"),
+    "OneOffImpulseGAMP": Entry(
         "one-off impulse gamp", _ESTIMATOR | _same("iterations damping"), "sees"
     ),
-    BurstRefinement: Entry("burst refinement", _same("iterations")),
-    Schedule: Entry(None, _same("channel impulses decode paired")),
-    Steps: Entry(None, _same("damping_logits weight_logits log_scales")),
+    "BurstRefinement": Entry("burst refinement", _same("iterations")),
+    "Schedule": Entry(None, _same("channel impulses decode paired")),
+    "Steps": Entry(None, _same("damping_logits weight_logits log_scales")),
 }

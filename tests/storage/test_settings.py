@@ -9,8 +9,8 @@ import jax
 import pytest
 
 import jaxrx
-from jaxrx.evaluation.settings import describe_run
-from jaxrx.storage.settings import differences
+from jaxrx.storage.settings.description import describe_run
+from jaxrx.storage.settings.stored import differences
 
 LINK, NOISE = jaxrx.Link(tones=16), jaxrx.load_noise("paper-iid")
 

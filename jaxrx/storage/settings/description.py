@@ -12,11 +12,11 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxrx.evaluation.vocabulary import VOCABULARY, Entry
 from jaxrx.link import Link
 from jaxrx.noise import Noise
 from jaxrx.receivers import Detector
-from jaxrx.storage.settings import KIND, flatten
+from jaxrx.storage.settings.stored import KIND, flatten
+from jaxrx.storage.settings.vocabulary import VOCABULARY, Entry
 
 _MOST_VALUES = 2048  # of an array that is written out; a longer one is known by its digest
 
@@ -50,7 +50,8 @@ def _parts(value: Any) -> Mapping[Any, Any]:
         return dict(enumerate(value))
     if not dataclasses.is_dataclass(value) or inspect.isclass(value):
         return _foreign_parts(value)
-    kind, keys, covers = VOCABULARY.get(type(value), Entry(type(value).__name__, {}))
+    name = type(value).__name__
+    kind, keys, covers = (_is_ours(value) and VOCABULARY.get(name)) or Entry(name, {})
     paths = {*covers.split(), *(source for source in keys.values() if isinstance(source, str))}
     named = {
         key: (attrgetter(source) if isinstance(source, str) else source)(value)
@@ -65,15 +66,18 @@ def _unnamed(module: Any, paths: Set[str], prefix: str = "") -> Iterator[tuple[s
 
     Ours are left out at their defaults, which never change. A user may edit theirs between runs.
     """
-    is_ours = type(module).__module__.startswith("jaxrx.")
     for field in dataclasses.fields(module):
         path, value = prefix + field.name, getattr(module, field.name)
         if path in paths:
             continue
         if any(other.startswith(f"{path}.") for other in paths):
             yield from _unnamed(value, paths, f"{path}.")
-        elif not (is_ours and _is_default(field, value)):
+        elif not (_is_ours(module) and _is_default(field, value)):
             yield path, value
+
+
+def _is_ours(module: Any) -> bool:
+    return type(module).__module__.startswith("jaxrx.")
 
 
 def _is_default(field: dataclasses.Field, value: Any) -> bool:

@@ -5,9 +5,10 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from jaxrx.common import devices
 from jaxrx.common.errors import InputError
 from jaxrx.storage.documents import Document
-from jaxrx.storage.settings_v1 import KIND, upgrade
+from jaxrx.storage.settings.version_1 import KIND, upgrade
 
 _MOST_DIFFERENCES = 4  # named in a message
 _ROUNDING = 1e-5  # a parameter that is computed again on other hardware may move this much
@@ -74,6 +75,14 @@ def differences(there: Mapping[str, Any], here: Mapping[str, Any]) -> str:
     ]
     more = len(outermost) - len(changes)
     return "; ".join(changes) + (f"; and {more} more" if more else "")
+
+
+def check_hosts_agree(settings: Mapping[str, Any]) -> None:
+    """Refuse to add up frames from hosts that were started with different settings."""
+    changes = differences(devices.from_first_host(lambda: settings), settings)
+    if devices.on_any_host(bool(changes))[0]:
+        detail = f" (the first against this one: {changes})" if changes else ""
+        raise InputError(f"the hosts have different settings{detail}; run the same command on all")
 
 
 def _is_same(one: Any, other: Any) -> bool:

@@ -1,4 +1,4 @@
-"""Checks on the numbers that describe a sweep."""
+"""Checks on the numbers that describe a sweep or a training run."""
 
 import math
 from collections.abc import Sized

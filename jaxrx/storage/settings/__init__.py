@@ -1,0 +1,1 @@
+"""The settings of a run: describing them, storing them, and telling whether they changed."""
