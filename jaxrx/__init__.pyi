@@ -25,6 +25,9 @@ from .noise import MarkovNoise as MarkovNoise
 from .noise import Noise as Noise
 from .noise import NoiseModel as NoiseModel
 from .noise import NoiseReplay as NoiseReplay
+from .packets.formats.link import PacketLink as PacketLink
+from .packets.reader import Packet as Packet
+from .packets.stream import receive_packets as receive_packets
 from .receivers import Bound as Bound
 from .receivers import Receiver as Receiver
 from .receivers import Reception as Reception

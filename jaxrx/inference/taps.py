@@ -8,6 +8,8 @@ from jaxtyping import Array, Complex, Float, Inexact
 from jaxrx.common.numerics import scale
 from jaxrx.inference.inversion import invert_positive
 from jaxrx.inference.observation import Belief, Observation
+from jaxrx.inference.tracking import track
+from jaxrx.link.drift import DriftingChannel
 
 _MOST_DIRECT_TAPS = 16  # up to here, real matrix products beat an FFT
 _LOADING = 100  # in rounding errors; the taps that no tone observes must not look certain
@@ -44,6 +46,13 @@ def smooth(
     a Toeplitz matrix, in which the OFDM symbols that share the taps add up their sites. Each
     tone's own site is then divided out.
     """
+    if isinstance(channel := observation.channel, DriftingChannel):
+        present = channel.present[..., None]
+        precision = jnp.broadcast_to(precision * present, natural_mean.shape)
+        natural_mean = scale(natural_mean, present)
+        posterior, doubt = track(channel, observation.grid, precision, natural_mean)
+        belief = leave_out(posterior, precision, natural_mean)
+        return Belief(belief.mean, belief.variance + doubt)
     profile = observation.fading
     taps, tones = len(profile), precision.shape[-1]
     lags = to_taps(observation.pooled(precision), taps)

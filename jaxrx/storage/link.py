@@ -1,6 +1,8 @@
 """link.toml: the description of a link that a person writes."""
 
 import re
+from collections.abc import Callable
+from functools import cache, partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,23 +11,40 @@ from pydantic import Discriminator, Field, Tag
 from jaxrx.common.errors import InputError
 from jaxrx.common.files import PathLike, naming
 from jaxrx.link import LINK_PRESETS, Link, Placement
+from jaxrx.packets.formats.link import PacketLink
+from jaxrx.packets.formats.wifi import WifiA
 from jaxrx.storage.code import CodeTable
 from jaxrx.storage.documents import Document, Table, preset_or_file, read_toml
+from jaxrx.storage.packet import PacketTable
+
+_PRESET_FILES = Path(__file__).with_name("presets")
+_PACKET_CODE = CodeTable(polynomials=["133", "171"])
+_PACKET_TRAINING = 4
 
 
-def load_link(source: PathLike) -> Link:
-    """The link in a TOML file, or a preset: ``paper-plc``, ``paper-flat`` or ``paper-coded``.
+def load_link(source: PathLike) -> Link | Any:
+    """The link in a TOML file, or a preset.
+
+    ``paper-plc``, ``paper-flat`` and ``paper-coded`` give a `Link`. ``wifi-a``, ``acoustic``,
+    ``powerline`` and a file with a ``[packet]`` table give a `PacketLink`.
 
     >>> load_link("paper-plc").bits_per_frame
     322
     """
-    return preset_or_file(source, "link", LINK_PRESETS, _read_link)
+    return preset_or_file(source, "link", _PRESETS, _read_link)
 
 
-def _read_link(path: Path) -> Link:
+def _read_link(path: Path) -> Link | PacketLink:
     content = read_toml(path)
     with naming(path):
-        return _LinkFile.parse(content).build(path.parent)
+        return _LinkFile.parse(content).build(path)
+
+
+_PRESETS: dict[str, Callable[[], Link | PacketLink]] = {
+    **LINK_PRESETS,
+    "wifi-a": cache(WifiA),
+    **{path.stem: cache(partial(_read_link, path)) for path in sorted(_PRESET_FILES.iterdir())},
+}
 
 
 class _Placement(Table):
@@ -95,13 +114,27 @@ class _LinkFile(Document):
     ofdm: _Ofdm
     channel: _Channel | None = None
     code: CodeTable | None = None
+    packet: PacketTable | None = None
 
-    def build(self, folder: Path) -> Link:
-        return Link(
-            **self.ofdm.arguments(),
-            **(self.channel.arguments() if self.channel else {}),
-            **(self.code.arguments(folder) if self.code else {}),
-        )
+    def build(self, path: Path) -> Link | PacketLink:
+        arguments = self.ofdm.arguments() | (self.channel.arguments() if self.channel else {})
+        if self.packet is None:
+            return Link(**arguments, **(self.code.arguments(path.parent) if self.code else {}))
+        code = self.code or _PACKET_CODE
+        if code.dimension is not None:
+            raise InputError("a packet's length sets its code's; leave out code.dimension")
+        if code.polynomials is not None:
+            code = code.model_copy(update={"dimension": 8})
+        if "training" not in self.ofdm.model_fields_set:
+            arguments["training"] = _PACKET_TRAINING
+        if arguments.get("power_delay_profile") and not arguments["taps"]:
+            arguments["fading"] = arguments["fading"] or "frame"
+        if arguments.get("fading") == "symbol" or arguments.get("taps_known"):
+            raise InputError(
+                "a packet has one channel, which the receiver estimates; "
+                "leave out channel.fading and channel.taps_known"
+            )
+        return self.packet.build(path.stem, arguments | code.arguments(path.parent))
 
 
 def _tones(given: list[int] | _Placement) -> list[int] | Placement:

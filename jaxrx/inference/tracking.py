@@ -1,0 +1,153 @@
+"""The posterior of a `DriftingChannel`, given a Gaussian site on every tone.
+
+The training symbols give a first response. Against it, the other symbols show their phases and
+the clock's error. With those undone, all symbols give the response together.
+"""
+
+from functools import cache, partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Complex, Float
+
+from jaxrx.common.numerics import correlate, scale, squared_magnitude
+from jaxrx.inference.inversion import invert_positive
+from jaxrx.inference.observation import Belief
+from jaxrx.link import Grid
+from jaxrx.link.drift import DriftingChannel
+
+_RANK, _FREEDOM = 16, 10  # of a stretch of tones: its basis, and the dimensions that paths fill
+_SPILL = 3  # samples by which the radios' filters lengthen a channel
+_LEAST_WANDER = 3e-4  # the variance of the phase's step from one OFDM symbol to the next
+_RAMP = 1e-3  # the variance of that step's mean, which is what is left of the carrier's offset
+_TINY = 1e-12
+
+PerSymbol = Complex[Array, "*batch symbols"]
+
+
+def track(
+    channel: DriftingChannel,
+    grid: Grid,
+    precision: Float[Array, "*batch symbols tones"],
+    natural_mean: Complex[Array, "*batch symbols tones"],
+) -> tuple[Belief, Float[Array, "*batch symbols tones"]]:
+    """The posterior of each tone under the likeliest phases, and the variance that they add."""
+    training, times = len(grid.training), np.array(channel.times)
+    turns = -2 * np.pi * np.array(channel.bins) / grid.tones
+    known = _phasor(turns * channel.delays[..., None])
+    sites = correlate(natural_mean, known)
+    first = _response(channel, grid, precision[..., :training, :], sites[..., :training, :]).mean
+    fits, weights = jax.lax.stop_gradient(
+        (correlate(sites, first), precision * squared_magnitude(first))
+    )
+    phases, doubt = _phases(2 * fits.sum(axis=-1), times, training)
+    errors = correlate(fits, phases[..., None]).imag
+    slopes = _slopes(errors, weights, turns, times, channel.clock_offset)
+    found = phases[..., None] * _phasor(slopes)
+    response = _response(channel, grid, precision, correlate(sites, found))
+    posterior = Belief(response.mean * (known * found), response.variance)
+    return posterior, squared_magnitude(response.mean) * doubt[..., None]
+
+
+def _phases(
+    evidence: PerSymbol, times: np.ndarray, training: int
+) -> tuple[PerSymbol, Float[Array, "*batch symbols"]]:
+    """Each symbol's exp(jφ) and the variance of φ, from the likelihoods exp Re(evidence·e^−jφ).
+
+    The phase is a ramp plus a random walk, both measured here. Forward-backward keeps to von Mises
+    messages a, which a step of variance q turns into a / (1 + q·|a|).
+    """
+    times = times / (times[-1] - times[-2])
+    data, size = evidence[..., training:], abs(evidence[..., training:]) + _TINY
+    steps = scale(correlate(data[..., 1:], data[..., :-1]), 1 / (size[..., 1:] + size[..., :-1]))
+    count = (size > 2 * _TINY).sum(axis=-1, keepdims=True)
+    ramp = jnp.angle(count * steps.sum(axis=-1, keepdims=True) + 1 / _RAMP)
+    trust = abs(steps) / (1 + abs(steps) * _LEAST_WANDER)  # the precision of each step
+    excess = (trust * jnp.angle(steps * _phasor(-ramp))) ** 2 - trust
+    wander = excess.sum(axis=-1) / ((trust**2).sum(axis=-1) + 1e4)
+    variances = np.diff(times, prepend=0, append=times[-1]) * (
+        _LEAST_WANDER + jnp.maximum(wander, 0)[..., None]
+    )
+
+    def step(message: Array, now: tuple[Array, Array]) -> tuple[Array, Array]:
+        message = scale(message, 1 / (1 + now[1] * jnp.sqrt(squared_magnitude(message))))
+        return message + now[0], message
+
+    along = _phasor(ramp * times)
+    level = correlate(evidence, along)
+    both = (level, level[..., ::-1]), (variances[..., :-1], variances[..., :0:-1])
+    inputs, spreads = (jnp.moveaxis(jnp.stack(pair), -1, 0) for pair in both)
+    _, messages = jax.lax.scan(step, jnp.zeros_like(inputs[0]), (inputs, spreads))
+    forward, backward = jnp.moveaxis(messages, 0, -1)
+    belief = level + forward + backward[..., ::-1] + _TINY
+    return along * scale(belief, 1 / abs(belief)), 1 / (1 + abs(belief))
+
+
+def _slopes(
+    errors: Float[Array, "*batch symbols tones"],
+    weights: Float[Array, "*batch symbols tones"],
+    turns: np.ndarray,
+    times: np.ndarray,
+    clock_offset: float,
+) -> Float[Array, "*batch symbols tones"]:
+    """The phases that the clock's error adds, by one Newton step on the weighted phase `errors`."""
+
+    def summed(values: Array) -> Array:
+        return values.sum(axis=(-2, -1), keepdims=True)
+
+    across = turns - summed(weights * turns) / (summed(weights) + _TINY)
+    weights, span = weights * across**2, times[:, None] / times[-1]
+    along = span - summed(weights * span) / (summed(weights) + _TINY)
+    prior = 2 / (clock_offset * times[-1] + 1e-6) ** 2
+    return summed(errors * across * along) / (summed(weights * along**2) + prior) * across * span
+
+
+def _response(
+    channel: DriftingChannel,
+    grid: Grid,
+    precision: Float[Array, "*batch symbols tones"],
+    natural_mean: Complex[Array, "*batch symbols tones"],
+) -> Belief:
+    """G's posterior, blended from overlapping stretches of tones, so its cost is linear in N."""
+    used = tuple(np.flatnonzero(~grid.is_null).tolist())
+    tones, basis, blend = _stretches(channel.bins, used, len(channel.profile or ()) + _SPILL)
+    weights, sites = (values.sum(axis=-2)[..., tones] for values in (precision, natural_mean))
+    product = partial(jnp.einsum, precision="highest")
+    gram = product("ti,...wt,tj->...wij", basis, weights, basis)
+    identity = np.eye(basis.shape[1])
+    loading = 1 + 100 * jnp.finfo(gram.dtype).eps * identity
+    covariance = invert_positive((identity + gram * loading).astype(sites.dtype)).real
+    spread = product("ti,...wij->...wtj", basis, covariance)
+    mean = (spread * product("ti,...wt->...wi", basis, sites)[..., None, :]).sum(axis=-1)
+
+    def joined(values: Array) -> Array:
+        nothing = jnp.zeros_like(values, shape=(*values.shape[:-2], grid.tones))
+        return nothing.at[..., tones].add(values * blend)[..., None, :]
+
+    return Belief(joined(mean), jnp.maximum(joined((spread * basis).sum(axis=-1)), 0))
+
+
+@cache
+def _stretches(
+    bins: tuple[int, ...], used: tuple[int, ...], length: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The tones of each stretch, their share in the blend, and a real basis for G on any of them.
+
+    The basis is a square root of the covariance of paths spread evenly over `length` samples.
+    """
+    order, share = np.argsort(bins), min(length / len(bins), 1)
+    inside = np.flatnonzero(np.isin(order, used))
+    band = order[inside[0] : inside[-1] + 1]
+    width = min(len(band), int(_FREEDOM / share))
+    count = 1 + -(-2 * (len(band) - width) // width)
+    place = np.arange(width)
+    tones = band[np.linspace(0, len(band) - width, count).round().astype(int)[:, None] + place]
+    values, vectors = np.linalg.eigh(np.sinc(share * (place[:, None] - place)))
+    basis = (vectors * np.sqrt(np.maximum(values, 0)))[:, -_RANK:]
+    tent = np.broadcast_to(np.minimum(place + 1.0, width - place) ** 2, tones.shape)
+    return tones, basis, tent / np.bincount(tones.ravel(), tent.ravel())[tones]
+
+
+def _phasor(angle: Array) -> Array:
+    return jax.lax.complex(jnp.cos(angle), jnp.sin(angle))

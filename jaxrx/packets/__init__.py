@@ -1,0 +1,1 @@
+"""Packets: their formats, and the way from a capture to the packets in it."""

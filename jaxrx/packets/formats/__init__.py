@@ -1,0 +1,1 @@
+"""Packet formats: from bytes to a preamble and two frames, and back."""

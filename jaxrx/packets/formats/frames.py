@@ -1,0 +1,166 @@
+"""A packet's header or payload as a `Link`, so that every receiver can take it.
+
+A frame has room for more OFDM symbols than a packet may use, and all that depends on the packet's
+length and rate is in its leaves. Packets thus share a few compiled programs.
+"""
+
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Bool, Complex, Float, Integer, UInt8, UInt32
+
+from jaxrx.codes import Code, Decoder, Decoding
+from jaxrx.codes.convolutional.bcjr import bcjr
+from jaxrx.codes.convolutional.trellis import Trellis
+from jaxrx.link import Channel, Constellation, Grid, Link
+from jaxrx.link.interleaver import Interleaver
+
+
+class PacketFrame(Link):
+    """A link of ready parts. Its OFDM symbols come without their prefixes."""
+
+    def __init__(
+        self,
+        grid: Grid,
+        constellation: Constellation,
+        channel: Channel,
+        code: Code,
+        slots: "Slots",
+        decoder: Decoder,
+    ) -> None:
+        self.grid, self.constellation, self.cyclic_prefix = grid, constellation, 0
+        self.channel, self.code, self.interleaver, self.decoder = channel, code, slots, decoder
+
+
+class AnyQAM(Constellation):
+    """64-QAM's labels on any levels. A smaller QAM repeats its levels, and leaves bits unused."""
+
+    table: Float[Array, "2 8"]
+
+    def __init__(self, table: ArrayLike) -> None:
+        self.name, self.table = "qam64", jax.device_put(table)
+
+    @property
+    def points(self) -> Any:
+        return jax.lax.complex(*jnp.meshgrid(*self.table, indexing="ij")).ravel()
+
+    @property
+    def spacing(self) -> Any:
+        return 2 * abs(self.table[0]).min()
+
+    def axis_levels(self, axis: int) -> Float[Array, " levels"]:
+        return self.table[axis]
+
+
+class Slots(Interleaver):
+    """The codeword's bit in each slot of a frame. A bit may be sent several times, or never.
+
+    A slot that carries nothing has the `source` `length`.
+    """
+
+    length: int = eqx.field(static=True)
+
+    def __init__(self, source: ArrayLike, length: int) -> None:
+        self.source, self.length = jax.device_put(source), length
+        self.position = self.padding = None  # type: ignore[assignment]
+
+    def interleave(self, bits: UInt8[Array, "*batch length"]) -> UInt8[Array, "*batch slots"]:
+        return self._spread(bits, jnp.zeros(1))
+
+    def interleave_llr(self, llr: Float[Array, "*batch length"]) -> Float[Array, "*batch slots"]:
+        return self._spread(llr, jnp.zeros(1))
+
+    def deinterleave(self, sent: Float[Array, "*batch slots"]) -> Float[Array, "*batch length"]:
+        nothing = jnp.zeros_like(sent, shape=(*sent.shape[:-1], self.length))
+        return nothing.at[..., self.source].add(sent, mode="drop")
+
+
+class CheckedCode(Code):
+    """A code that is done when the `syndromes` of its message's ones add up to the `target`."""
+
+    syndromes: UInt32[Array, " dimension"] = eqx.field(converter=jax.device_put)
+    target: UInt32[Array, ""] = eqx.field(converter=jax.device_put)
+
+    @property
+    def dimension(self) -> int:
+        return len(self.syndromes)
+
+    def _holds(self, information: Float[Array, "*batch dimension"]) -> Bool[Array, "*batch"]:
+        return jnp.bitwise_xor.reduce(self.syndromes * (information < 0), axis=-1) == self.target
+
+
+class TrellisCode(CheckedCode):
+    """A convolutional code whose tail ends after `steps`. What follows is padding."""
+
+    steps: Integer[Array, ""] = eqx.field(converter=jax.device_put)
+    trellis: Trellis = eqx.field(static=True)
+
+    @property
+    def length(self) -> int:
+        return self.dimension * self.trellis.outputs
+
+    def encode(self, bits: ArrayLike) -> UInt8[Array, "*batch length"]:
+        bits = jnp.asarray(bits, jnp.uint8)
+        return self.trellis.encode(bits).reshape(*bits.shape[:-1], -1)
+
+    def decode(self, llr: ArrayLike, messages: Array | None = None) -> Decoding:
+        llr = jnp.asarray(llr)
+        batch, is_tail = (
+            llr.shape[:-1],
+            jnp.arange(self.dimension) >= self.steps - self.trellis.memory,
+        )
+        by_step = llr.reshape(*batch, self.dimension, -1)
+        extrinsic, information = bcjr(self.trellis, by_step, 60.0 * is_tail, self.steps)
+        extrinsic, once = extrinsic.reshape(llr.shape), jnp.ones(batch, jnp.int32)
+        holds = self._holds(information)
+        return Decoding(extrinsic, llr + extrinsic, llr[..., :0], holds, once, information)
+
+
+class BlockCode(CheckedCode):
+    """Codewords of an `inner` code, end to end."""
+
+    inner: Code
+    decoder: Decoder
+
+    @property
+    def length(self) -> int:
+        return self._blocks * self.inner.length
+
+    @property
+    def edges(self) -> int:
+        return self._blocks * self.inner.edges
+
+    @property
+    def _blocks(self) -> int:
+        return self.dimension // self.inner.dimension
+
+    def encode(self, bits: ArrayLike) -> UInt8[Array, "*batch length"]:
+        return _joined(self.inner.encode(self._cut(bits)))
+
+    def decode(self, llr: ArrayLike, messages: Array | None = None) -> Decoding:
+        resumed = None if messages is None else self._cut(messages)
+        is_used = self._cut(self.syndromes).any(axis=-1, keepdims=True)
+        llr = jnp.where(is_used, self._cut(llr), 20)  # the others are done at once
+        found = self.decoder(self.inner, llr, resumed)
+        extrinsic, posterior, messages, information = map(
+            _joined, (found.extrinsic, found.posterior, found.messages, found.information)
+        )
+        holds, iterations = self._holds(information), found.iterations.max(axis=-1)
+        return Decoding(extrinsic, posterior, messages, holds, iterations, information)
+
+    def _cut(self, values: ArrayLike) -> Array:
+        values = jnp.asarray(values)
+        return values.reshape(*values.shape[:-1], self._blocks, values.shape[-1] // self._blocks)
+
+
+def _joined(blocks: Any) -> Array:
+    return blocks.reshape(*blocks.shape[:-2], blocks.shape[-2] * blocks.shape[-1])
+
+
+@jax.jit
+def frame_tones(frame: Link, bits: UInt8[ArrayLike, " bits"]) -> Complex[Array, "symbols tones"]:
+    """What a frame puts on the tones of its data symbols."""
+    samples = frame.remove_prefix(frame.transmit(bits))[len(frame.grid.training) :]
+    return jnp.fft.fft(samples, norm="ortho")

@@ -1,0 +1,142 @@
+"""The way of one packet: from its lock, through its header, to its payload."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+from jaxtyping import Complex
+
+from jaxrx.noise import GaussianMixture
+from jaxrx.packets.decoding import Attempt, Program
+from jaxrx.packets.formats.link import Header, PacketLink
+from jaxrx.packets.source import Source
+from jaxrx.packets.sync import Cut, Lock, Rows, Synchroniser
+from jaxrx.receivers import Receiver, make_receiver
+
+# No transmitter is exact. The background is taken as at least 30 dB under the signal, and as up
+# to 20 dB under it if the packet's own header shows so much.
+_LEAST_FLOOR, _MOST_FLOOR = 1e-3, 1e-2
+_SURE = 6.0  # the least LLR of a header that the conventional receiver is believed for
+
+
+@dataclass(frozen=True)
+class Packet:
+    """A packet that was found in a capture.
+
+    Attributes:
+        start: the index in the capture of the preamble's first sample.
+        ok: whether the packet's check holds.
+        payload: for ``wifi-a`` the whole PSDU, with its four check bytes. It is the best guess
+            unless `ok`, and empty if the header could not be read.
+        rate: in Mb/s; None if the header could not be read.
+        snr_db: the signal's power over all the noise's, impulses included, on the used tones.
+        frequency_offset: in Hz; for a real-valued link, the shift of the middle of its band.
+        before: the equalised data tones, as the conventional receiver would see them.
+        after: the same, once the impulses are cancelled.
+    """
+
+    start: int
+    ok: bool
+    payload: bytes
+    rate: float | None
+    snr_db: float
+    frequency_offset: float
+    before: Complex[np.ndarray, "symbols data"] = field(repr=False, compare=False)
+    after: Complex[np.ndarray, "symbols data"] = field(repr=False, compare=False)
+
+
+@dataclass
+class Reading:
+    """A packet as far as it has been read. `last` is the latest attempt at either frame."""
+
+    lock: Lock
+    last: Attempt
+    floor: float = _LEAST_FLOOR
+    header: Header | None = None
+    payload: bytes = b""
+    ok: bool = False
+    is_cut_off: bool = False
+
+
+class PacketReader:
+    """Reads the packets of one `source`, at first conventionally and then with any receiver."""
+
+    def __init__(self, link: PacketLink, source: Source, synchroniser: Synchroniser) -> None:
+        self._link, self._layout = link, link._layout
+        self._source, self._synchroniser = source, synchroniser
+        conventional = make_receiver("dft", link._header_frame, GaussianMixture([1], [1]))
+        assert isinstance(conventional, Receiver)
+        self._conventional = Program.of(conventional)
+
+    def begin(self, lock: Lock) -> Reading:
+        """Try the conventional receiver, under white noise of the power that the packet shows."""
+        cut, frame = self._cut(lock, 0, self._link._header_symbols), self._link._header_frame
+        reading = Reading(lock, self._conventional(frame, cut, lock.noise + 1e-9, _LEAST_FLOOR))
+        self._take_header(reading, _SURE)
+        self.read_payload(reading, self._conventional, reading.last.error + 1e-9)
+        return reading
+
+    def read_header(self, reading: Reading, program: Program, scale: float) -> None:
+        """Read the header again, under the `program`'s noise times `scale`."""
+        cut = self._cut(reading.lock, 0, self._link._header_symbols)
+        reading.last = program(self._link._header_frame, cut, scale, reading.floor)
+        self._take_header(reading, 0)
+
+    def read_payload(self, reading: Reading, program: Program, scale: float) -> None:
+        """Read the payload, if the header was."""
+        if (header := reading.header) is None:
+            return
+        link, frame = self._link, self._link._payload_frame(header)
+        span = link._header_symbols, link._payload_symbols(header)
+        cut, times = self._cut(reading.lock, *span), self._times(*span)
+        if not reading.lock.drift:
+            reading.lock = self._synchroniser.follow_clock(cut, times, frame.grid, reading.lock)
+            cut = self._cut(reading.lock, *span) if reading.lock.drift else cut
+        reading.last = program(frame, cut, scale, reading.floor)
+        reading.payload = link._read_payload(reading.last.bits, header)
+        reading.is_cut_off = self.end(reading) > self._source.length + self._layout.prefix + 2
+        reading.ok = reading.last.holds and not reading.is_cut_off
+
+    def end(self, reading: Reading) -> float:
+        """Where the packet ends; or its header, if that could not be read."""
+        header, link = reading.header, self._link
+        symbols = link._header_symbols if header is None else link._symbols(header)
+        return reading.lock.at(self._layout.end(symbols))
+
+    def noise(self, reading: Reading) -> Rows:
+        """The noise under the OFDM symbols that are known by now, in the capture's units."""
+        known = None if reading.ok else self._layout.training
+        return reading.last.residual[:known] * np.float32(reading.lock.power**0.5)
+
+    def packet(self, reading: Reading) -> Packet:
+        """What the user is told."""
+        lock, last, layout = reading.lock, reading.last, self._layout
+        shift = -(lock.scale + lock.drift) * sum(layout.band) / 2
+        snr = (
+            last.gain / last.error if last.error > 0 and last.gain > 0 else 1 / (lock.noise + 1e-9)
+        )
+        return Packet(
+            start=max(round(lock.at(0) * self._source.step), 0),
+            ok=reading.ok,
+            payload=reading.payload,
+            rate=None if reading.header is None else reading.header.rate,
+            snr_db=10 * math.log10(snr),
+            frequency_offset=shift if layout.is_real else lock.frequency * layout.rate,
+            before=last.before,
+            after=last.after,
+        )
+
+    def _take_header(self, reading: Reading, least_llr: float) -> None:
+        last = reading.last
+        is_read = last.holds and abs(last.llr).min() >= least_llr
+        reading.header = self._link._read_header(last.bits) if is_read else None
+        reading.payload, reading.is_cut_off = b"", False
+        powers = abs(last.residual).ravel() ** 2
+        background = np.partition(powers, len(powers) // 2)[len(powers) // 2] / math.log(2)
+        reading.floor = min(max(_LEAST_FLOOR, float(background)), _MOST_FLOOR)
+
+    def _times(self, first: int, count: int) -> np.ndarray:
+        return self._layout.times(first, count)[-self._layout.training - count :]
+
+    def _cut(self, lock: Lock, first: int, count: int) -> Cut:
+        return self._synchroniser.cut(self._source, lock, self._times(first, count))

@@ -1,0 +1,197 @@
+"""From a capture of any length to its packets, a block at a time."""
+
+from collections.abc import Callable, Iterator
+
+from numpy.typing import ArrayLike
+
+from jaxrx.captures.capture import Capture, as_capture, check_rate, noted
+from jaxrx.common.errors import InputError
+from jaxrx.inference.gamp import ChannelGAMP
+from jaxrx.noise import NoiseModel
+from jaxrx.packets.decoding import Program
+from jaxrx.packets.detection import PreambleDetector
+from jaxrx.packets.formats.link import PacketLink
+from jaxrx.packets.learning import NoiseLearner, first_guess
+from jaxrx.packets.reader import Packet, PacketReader, Reading
+from jaxrx.packets.source import Source
+from jaxrx.packets.sync import Synchroniser
+from jaxrx.receivers import Receiver, make_receiver
+
+_BLOCK = 2**19  # samples at baseband
+_ROUNDS = 3  # of learning the noise and trying the failed packets again
+_LONGEST_GAP = 2**14  # samples of noise that are taken from one gap between packets
+
+
+def receive_packets(
+    link: PacketLink,
+    samples: Capture | ArrayLike,
+    *,
+    noise: NoiseModel | None = None,
+    receiver: str | Receiver | None = None,
+    iterations: int | None = None,
+    sample_rate: float | None = None,
+    progress: Callable[[int], None] | None = None,
+) -> "PacketStream":
+    """Find and decode the packets of a capture, which is read as they are asked for.
+
+    Args:
+        link: a link with packets, from `load_link`.
+        samples: a capture or a vector, at any sample rate that holds the link's band.
+        noise: a model of the noise in the link's band. It is rescaled if its level is far from
+            the capture's. With None, one is learned from the capture.
+        receiver: a name as for `make_receiver`, or a receiver from `train`, which brings its
+            own noise model. It takes the packets that the conventional receiver fails on. With
+            ``"dft"``, synchronisation is conventional too.
+        iterations: as for `make_receiver`.
+        sample_rate: in Hz; by default the capture's, or else the link's.
+        progress: called with the number of samples that are done.
+
+    >>> import jaxrx, numpy as np
+    >>> link = jaxrx.load_link("wifi-a")
+    >>> samples = np.pad(link.transmit(b"hello", rate=12), 100)
+    >>> [(p.start, p.ok, p.payload[:-4]) for p in receive_packets(link, samples)]
+    [(100, True, b'hello')]
+    """
+    if not isinstance(link, PacketLink):
+        raise InputError(
+            "this link sends frames, not packets; load wifi-a, acoustic, powerline, "
+            "or a link file with a [packet] table"
+        )
+    capture = as_capture(samples)
+    if sample_rate is not None:
+        capture = noted(capture, sample_rate=check_rate(sample_rate))
+    if isinstance(receiver, Receiver) and noise is None:
+        noise = receiver.noise
+    chosen = packet_receiver(link, receiver, noise, iterations)
+    return PacketStream(link, Source(capture, link._layout), chosen, noise, progress)
+
+
+def packet_receiver(
+    link: PacketLink,
+    receiver: str | Receiver | None,
+    noise: NoiseModel | None,
+    iterations: int | None = None,
+) -> Receiver:
+    """The receiver for a link's packets. Its own link is replaced by each frame in turn."""
+    if isinstance(receiver, str | None):
+        model = first_guess(link._layout.tones) if noise is None else noise
+        made = make_receiver(receiver or "ep", link._header_frame, model, iterations=iterations)
+    elif iterations is not None:
+        raise InputError(f"{receiver.name} has a schedule of its own; leave out iterations")
+    else:
+        made = receiver
+    if not isinstance(made, Receiver):
+        raise InputError(f"{made.name} needs the transmitted bits, which no capture holds")
+    if isinstance(getattr(made, "channel", None), ChannelGAMP):
+        raise InputError(
+            f"{made.name} cannot track a packet's phase and clock; choose ep, or jisb for GAMP"
+        )
+    return made
+
+
+class PacketStream(Iterator[Packet]):
+    """The packets of a capture, in order. `receive_packets` makes one."""
+
+    def __init__(
+        self,
+        link: PacketLink,
+        source: Source,
+        receiver: Receiver,
+        noise: NoiseModel | None,
+        progress: Callable[[int], None] | None,
+    ) -> None:
+        layout, is_robust = link._layout, receiver.name != "dft"
+        self._source, self._receiver, self._progress = source, receiver, progress
+        self._detector = PreambleDetector(layout, is_robust)
+        self._synchroniser = Synchroniser(layout, self._detector.spacing, is_robust)
+        self._reader = PacketReader(link, source, self._synchroniser)
+        self._learner = NoiseLearner(layout.tones, noise)
+        self._longest = layout.end(link._symbols(link._longest))
+        self._busy_until = 0.0  # where the last packet whose check holds ends
+        self._quiet_from = 0.0  # where the last packet of any kind may end
+        self._packets = self._all()
+
+    def __next__(self) -> Packet:
+        return next(self._packets)
+
+    @property
+    def noise(self) -> NoiseModel | None:
+        """The noise model for the part read so far, in its units; None if it showed no noise."""
+        self._learner.update(at_once=True)
+        return self._learner.model
+
+    def _all(self) -> Iterator[Packet]:
+        source = self._source
+        count = -(-source.length // max(_BLOCK, 8 * self._detector.margin))
+        for block in range(count):
+            first, stop = (source.length * edge // count for edge in (block, block + 1))
+            source.settle(first, stop)
+            readings = self._first_pass(first, stop)
+            yield from map(
+                self._reader.packet, self._outside_packets(self._retried(readings, stop))
+            )
+            if self._progress is not None:
+                self._progress(len(source.capture) * (block + 1) // count)
+
+    def _first_pass(self, first: int, stop: int) -> list[Reading]:
+        """Find the packets that start in a block, and try the conventional receiver on them."""
+        margin, readings, busy_until = self._detector.margin, [], self._busy_until
+        samples = self._source.read(first - margin, stop - first + 2 * margin)
+        for candidate in self._detector(samples, first - margin):
+            is_new = max(candidate.start, 0) >= first and candidate.start < stop
+            if not is_new or self._is_inside(candidate.start, busy_until):
+                continue
+            if lock := self._synchroniser.lock(self._source, candidate):
+                readings.append(reading := self._reader.begin(lock))
+                busy_until = self._reader.end(reading) if reading.ok else busy_until
+        return readings
+
+    def _retried(self, readings: list[Reading], stop: int) -> list[Reading]:
+        """Learn the noise, and try the failed packets again for as long as the model changes."""
+        reader, learner = self._reader, self._learner
+        failed = [reading for reading in readings if not reading.ok]
+        if failed and learner.model is None:
+            guess = Program.of(self._receiver)
+            for reading in failed:
+                scale = reading.lock.noise / float(self._receiver.noise.background)
+                reader.read_header(reading, guess, scale + 1e-9)
+        self._gather(readings, stop)
+        for attempt in range(_ROUNDS if failed else 0):
+            if not (learner.update() or attempt == 0) or learner.model is None:
+                break
+            program = Program.of(self._receiver.with_noise(learner.model))
+            for reading in failed:
+                reader.read_header(reading, program, 1 / reading.lock.power)
+                reader.read_payload(reading, program, 1 / reading.lock.power)
+                if reading.ok:
+                    learner.add(reader.noise(reading))
+            if not (failed := [each for each in failed if not (each.ok or each.is_cut_off)]):
+                break
+        return readings
+
+    def _gather(self, readings: list[Reading], stop: int) -> None:
+        """Hand the learner the noise under the packets and in the gaps between them."""
+        for reading in readings:
+            self._gather_gap(reading.lock.origin)
+            self._learner.add(self._reader.noise(reading))
+            end = self._reader.end(reading) if reading.header else reading.lock.at(self._longest)
+            self._quiet_from = end + 2 * self._source.layout.prefix + 8
+        self._gather_gap(stop)
+        self._quiet_from = max(self._quiet_from, stop)
+
+    def _gather_gap(self, stop: int) -> None:
+        first = int(self._quiet_from)
+        count = min(stop - first - 8, _LONGEST_GAP)
+        if count >= self._source.layout.tones:
+            self._learner.add(self._source.read(first, count))
+
+    def _outside_packets(self, readings: list[Reading]) -> Iterator[Reading]:
+        """Without the failures that lie inside a packet whose check holds."""
+        for reading in readings:
+            if reading.ok or not self._is_inside(reading.lock.origin, self._busy_until):
+                yield reading
+            if reading.ok:
+                self._busy_until = self._reader.end(reading)
+
+    def _is_inside(self, start: int, busy_until: float) -> bool:
+        return busy_until > 0 and start < busy_until - self._source.layout.period
