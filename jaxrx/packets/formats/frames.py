@@ -80,8 +80,8 @@ class Slots(Interleaver):
 class CheckedCode(Code):
     """A code that is done when the `syndromes` of its message's ones add up to the `target`."""
 
-    syndromes: UInt32[Array, " dimension"] = eqx.field(converter=jax.device_put)
-    target: UInt32[Array, ""] = eqx.field(converter=jax.device_put)
+    syndromes: UInt32[Any, " dimension"] = eqx.field(converter=jax.device_put)
+    target: UInt32[Any, ""] = eqx.field(converter=jax.device_put)
 
     @property
     def dimension(self) -> int:
@@ -94,7 +94,7 @@ class CheckedCode(Code):
 class TrellisCode(CheckedCode):
     """A convolutional code whose tail ends after `steps`. What follows is padding."""
 
-    steps: Integer[Array, ""] = eqx.field(converter=jax.device_put)
+    steps: Integer[Any, ""] = eqx.field(converter=jax.device_put)
     trellis: Trellis = eqx.field(static=True)
 
     @property
