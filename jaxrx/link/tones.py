@@ -117,14 +117,24 @@ def coherence(bins: Bins, tones: int) -> float:
 
 
 def check_bins(name: str, bins: Bins, tones: int) -> list[int]:
-    """The bins as a list, if they are distinct whole numbers that name tones."""
+    """The bins from 0 up, if they are distinct whole numbers that name tones.
+
+    A negative bin lies below the centre frequency, and is the same as that bin plus `tones`.
+
+    >>> check_bins("pilots", [-21, 7], 64)
+    [43, 7]
+    """
     for value in bins:
-        if not 0 <= value < tones or value != int(value):
-            raise InputError(f"{name}: bin {value} is not among the tones 0 to {tones - 1}")
+        if not -(tones // 2) <= value < tones or value != int(value):
+            raise InputError(
+                f"{name}: bin {value} is not among the tones 0 to {tones - 1}, "
+                f"or {-(tones // 2)} to {(tones - 1) // 2}"
+            )
+    bins = [int(value) % tones for value in bins]
     values, counts = np.unique(bins, return_counts=True)
     if (counts > 1).any():
         raise InputError(f"{name}: bins {values[counts > 1].tolist()} are listed more than once")
-    return [int(value) for value in bins]
+    return bins
 
 
 def _claim_order(request: tuple[str, Bins | Placement]) -> int:

@@ -65,7 +65,9 @@ def test_coherence_is_the_largest_correlation_of_two_columns():
         ((10**12,), "limit of 65,536"),
         ((8, [1, 2], [2, 3]), r"overlap at bins \[2\]"),
         ((8, [8]), "nulls: bin 8 is not among the tones 0 to 7"),
-        ((8, [], [-1]), "pilots: bin -1"),
+        ((8, [], [-5]), "pilots: bin -5 .* or -4 to 3"),
+        ((8, [-4, 4]), r"bins \[4\] are listed more than once"),
+        ((8, [-1], [7]), r"overlap at bins \[7\]"),
         ((8, [1.5]), "bin 1.5"),
         ((8, [3, 3]), r"bins \[3\] are listed more than once"),
         ((8, [0, 1], Placement(7)), "7 pilots do not fit: only 6"),
@@ -91,3 +93,9 @@ def test_a_bad_plan_names_its_cause(arguments, cause):
 def test_a_bad_placement_names_its_cause(arguments, cause):
     with pytest.raises(InputError, match=cause):
         Placement(*arguments)
+
+
+def test_negative_bins_count_down_from_the_centre_and_keep_their_pilot_values():
+    plan = TonePlan.place(64, [-32, -27, 0], [-21, -7, 7, 21], [1, 2, 3, 4])
+    assert plan == TonePlan.place(64, [0, 32, 37], [43, 57, 7, 21], [1, 2, 3, 4])
+    assert plan.known_symbols[-21] == 1
