@@ -15,10 +15,13 @@ from jaxrx.captures.capture import (
     floating,
     name_of,
     noted,
+    without_silence,
 )
 from jaxrx.captures.summary import mean_and_scale
 from jaxrx.common.errors import InputError
 from jaxrx.common.limits import MAX_DECIMATION
+from jaxrx.common.silence import describe_silence
+from jaxrx.common.spans import Spans
 
 DEFAULT_BAND = (1 / 8, 3 / 8)
 _ROLL_OFF, _LEAST_ROLL_OFF = 0.25, 0.05
@@ -40,7 +43,7 @@ def to_baseband(
         sample_rate: in Hz, for a vector or to override the capture's.
 
     The result's sample rate is the width of the band, and its power is the recording's power in
-    the band. The filter is root-Nyquist, so white noise stays white.
+    the band. The filter is root-Nyquist, so white noise stays white. Digital silence becomes zeros.
 
     >>> noise = np.random.default_rng(0).normal(size=4000)
     >>> baseband = to_baseband(noise, (1e3, 3e3), sample_rate=8e3)
@@ -49,10 +52,12 @@ def to_baseband(
     """
     source = as_capture(capture)
     rate = source.sample_rate if sample_rate is None else check_rate(sample_rate)
-    dtype = floating(source.dtype, is_complex=True)
+    dtype, silence = floating(source.dtype, is_complex=True), source.silence
+    notes = [f"{describe_silence(silence, len(source))} of the noise."] if silence else []
     if band is None and source.is_complex:
-        mean, _ = mean_and_scale(source)
-        return noted(source, _read=lambda a, b: source[a:b] - mean, sample_rate=rate)
+        mean, _ = mean_and_scale(without_silence(source))
+        read = _muted(lambda a, b: source[a:b] - mean, silence)
+        return noted(source, *notes, _read=read, sample_rate=rate)
 
     low, high = DEFAULT_BAND if band is None else _relative_band(source, band, rate)
     step = 1 / (high - low)
@@ -64,7 +69,7 @@ def to_baseband(
         )
     centre = (low + high) / 2
     read = _downconverter(source, centre, ratio)
-    result = noted(source, _read=read, _length=len(source) // ratio, dtype=dtype, band=None)
+    result = noted(source, *notes, _read=read, _length=len(source) // ratio, dtype=dtype, band=None)
     if rate is None:
         return result
     width = rate * ratio.denominator / ratio.numerator
@@ -106,7 +111,7 @@ def _downconverter(source: Capture, centre: float, ratio: Fraction) -> Read:
     """
     from scipy.signal import upfirdn
 
-    mean, _ = mean_and_scale(source)
+    mean, _ = mean_and_scale(without_silence(source))
     down, up = ratio.numerator, ratio.denominator
     taps = _band_pass(centre, ratio, source.is_complex)
     reach = len(taps) // (2 * down)  # in outputs, to either side
@@ -129,7 +134,12 @@ def _downconverter(source: Capture, centre: float, ratio: Fraction) -> Read:
         count = max(BLOCK * up // down, 4 * reach)
         return np.concatenate([convert(a, min(a + count, stop)) for a in range(start, stop, count)])
 
-    return read
+    # The step into silence would ring like an impulse, so mute all that the filter spreads it to.
+    return _muted(read, Spans(source.silence.pairs * up // down + np.array([-reach, reach + 1])))
+
+
+def _muted(read: Read, silence: Spans) -> Read:
+    return (lambda a, b: np.where(silence.mask(a, b), 0, read(a, b))) if silence else read
 
 
 def _band_pass(centre: float, ratio: Fraction, is_complex: bool) -> np.ndarray:

@@ -4,6 +4,7 @@ import math
 import operator
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
@@ -11,6 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from jaxrx.common.errors import InputError
+from jaxrx.common.silence import find_silence
+from jaxrx.common.spans import Spans
 
 BLOCK = 2**18
 Read = Callable[[int, int], np.ndarray]
@@ -46,6 +49,11 @@ class Capture:
     @property
     def is_complex(self) -> bool:
         return self.dtype.kind == "c"
+
+    @cached_property
+    def silence(self) -> Spans:
+        """Where the digital silence lies. Finding it reads every sample once."""
+        return find_silence(self)
 
     def __len__(self) -> int:
         return self._length
@@ -84,6 +92,16 @@ class Capture:
 def noted(capture: Capture, *notes: str, **changes: Any) -> Capture:
     """A copy with further notes and other attributes."""
     return replace(capture, notes=capture.notes + notes, **changes)
+
+
+def without_silence(capture: Capture) -> Capture:
+    """The stretches between a capture's digital silences, end to end."""
+    live = capture.silence.complement(len(capture))
+
+    def read(start: int, stop: int) -> np.ndarray:
+        return np.concatenate([capture[a:b] for a, b in live.locate(start, stop)])
+
+    return replace(capture, _read=read, _length=live.size) if capture.silence else capture
 
 
 def name_of(capture: Capture) -> str:

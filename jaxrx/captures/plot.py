@@ -8,9 +8,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 from numpy.typing import ArrayLike
 
-from jaxrx.captures.capture import BLOCK, Capture, as_capture
+from jaxrx.captures.capture import BLOCK, Capture, as_capture, without_silence
 from jaxrx.captures.summary import Summary, summarise
 from jaxrx.common.plotting import COLOURS, new_figure
+from jaxrx.common.text import printable
 
 if TYPE_CHECKING:
     from jaxrx.noise import NoiseModel
@@ -26,13 +27,13 @@ def plot_capture(capture: Capture | ArrayLike, noise: "NoiseModel | None" = None
     A model describes complex baseband, so it goes with the result of `to_baseband`.
     """
     capture = as_capture(capture)
-    summary = summarise(capture)
+    summary = summarise(live := without_silence(capture))
     figure, (trace, spectrum, tail) = new_figure(1, 3, panel=(4.2, 3.2))
     draw_trace(trace, capture, summary)
-    draw_spectrum(spectrum, capture, summary)
-    draw_tail(tail, capture, summary, noise)
+    draw_spectrum(spectrum, live, summary)
+    draw_tail(tail, live, summary, noise)
     if capture.path is not None:
-        figure.suptitle(capture.path.name, fontsize=10, parse_math=False)
+        figure.suptitle(printable(capture.path.name), fontsize=10, parse_math=False)
     return figure
 
 

@@ -32,6 +32,7 @@ def fit(
         Save the first capture's trace, spectrum and tail, with the model's, as PNG, PDF or SVG.
     """
     from jaxrx.captures import summarise
+    from jaxrx.captures.capture import without_silence
 
     check_output(out, captures)
     check_plot(plot, [*captures, out])
@@ -39,7 +40,8 @@ def fit(
     for path in captures:
         capture = reading.read(path)
         traces.append(reading.convert(capture))
-        clipped, total = clipped + summarise(capture).clipped * len(capture), total + len(capture)
+        live = summarise(without_silence(capture))
+        clipped, total = clipped + live.clipped * live.samples, total + live.samples
     _check_rates(traces)
     found = fitting.fit(traces, clipped / total)
     show_fit(found)

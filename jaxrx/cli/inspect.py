@@ -26,8 +26,8 @@ def inspect(
 ) -> None:
     """Show how a capture is understood, and its statistics.
 
-    The figures are for the chosen channel as stored. With --band, those of the band follow, and
-    the plot shows the band.
+    The figures are for the chosen channel as stored, and then without any digital silence. With
+    --band, those of the band follow, and the plot shows the band.
 
     Parameters
     ----------
@@ -39,20 +39,29 @@ def inspect(
         Save the trace, the spectrum and the amplitude tail as PNG, PDF or SVG.
     """
     from jaxrx.captures import summarise
+    from jaxrx.captures.capture import without_silence
+    from jaxrx.common.silence import describe_silence
 
     check_plot(plot, [capture])
     shown = reading.open(capture) if as_json else reading.read(capture)
-    summary = summarise(shown)
+    summary, live = summarise(shown), without_silence(shown)
+    silence = live is not shown and describe_silence(shown.silence, len(shown))
     if as_json:
         facts = _identity(shown) | _figures(shown, summary)
+        if silence:
+            facts["notes"] += (f"{silence} of 'without_silence'.",)
+            facts["without_silence"] = _figures(live, summarise(live))
         if reading.band is not None:
-            shown = jaxrx.to_baseband(shown, reading.band)
+            shown = without_silence(jaxrx.to_baseband(shown, reading.band))
             facts["baseband"] = {"band": shown.band, **_figures(shown, summarise(shown))}
     else:
         _show(_identity_rows(shown) | _figure_rows(shown, summary))
         if reading.band is not None:
-            shown = reading.convert(shown)
+            shown = without_silence(reading.convert(shown))
             _show(_figure_rows(shown, summarise(shown)))
+        elif silence:
+            console.say(f"  {silence} of these figures:")
+            _show(_figure_rows(live, summarise(live)))
     if plot is not None:
         save_capture_plot(plot, shown)
     if as_json:

@@ -87,12 +87,18 @@ class BasebandOptions(CaptureOptions):
     band: tuple[float, float] | None = None
 
     def baseband(self, path: Path) -> "jaxrx.Capture":
-        """The capture at complex baseband, after printing what was read and the band used."""
-        return self.convert(self.read(path))
+        """The noise at complex baseband less any silence, after printing how it was read."""
+        from jaxrx.captures.capture import without_silence
+
+        capture = self.read(path)
+        baseband = self.convert(capture)
+        return baseband if without_silence(capture) is capture else without_silence(baseband)
 
     def convert(self, capture: "jaxrx.Capture") -> "jaxrx.Capture":
         """A capture at complex baseband, after printing the band used."""
         baseband = jaxrx.to_baseband(capture, self.band)
+        for note in baseband.notes[len(capture.notes) :]:
+            console.say(f"  {note}")
         if self.band is None and capture.is_complex:
             console.say("  Band: all of it, with DC removed.")
             return baseband

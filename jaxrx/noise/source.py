@@ -1,5 +1,6 @@
 """What a simulation needs from noise, and the simplest such source: a recording."""
 
+import warnings
 from abc import abstractmethod
 from typing import Self
 
@@ -10,6 +11,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Complex, Float, Integer, PRNGKeyArray
 
 from jaxrx.common.errors import InputError
+from jaxrx.common.silence import describe_silence, find_silence
 
 
 class NoiseDraw(eqx.Module):
@@ -48,7 +50,8 @@ class Noise(eqx.Module):
 class NoiseReplay(Noise):
     """A complex baseband recording, played from a random start.
 
-    The recording is read as a loop, so that every sample is played equally often.
+    The recording is read as a loop, so that every sample is played equally often. Digital silence
+    is cut out, with a warning.
     """
 
     recording: Complex[Array, " samples"]  # at unit power
@@ -65,6 +68,9 @@ class NoiseReplay(Noise):
             raise InputError(f"sample {np.argmin(np.isfinite(samples))} is NaN or infinite")
         if not samples.any():
             raise InputError("the recording is empty or all zeros, so it has no noise to replay")
+        if silence := find_silence(samples):
+            warnings.warn(f"{describe_silence(silence, len(samples))} of the replay.", stacklevel=2)
+            samples = samples[~silence.mask(0, len(samples))]
         power = np.mean(np.square(abs(samples), dtype=np.float64))
         self.recording = jnp.asarray(samples / float(power) ** 0.5, complex)
         self.mean_power = jnp.asarray(power, float)

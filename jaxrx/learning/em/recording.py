@@ -8,6 +8,7 @@ from jaxtyping import Bool, Complex, Float
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from jaxrx.common.errors import InputError
+from jaxrx.common.silence import find_silence
 
 CHUNK = 1 << 20  # samples read at once, and the length of the excerpt
 LEAST_SAMPLES = 64
@@ -96,8 +97,8 @@ class Recording:
         return (raw * self.unit**-0.5).astype(np.complex64, copy=False)
 
     def _clean(self, samples: np.ndarray, seed: int) -> Complex[np.ndarray, " samples"]:
-        if self._has_dropouts:
-            samples[_dropouts(power_of(samples))] = np.nan
+        steady = self._has_dropouts and _dropouts(power_of(samples))
+        samples[_silent(samples) | steady] = np.nan
         if self.step:
             dither = np.random.default_rng(seed).standard_normal(2 * len(samples), np.float32)
             samples += (self.dither_power / 2) ** 0.5 * dither.view(np.complex64)
@@ -135,6 +136,10 @@ def _as_traces(traces: Any) -> list[Trace]:
     return [traces] if len(traces) else []
 
 
+def _silent(samples: Complex[np.ndarray, " samples"]) -> Bool[np.ndarray, " samples"]:
+    return find_silence(samples).mask(0, len(samples))
+
+
 def _dropouts(power: Float[np.ndarray, " samples"]) -> Bool[np.ndarray, " samples"]:
     """Long runs of constant power, with a margin for the ringing of a filter.
 
@@ -153,7 +158,7 @@ def _quantiser(samples: Complex[np.ndarray, " samples"]) -> tuple[float, bool]:
     They are not when the background is so far below one step that such runs come by chance.
     """
     power = power_of(samples)
-    live = ~(np.isnan(power) | _dropouts(power))
+    live = ~(np.isnan(power) | _dropouts(power) | _silent(samples))
     changes = abs(np.diff(np.where(live, samples.real, np.nan)))
     changes = changes[changes > 0]
     step = float(changes.min(initial=np.inf))
