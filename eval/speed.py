@@ -12,7 +12,7 @@ from functools import partial
 from importlib.util import find_spec
 
 import jaxrx
-from eval.benchmarks import baum_welch, evaluation, ldpc, receivers
+from eval.benchmarks import baum_welch, bcjr, evaluation, ldpc, receivers
 from eval.benchmarks.large_capture import measure
 from eval.benchmarks.timing import Call, seconds, side_by_side
 from eval.study import Study, run
@@ -78,9 +78,23 @@ def against_peers() -> Iterator[Row]:
             jaxrx=[(batch, partial(ldpc.ours, length, batch=batch)) for batch in batches[:2]],
             sionna=sionna(ldpc.sionna, length, batches=batches),
         )
+    yield from race_bcjr()
     names = {"jaxrx": "ours", "hmmlearn": "hmmlearn", "dynamax": "dynamax"}
     variants = {by: [(1, partial(getattr(baum_welch, name), 10**6))] for by, name in names.items()}
     yield from race("a Baum-Welch iteration", **variants)
+
+
+def race_bcjr() -> Iterator[Row]:
+    """Sionna keeps its BCJR decoder out of `torch.compile`."""
+    return race(
+        f"BCJR on {bcjr.BITS:,} bits",
+        jaxrx=[(batch, partial(bcjr.ours, batch=batch)) for batch in (1, 16)],
+        sionna=[
+            (batch, partial(bcjr.sionna, batch=batch, algorithm=algorithm))
+            for batch in (64, 256, 1024)
+            for algorithm in ("map", "maxlog")
+        ],
+    )
 
 
 def ep_on_plc() -> Call:
