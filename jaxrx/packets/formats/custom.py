@@ -10,7 +10,8 @@ from jaxrx.codes import ConvolutionalCode, Decoder
 from jaxrx.codes.convolutional.trellis import Trellis
 from jaxrx.common.errors import InputError, unknown_choice
 from jaxrx.common.limits import MAX_PACKET_TONES, check_size
-from jaxrx.link import Constellation, Link
+from jaxrx.link import Constellation, Grid, Link
+from jaxrx.link.drift import DriftingChannel
 from jaxrx.packets.formats.bits import CHECKS, Bits, Check, scrambler, to_bits, to_bytes
 from jaxrx.packets.formats.frames import BlockCode, PacketFrame, Slots, TrellisCode
 from jaxrx.packets.formats.layout import Layout
@@ -67,7 +68,7 @@ class CustomLink(PacketLink):
         tables = _tables(_HEADER_CHECK, _HEADER_BYTES, _HEADER_STEPS)
         code = TrellisCode(*tables, np.int32(_HEADER_STEPS), _HEADER_TRELLIS)
         count = self._header_symbols * grid.data_tones
-        slots = Slots(_shuffled(np.arange(code.length), count), code.length)
+        slots = self._by_frequency(grid, _shuffled(np.arange(code.length), count), code.length)
         return PacketFrame(grid, Constellation("bpsk"), channel, code, slots, Decoder())
 
     def _header_bits(self, header: Header) -> Bits:
@@ -94,7 +95,7 @@ class CustomLink(PacketLink):
             code = BlockCode(*_tables(self._check, header.length, inputs), inner, decoder)
         used = _shuffled(self._sent(header), self._payload_symbols(header) * self._slots)
         source = np.pad(used, (0, room * self._slots - len(used)), constant_values=code.length)
-        slots = Slots(source, code.length)
+        slots = self._by_frequency(grid, source, code.length)
         return PacketFrame(grid, self._link.constellation, channel, code, slots, Decoder())
 
     def _payload_bits(self, payload: bytes, header: Header, seed: int) -> Bits:
@@ -119,7 +120,13 @@ class CustomLink(PacketLink):
             return np.flatnonzero(np.resize(pattern, self._inputs(header) * len(code.polynomials)))
         return np.arange(self._inputs(header) // code.dimension * code.length)
 
-    def _custom_grid(self, symbols: int, first: int) -> tuple:
+    def _by_frequency(self, grid: Grid, source: np.ndarray, length: int) -> Slots:
+        """Slots that fill each OFDM symbol from its lowest tone, whichever bins are kept."""
+        ranks = np.atleast_2d(self._layout.bins[grid.data].argsort().argsort())
+        by_tone = source.reshape(grid.data_symbols, grid.data_tones, -1)
+        return Slots(np.take_along_axis(by_tone, ranks[..., None], axis=1).ravel(), length)
+
+    def _custom_grid(self, symbols: int, first: int) -> tuple[Grid, DriftingChannel]:
         grid = self._link.grid
         return self._grid(symbols, first, grid.pilot_shift, grid.pilot_signs)
 
