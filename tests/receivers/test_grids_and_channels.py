@@ -1,5 +1,7 @@
 """Every receiver on known symbols that vary, and on channels that last for a frame."""
 
+from itertools import product
+
 import jax
 import numpy as np
 import pytest
@@ -16,10 +18,11 @@ LINKS = {
     "unknown": COMMON | {"training": 1, "taps": TAPS},
 }
 CASES = [
-    *(("frame", name) for name in ("dft", "pp", "sbl", "gi", "jcis", "ep", "mfb-bound")),
+    *(("frame", name) for name in ("dft", "pp", "sbl", "gi", "jcis", "ep")),
     ("symbol", "ep-refined"),
-    *(("known", name) for name in ("blanking", "sbl", "ep", "genie-bound")),
+    *(("known", name) for name in ("blanking", "sbl", "ep")),
     ("unknown", "ep-refined"),
+    *product(("frame", "known", "unknown"), ("mfb-bound", "genie-bound")),
 ]
 
 
@@ -48,7 +51,7 @@ def test_receivers_find_the_bits_and_the_channel(kind, name):
     check(link, receiver(frames if isinstance(receiver, jaxrx.Bound) else frames.samples), frames)
 
 
-@pytest.mark.parametrize("kind", ["frame", "known"])
+@pytest.mark.parametrize("kind", ["frame", "known", "unknown"])
 def test_blind_em_finds_the_gain(kind):
     link, noise, frames = simulate(kind)
     reception = jaxrx.BlindReceiver(link, jaxrx.make_receiver("ep", link, noise))(
@@ -66,3 +69,13 @@ def test_all_symbols_together_find_the_channel_better_than_the_training_symbol()
         for name in ("dft", "ep")
     )
     assert together < alone / 3
+
+
+@pytest.mark.parametrize("kind", ["frame", "known", "unknown"])
+def test_training_mends_a_wrong_model(kind):
+    link, noise = jaxrx.Link(**LINKS[kind]), jaxrx.load_noise("paper-iid")
+    wrong = jaxrx.make_receiver("ep", link, noise.scaled(20), iterations=2)
+    training = jaxrx.train(wrong, noise, 0, steps=20, batch_size=8, learning_rate=0.3)
+    assert not training.skipped
+    assert training.validation_loss[training.best] < 0.6
+    assert training.receiver.noise.background < wrong.noise.background / 2
