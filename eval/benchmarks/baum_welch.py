@@ -10,20 +10,20 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxrx.learning.em import baum_welch
+import jaxrx
+from jaxrx.learning.em import baum_welch, lanes
 from jaxrx.learning.em.m_step import Parameters
-from jaxrx.noise import NOISE_PRESETS
 
 Iteration = Callable[[], object]
 
 
 def ours(samples: int) -> Iteration:
-    """The iteration of `fit_noise`, on blocks of |x|² that are prepared once."""
+    """The exact iteration of `fit_noise`, on blocks of |x|² that are prepared once."""
     trace, start, _ = _problem(samples)
-    blocks = baum_welch.to_blocks(abs(trace) ** 2)
+    blocks = lanes.to_blocks(abs(trace) ** 2)
 
     def iterate() -> object:
-        statistics, _ = baum_welch.expect(start, blocks)
+        statistics, _ = lanes.expect(start, blocks)
         return jax.block_until_ready(baum_welch.update(statistics, start, 0.0))
 
     return iterate
@@ -62,6 +62,6 @@ def dynamax(samples: int) -> Iteration:
 
 def _problem(samples: int) -> tuple[np.ndarray, Parameters, jax.Array]:
     """The trace, the chain to start from, and its initial distribution."""
-    noise = NOISE_PRESETS["paper-bursty"]()
+    noise = jaxrx.load_noise("paper-bursty")
     trace = np.asarray(noise.sample(jax.random.key(0), samples))
     return trace, Parameters(noise.variances, noise.transition), noise.probabilities

@@ -9,13 +9,13 @@ from typing import Literal
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float
 
 from jaxrx.common.errors import InputError, unknown_choice
 from jaxrx.common.limits import MAX_ITERATIONS, MAX_STATES, check_size
 from jaxrx.learning.em import diagnosis
 from jaxrx.learning.em.background import background_spectrum
-from jaxrx.learning.em.baum_welch import baum_welch, expect, to_blocks
+from jaxrx.learning.em.baum_welch import baum_welch
+from jaxrx.learning.em.lanes import Relay, expect, to_blocks
 from jaxrx.learning.em.m_step import Parameters
 from jaxrx.learning.em.mixture import Histogram, Solution, grow_mixtures
 from jaxrx.learning.em.recording import CHUNK, Recording, Trace, power_of
@@ -23,9 +23,9 @@ from jaxrx.noise import GaussianMixture, MarkovNoise, NoiseModel
 
 _MODELS = ("mixture", "markov")
 _MOST_AUTO_STATES = 8
+_HELD_OUT_TOLERANCE = 3e-6  # nats a sample; this fit only gives a score, which is far less certain
 
 Progress = Callable[[str], None]
-Powers = Float[np.ndarray, " samples"]
 
 
 @dataclass(frozen=True)
@@ -157,33 +157,31 @@ def _choose_mixture(
 def _fit_chain(
     recording: Recording, mixture: Parameters, max_iterations: int, report: Progress
 ) -> Solution:
-    """Baum-Welch on the excerpt; then, if there is more, in passes over everything."""
-    solution = _add_memory(mixture, power_of(recording.excerpt), max_iterations, report)
-    if recording.length <= CHUNK:
-        return solution
-    return baum_welch(
-        lambda: (block for power in recording.powers() for block in to_blocks(power)),
-        solution.parameters,
-        _chain_floor(mixture),
-        max_iterations,
-        lambda count: report(f"Baum-Welch on all samples, pass {count}"),
-    )
-
-
-def _add_memory(
-    mixture: Parameters, power: Powers, max_iterations: int, report: Progress
-) -> Solution:
-    """Baum-Welch from a chain that has the mixture's distribution, and stays put half the time."""
-    variances, probabilities = mixture
-    transition = (np.eye(len(variances)) + np.maximum(probabilities, 1e-9)) / 2
-    blocks = to_blocks(power)
-    return baum_welch(
-        lambda: blocks,
-        Parameters(variances, jnp.asarray(transition)),
+    """Baum-Welch by relay on the excerpt, and then with exact passes over everything."""
+    near = baum_welch(
+        Relay(to_blocks(power_of(recording.excerpt)), len(mixture.variances)),
+        _first_chain(mixture),
         _chain_floor(mixture),
         max_iterations,
         lambda count: report(f"Baum-Welch, iteration {count}"),
     )
+    is_long = recording.length > CHUNK
+    found = baum_welch(
+        lambda chain: expect(chain, (b for power in recording.powers() for b in to_blocks(power))),
+        near.parameters,
+        _chain_floor(mixture),
+        max_iterations if is_long else max_iterations - near.iterations + 1,
+        lambda count: report(f"Baum-Welch on all samples, pass {count}"),
+    )
+    # On a short recording the two are one run, and the first pass repeats the relay's last.
+    return found if is_long else found._replace(iterations=near.iterations + found.iterations - 1)
+
+
+def _first_chain(mixture: Parameters) -> Parameters:
+    """A chain that has the mixture's distribution, and stays put half the time."""
+    variances, probabilities = mixture
+    transition = (np.eye(len(variances)) + np.maximum(probabilities, 1e-9)) / 2
+    return Parameters(variances, jnp.asarray(transition))
 
 
 def _chain_floor(mixture: Parameters) -> float:
@@ -207,7 +205,10 @@ def _held_out(
     gaussian = unseen.log_likelihood(mixtures[0])
     if model == "mixture":
         return unseen.log_likelihood(mixtures[-1]), gaussian
-    chain = _add_memory(mixtures[-1], training, max_iterations, lambda _: None)
+    relay, floor = Relay(to_blocks(training), states), _chain_floor(mixtures[-1])
+    chain = baum_welch(
+        relay, _first_chain(mixtures[-1]), floor, max_iterations, tolerance=_HELD_OUT_TOLERANCE
+    )
     return expect(chain.parameters, to_blocks(test))[1] / unseen.samples, gaussian
 
 

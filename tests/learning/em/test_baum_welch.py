@@ -2,7 +2,7 @@ import jax
 import numpy as np
 import pytest
 
-from jaxrx.learning.em import baum_welch, mixture
+from jaxrx.learning.em import baum_welch, lanes, mixture
 from jaxrx.learning.em.m_step import Parameters, Statistics, maximise
 from jaxrx.noise.markov import stationary
 
@@ -28,16 +28,21 @@ def textbook(variances, transition, power):
 
 @pytest.mark.parametrize(
     ("chain", "lengths"),
-    [(FAST, [35_000]), (SLOW, [45_000]), (FAST, [1, 61, 64, 2, 700]), (SLOW, [63, 5000, 9])],
+    [(FAST, [70_000]), (SLOW, [45_000]), (FAST, [1, 61, 64, 2, 700]), (SLOW, [63, 5000, 9])],
 )
-def test_the_e_step_matches_the_textbook_across_lanes_blocks_and_traces(traces, chain, lengths):
+@pytest.mark.parametrize("by_relay", [False, True])
+def test_the_e_step_matches_the_textbook_across_lanes_blocks_and_traces(
+    traces, chain, lengths, by_relay
+):
     variances, transition = (np.array(values, float) for values in chain)
     draw = traces.iid if chain is FAST else traces.gaussian
     powers = [abs(draw(length)) ** 2 for length in lengths]
     stream = np.concatenate([np.append(power, np.nan) for power in powers]).astype(np.float32)
-    found, log_likelihood = baum_welch.expect(
-        Parameters(variances, transition), baum_welch.to_blocks(stream)
-    )
+    given, blocks = Parameters(variances, transition), lanes.to_blocks(stream)
+    found, log_likelihood = lanes.expect(given, blocks)
+    if by_relay:
+        relay = lanes.Relay(blocks, 3)
+        *_, (found, log_likelihood) = (relay(given) for _ in range(2 if chain is FAST else 150))
     each = [textbook(variances, transition, power) for power in powers]
     counts, energies, expected = (sum(values) for values in zip(*each, strict=True))
     np.testing.assert_allclose(found.counts, counts, rtol=1e-3)
@@ -62,13 +67,13 @@ def test_a_state_that_is_never_left_keeps_its_share_of_the_time():
 
 def test_both_kinds_of_em_lower_for_cuda_and_tpu():
     chain = Parameters(*(np.array(values, np.float32) for values in FAST))
-    (block,) = baum_welch.to_blocks(np.ones(10, np.float32))
+    (block,) = lanes.to_blocks(np.ones(10, np.float32))
 
     def iterations(chain, block):
         initial = stationary(chain.weights)
-        transfers, backward = baum_welch.transfer(chain, initial, block)
-        _, counts, energies, _ = baum_welch.smooth(
-            chain, initial, block, transfers, initial, backward
+        transfers, backward = lanes.transfer(chain, initial, block)
+        _, counts, energies, _ = lanes.smooth(
+            chain, initial, block, lanes.connect(transfers, initial, backward)[1]
         )
         return (
             baum_welch.update(Statistics(counts, energies), chain, 0.0),
@@ -77,4 +82,5 @@ def test_both_kinds_of_em_lower_for_cuda_and_tpu():
 
     exported = jax.export.export(jax.jit(iterations), platforms=["cuda", "tpu"])(chain, block)
     assert exported.platforms == ("cuda", "tpu")
-    assert "dot_general" not in exported.mlir_module()  # which accelerators would round
+    products = [line for line in exported.mlir_module().splitlines() if ".dot_general" in line]
+    assert all("HIGHEST" in line for line in products)  # or accelerators would round
