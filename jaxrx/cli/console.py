@@ -3,10 +3,13 @@
 import math
 import sys
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from rich.progress import Progress
+
+    from jaxrx.captures import Capture
 
 
 def say(text: str = "") -> None:
@@ -23,6 +26,15 @@ def warn(text: str) -> None:
 def error(text: str) -> None:
     """Tell why a command stops."""
     print(f"error: {text}", file=sys.stderr)
+
+
+def describe(path: Path, capture: "Capture") -> None:
+    """Print how a file was understood."""
+    kind = "complex" if capture.is_complex else "real"
+    rate = f" at {hertz(capture.sample_rate)}" if capture.sample_rate else ""
+    say(f"{path}: {len(capture):,} {kind} samples{rate} ({capture.format})")
+    for note in capture.notes:
+        say(f"  {note}")
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:

@@ -6,15 +6,17 @@ from typing import TYPE_CHECKING
 
 import jaxrx
 from jaxrx.cli import console
+from jaxrx.cli.kinds import for_frames, for_packets
 from jaxrx.cli.options import CaptureOptions, LinkName, NoiseName, is_receiver_file, pick_receiver
-from jaxrx.cli.outputs import check_output
-from jaxrx.cli.report import show_noise
+from jaxrx.cli.outputs import check_output, check_plot
+from jaxrx.cli.report import show_noise, show_rescaling
 from jaxrx.common.errors import InputError
 
 if TYPE_CHECKING:
     import numpy as np
 
 _LISTED_FRAMES = 5
+_FORGETTING = 0.8
 
 
 def receive(
@@ -26,21 +28,25 @@ def receive(
     noise: NoiseName = None,
     receiver: str | None = None,
     iterations: int | None = None,
-    forgetting: float = 0.8,
+    forgetting: float = _FORGETTING,
     save_noise: Path | None = None,
+    save_payload: Path | None = None,
+    plot: Path | None = None,
     reading: CaptureOptions = CaptureOptions(),
 ) -> None:
-    """Turn complex baseband samples into bits.
+    """Turn a capture into packets, or aligned frames into bits.
 
-    The channel's gain is learned from the frames. So is the noise model, unless --noise gives one;
+    The channel's gain is learned from the samples. So is the noise model, unless --noise gives one;
     a file's variances are then in the samples' own units.
 
     Parameters
     ----------
     samples
-        Whole frames with their cyclic prefixes, starting at a frame's first sample.
+        For a link with packets, any capture that holds its band. For another link, whole frames
+        with their cyclic prefixes at complex baseband, starting at a frame's first sample.
     out
-        Where to write the symbols, LLRs, bits and each frame's status, as .npz.
+        Where to write packets, as .jsonl or, for wifi-a, .pcap; or the symbols, LLRs, bits and
+        status of frames, as .npz.
     receiver
         A receiver's name, or a receiver.json. By default, the most accurate.
     iterations
@@ -49,19 +55,35 @@ def receive(
         The weight that what was learned so far keeps at each new block of frames, from 0 to 1.
         Lower it to follow noise that drifts.
     save_noise
-        Save the noise model as it stands after the last frame, as JSON.
+        Save the noise model as it stands at the end, as JSON.
+    save_payload
+        Join the packets of transmit --payload into this file. With packets missing, it names them
+        and writes NAME.partial.SUFFIX instead.
+    plot
+        Draw a packet's constellation before and after the impulses are cancelled.
     """
     inputs: list[str | Path | None] = [link, samples, noise, receiver]
     check_output(out, inputs)
     if save_noise is not None:
         check_output(save_noise, [*inputs, out])
+    if save_payload is not None:
+        check_output(save_payload, [*inputs, out, save_noise])
+    check_plot(plot, [*inputs, out, save_noise, save_payload])
     if not 0 <= forgetting <= 1:
         raise InputError(f"--forgetting is {forgetting}; it must be from 0 to 1")
+    loaded = jaxrx.load_link(link)
+    if isinstance(loaded, jaxrx.PacketLink):
+        from jaxrx.cli.packets.receiving import receive_capture
+
+        for_frames(link, forgetting=None if forgetting == _FORGETTING else forgetting)
+        outputs = {"save_noise": save_noise, "save_payload": save_payload, "plot": plot}
+        return receive_capture(
+            loaded, samples, reading, noise, receiver, iterations, out, **outputs
+        )
     from jaxrx.learning.blind.stream import Stream
-    from jaxrx.noise import NOISE_PRESETS
     from jaxrx.storage.reception import save_receptions
 
-    loaded = jaxrx.load_link(link)
+    for_packets(link, save_payload=save_payload, plot=plot)
     model = None if noise is None else jaxrx.load_noise(noise)
     chosen = pick_receiver(receiver, loaded, model or jaxrx.load_noise("paper-bursty"), iterations)
     if not isinstance(chosen, jaxrx.Receiver):
@@ -73,11 +95,7 @@ def receive(
     save_receptions(
         out, _with_progress(stream.receive(capture), len(capture) // loaded.frame_length)
     )
-    _show_estimate(
-        stream.estimate,
-        given,
-        in_own_units=noise is not None and noise.lower() not in NOISE_PRESETS,
-    )
+    _show_estimate(stream.estimate, given, noise)
     _show_statuses(stream.statuses, loaded)
     console.say(f"Wrote {out}")
     if save_noise is not None:
@@ -121,18 +139,14 @@ def _with_progress(
 
 
 def _show_estimate(
-    estimate: "jaxrx.BlindEstimate", given: "jaxrx.NoiseModel | None", in_own_units: bool
+    estimate: "jaxrx.BlindEstimate", given: "jaxrx.NoiseModel | None", name: str | None
 ) -> None:
     console.say(f"The signal's amplitude is {float(estimate.gain):.4g} times the link's.")
     if given is None:
         console.say("The noise, as learned from the frames:")
         show_noise(estimate.noise)
-    elif not 0.5 <= (ratio := float(estimate.noise.background / given.background)) <= 2:
-        scaling = f"the noise model was scaled by {console.decibels(ratio)} to match the samples"
-        if in_own_units:
-            console.warn(f"{scaling}; check that it was fitted in their units")
-        else:
-            console.say(f"T{scaling[1:]}.")
+    else:
+        show_rescaling(float(estimate.noise.background / given.background), name)
 
 
 def _show_statuses(statuses: "np.ndarray", link: "jaxrx.Link") -> None:

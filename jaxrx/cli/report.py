@@ -29,6 +29,19 @@ def show_noise(noise: "jaxrx.NoiseModel") -> None:
         console.say(f"The background is coloured: its spectrum spans {console.decibels(span)}.")
 
 
+def show_rescaling(ratio: float, name: str | None) -> None:
+    """Tell if a given model was far from the samples. That is a warning for one from a file."""
+    from jaxrx.noise import NOISE_PRESETS
+
+    if 0.5 <= ratio <= 2:
+        return
+    scaling = f"the noise model was scaled by {console.decibels(ratio)} to match the samples"
+    if name is not None and name.lower() not in NOISE_PRESETS:
+        console.warn(f"{scaling}; check that it was fitted in their units")
+    else:
+        console.say(f"T{scaling[1:]}.")
+
+
 def show_fit(fit: "jaxrx.NoiseFit") -> None:
     """Print the model, and how far to trust it."""
     kind = "Gaussian mixture" if fit.noise.transition is None else "Markov model"

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Literal
 
 import jaxrx
 from jaxrx.cli import console
+from jaxrx.cli.kinds import PacketSize, Rate, for_frames, for_packets
 from jaxrx.cli.options import LinkName
 from jaxrx.cli.outputs import check_output
 from jaxrx.common.errors import InputError
@@ -23,6 +24,9 @@ def transmit(
     /,
     *,
     out: Path,
+    payload: Path | None = None,
+    rate: Rate = None,
+    packet_size: PacketSize = None,
     bits: Path | None = None,
     bits_format: Literal["auto", "text", "bytes"] = "auto",
     frames: int | None = None,
@@ -30,12 +34,15 @@ def transmit(
     save_bits: Path | None = None,
     sample_rate: float | None = None,
 ) -> None:
-    """Turn bits into complex baseband samples.
+    """Turn a file into packets, or bits into frames, and write their samples.
 
     Parameters
     ----------
     out
-        The samples, in the format that the name gives: .sigmf-meta, .sigmf, .cf32 or .npy.
+        The samples, in the format that the name gives: .sigmf-meta, .sigmf, .cf32 or .npy; for
+        a real-valued link also .wav or .f32.
+    payload
+        For a link with packets, the file to send. It is cut into numbered packets.
     bits
         A .npy of 0s and 1s, text of 0s and 1s, or any other file, which is sent as bytes. Zeros
         fill the last frame. Without it, the bits are random.
@@ -55,11 +62,18 @@ def transmit(
 
     if bits is not None and (frames, seed) != (None, None):
         raise InputError("--frames and --seed are for random bits; leave them out, or --bits")
-    check_output(out, [link, bits])
+    check_output(out, [link, bits, payload])
     if save_bits is not None:
         check_bits_name(save_bits)
         check_output(save_bits, [link, bits, out])
     loaded = jaxrx.load_link(link)
+    if isinstance(loaded, jaxrx.PacketLink):
+        from jaxrx.cli.packets.sending import send_file
+
+        form = None if bits_format == "auto" else bits_format
+        for_frames(link, bits=bits, bits_format=form, frames=frames, seed=seed, save_bits=save_bits)
+        return send_file(loaded, payload, out, rate, packet_size, sample_rate)
+    for_packets(link, payload=payload, rate=rate, packet_size=packet_size)
     sent = _random(loaded, frames, seed or 0) if bits is None else _read(loaded, bits, bits_format)
     write_samples(out, _blocks(loaded, sent), sample_rate=sample_rate)
     samples = len(sent) * loaded.frame_length

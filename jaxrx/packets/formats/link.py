@@ -15,6 +15,7 @@ from jaxrx.packets.formats.frames import PacketFrame, frame_tones
 from jaxrx.packets.formats.layout import Layout
 
 _LEAST_ROOM, _GROWTH = 16, 4  # OFDM symbols in the smallest frame, and from one to the next
+_USUAL_SIZE = 1500  # bytes in a packet, where a link allows more
 _LEVEL = 0.18  # of a real signal, against a full scale of 1: 15 dB leaves room for its peaks
 
 
@@ -87,6 +88,11 @@ class PacketLink(ABC):
 
     def __repr__(self) -> str:
         return f"PacketLink({self.name!r})"
+
+    def _choose(self, size: int | None, rate: float | None) -> tuple[int, float]:
+        """The bytes in a packet and its rate, checked, and with the usual ones for None."""
+        size = min(self.max_payload, _USUAL_SIZE) if size is None else size
+        return size, self._header_for(size, rate).rate
 
     def _header_for(self, size: int, rate: float | None) -> Header:
         """The header of `size` bytes of payload."""

@@ -1,0 +1,142 @@
+"""From a capture to the list of its packets, and to whatever else is wanted of them."""
+
+import tempfile
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import jaxrx
+from jaxrx.cli import console
+from jaxrx.cli.options import CaptureOptions, is_receiver_file
+from jaxrx.cli.packets.channels import read_channels
+from jaxrx.cli.packets.payloads import save_files
+from jaxrx.cli.report import show_rescaling
+from jaxrx.common.plotting import save_figure
+from jaxrx.packets.diversity import best_of
+from jaxrx.packets.files import Joiner
+from jaxrx.packets.formats.link import PacketLink
+from jaxrx.packets.formats.wifi import WifiA
+from jaxrx.packets.plot import is_cancelled, plot_packet
+from jaxrx.packets.reader import Packet
+from jaxrx.packets.stream import PacketStream, receive_packets
+from jaxrx.storage.packet_list import Record, check_list_name, save_packet_list
+
+
+def receive_capture(
+    link: PacketLink,
+    samples: Path,
+    reading: CaptureOptions,
+    noise: str | None,
+    receiver: str | None,
+    iterations: int | None,
+    out: Path,
+    *,
+    save_noise: Path | None,
+    save_payload: Path | None,
+    plot: Path | None,
+) -> None:
+    """Receive each channel that may hold packets, and write the outputs."""
+    check_list_name(out, isinstance(link, WifiA))
+    model, chosen = _choose(link, noise, receiver, iterations)
+    captures = read_channels(samples, reading, link)
+    rate = captures[0].sample_rate or link.sample_rate
+    skipped, summary = round((reading.start or 0) * rate), _Summary()
+    with tempfile.TemporaryFile() as spool:
+        joiner = Joiner(spool)
+
+        def records(heard: Iterable[tuple[str, Packet]]) -> Iterator[Record]:
+            for channel, packet in heard:
+                summary.add(channel, packet)
+                if packet.ok and save_payload is not None:
+                    joiner.add(link._content(packet.payload))
+                start, estimates = skipped + packet.start, (packet.snr_db, packet.frequency_offset)
+                found = packet.ok, packet.payload, packet.rate
+                yield Record(start, *found, *estimates, start / rate, channel)
+
+        with console.progress() as bars:
+            bar = bars.add_task("receiving", total=len(captures[0]))
+            streams = {
+                capture.channel: receive_packets(
+                    link,
+                    capture,
+                    noise=model,
+                    receiver=chosen,
+                    iterations=iterations,
+                    progress=lambda done: bars.update(bar, completed=done),
+                )
+                for capture in captures
+            }
+            preamble = link._layout.end() / link._layout.rate * rate
+            save_packet_list(out, records(best_of(streams, within=preamble)))
+        summary.show(link, captures[0])
+        console.say(f"Wrote {out}")
+        if save_payload is not None:
+            save_files(joiner, save_payload)
+    best = streams[max(streams, key=summary.passed.__getitem__)]
+    show_rescaling(best._learner.rescaling, noise)
+    if save_noise is not None:
+        _save_noise(best, save_noise)
+    if plot is not None:
+        _save_plot(summary.example, plot)
+
+
+def _choose(
+    link: PacketLink, noise: str | None, receiver: str | None, iterations: int | None
+) -> "tuple[jaxrx.NoiseModel | None, str | jaxrx.Receiver | None]":
+    """The model and the receiver for `receive_packets`. A file's receiver keeps its own model."""
+    model = None if noise is None else jaxrx.load_noise(noise)
+    if receiver is None or not is_receiver_file(receiver):
+        return model, receiver and receiver.lower()
+    stored = jaxrx.load_receiver(receiver, link._header_frame)
+    return None, stored if model is None else stored.with_noise_power(model.power)
+
+
+@dataclass
+class _Summary:
+    """What is kept of the packets as they pass. The `example` is the best one to draw."""
+
+    found: int = 0
+    passed: Counter[str] = field(default_factory=Counter)  # by channel
+    example: Packet | None = None
+
+    def add(self, channel: str, packet: Packet) -> None:
+        self.found += 1
+        self.passed[channel] += packet.ok
+        self.example = max(
+            filter(None, (self.example, packet)),
+            key=lambda each: (each.ok, is_cancelled(each), each.after.size),
+        )
+
+    def show(self, link: PacketLink, capture: "jaxrx.Capture") -> None:
+        passed = self.passed.total()
+        if self.found:
+            found = console.count(self.found, "packet")
+            console.say(f"Found {found}: {passed:,} ok, {self.found - passed:,} failed.")
+        if passed:
+            return
+        rate = console.hertz(capture.sample_rate or link.sample_rate)
+        causes = [
+            f"the sample rate is not {rate} (--sample-rate)",
+            f"the sample type is not {capture.sample_type} (--sample-type, for a raw file)",
+            *["I and Q are swapped, or the radio is tuned off the signal"] * capture.is_complex,
+            f"the packets are too weak, or not those of {link.name}",
+        ]
+        outcome = "No packet passed its check" if self.found else "No packets found"
+        console.say("\n  - ".join([f"{outcome}. The likely causes:", *causes]))
+
+
+def _save_noise(stream: PacketStream, path: Path) -> None:
+    if (noise := stream.noise) is None:
+        console.warn(f"the capture shows too little noise to learn, so {path} is not written")
+    else:
+        jaxrx.save_noise(path, noise)
+        console.say(f"Wrote {path}")
+
+
+def _save_plot(packet: Packet | None, path: Path) -> None:
+    if packet is None:
+        console.warn(f"there is no packet to draw, so {path} is not written")
+    else:
+        save_figure(plot_packet(packet), path)
+        console.say(f"Wrote {path}")
