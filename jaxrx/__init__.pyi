@@ -1,7 +1,6 @@
 from .captures import Capture as Capture
 from .captures import read_capture as read_capture
 from .captures import to_baseband as to_baseband
-from .captures.plot import plot_capture as plot_capture
 from .codes import ConvolutionalCode as ConvolutionalCode
 from .codes import Decoding as Decoding
 from .codes import LDPCCode as LDPCCode
@@ -10,6 +9,7 @@ from .common.errors import InputError as InputError
 from .evaluation import Results as Results
 from .evaluation import evaluate as evaluate
 from .inference.schedule import Schedule as Schedule
+from .inspection.plot import plot_capture as plot_capture
 from .learning.blind.estimate import BlindEstimate as BlindEstimate
 from .learning.blind.receiver import BlindReceiver as BlindReceiver
 from .learning.em.fit import NoiseFit as NoiseFit

@@ -6,17 +6,7 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxrx.captures.capture import (
-    BLOCK,
-    Capture,
-    Read,
-    as_capture,
-    check_rate,
-    floating,
-    name_of,
-    noted,
-    without_silence,
-)
+from jaxrx.captures.capture import BLOCK, Capture, Read, as_capture, check_rate, name_of, noted
 from jaxrx.captures.summary import mean_and_scale
 from jaxrx.common.errors import InputError
 from jaxrx.common.limits import MAX_DECIMATION
@@ -52,14 +42,14 @@ def to_baseband(
     """
     source = as_capture(capture)
     rate = source.sample_rate if sample_rate is None else check_rate(sample_rate)
-    dtype, silence = floating(source.dtype, is_complex=True), source.silence
+    low, high = DEFAULT_BAND if band is None else _relative_band(source, band, rate)
+    dtype, silence = np.result_type(source.dtype, np.complex64), source.silence
     notes = [f"{describe_silence(silence, len(source))} of the noise."] if silence else []
+    mean, _ = mean_and_scale(source.without_silence())
     if band is None and source.is_complex:
-        mean, _ = mean_and_scale(without_silence(source))
         read = _muted(lambda a, b: source[a:b] - mean, silence)
         return noted(source, *notes, _read=read, sample_rate=rate)
 
-    low, high = DEFAULT_BAND if band is None else _relative_band(source, band, rate)
     step = 1 / (high - low)
     ratio = Fraction(step).limit_denominator(math.ceil(_RATIO_TERMS / step))
     if len(source) < 2 * ratio:
@@ -68,7 +58,7 @@ def to_baseband(
             f"{float(ratio):,.4g} for each one that it gives; use a longer span or a wider band"
         )
     centre = (low + high) / 2
-    read = _downconverter(source, centre, ratio)
+    read = _downconverter(source, mean, centre, ratio)
     result = noted(source, *notes, _read=read, _length=len(source) // ratio, dtype=dtype, band=None)
     if rate is None:
         return result
@@ -104,14 +94,13 @@ def _relative_band(
     return low / rate, high / rate
 
 
-def _downconverter(source: Capture, centre: float, ratio: Fraction) -> Read:
+def _downconverter(source: Capture, mean: np.inexact, centre: float, ratio: Fraction) -> Read:
     """Band-pass filter, keep one sample in `ratio`, and move `centre` to zero.
 
     Output m lies at input m·ratio and depends only on m, whatever block it is read in.
     """
     from scipy.signal import upfirdn
 
-    mean, _ = mean_and_scale(without_silence(source))
     down, up = ratio.numerator, ratio.denominator
     taps = _band_pass(centre, ratio, source.is_complex)
     reach = len(taps) // (2 * down)  # in outputs, to either side

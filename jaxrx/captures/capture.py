@@ -3,6 +3,7 @@
 import math
 import operator
 from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -12,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from jaxrx.common.errors import InputError
+from jaxrx.common.files import naming
 from jaxrx.common.silence import find_silence
 from jaxrx.common.spans import Spans
 
@@ -88,20 +90,19 @@ class Capture:
             self, _read=lambda a, b: self._read(kept.start + a, kept.start + b), _length=len(kept)
         )
 
+    def without_silence(self) -> Self:
+        """The stretches between the digital silences, end to end; this capture if it has none."""
+        live = self.silence.complement(len(self))
+
+        def read(start: int, stop: int) -> np.ndarray:
+            return np.concatenate([self[a:b] for a, b in live.locate(start, stop)])
+
+        return replace(self, _read=read, _length=live.size) if self.silence else self
+
 
 def noted(capture: Capture, *notes: str, **changes: Any) -> Capture:
     """A copy with further notes and other attributes."""
     return replace(capture, notes=capture.notes + notes, **changes)
-
-
-def without_silence(capture: Capture) -> Capture:
-    """The stretches between a capture's digital silences, end to end."""
-    live = capture.silence.complement(len(capture))
-
-    def read(start: int, stop: int) -> np.ndarray:
-        return np.concatenate([capture[a:b] for a, b in live.locate(start, stop)])
-
-    return replace(capture, _read=read, _length=live.size) if capture.silence else capture
 
 
 def name_of(capture: Capture) -> str:
@@ -110,10 +111,11 @@ def name_of(capture: Capture) -> str:
 
 
 def checked(capture: Capture) -> Capture:
-    """The same capture, refusing to return a sample that is not finite."""
+    """The same capture, refusing a sample that is not finite, and naming its file in errors."""
 
     def read(start: int, stop: int) -> np.ndarray:
-        samples = capture._read(start, stop)
+        with naming(capture.path) if capture.path else nullcontext():
+            samples = capture._read(start, stop)
         if not (finite := np.isfinite(samples)).all():
             first = int(finite.argmin())
             raise InputError(

@@ -4,48 +4,31 @@ import math
 from collections.abc import Callable
 from pathlib import Path
 
-import numpy as np
-
 from jaxrx.captures.capture import Capture, check_rate, checked, noted
-from jaxrx.captures.formats.audio import read_audio
+from jaxrx.captures.formats import audio, hdf5, matlab, npy, raw, sigmf, tables, tdms, wav
 from jaxrx.captures.formats.channels import choose_channel
-from jaxrx.captures.formats.hdf5 import read_hdf5
-from jaxrx.captures.formats.matlab import read_matlab
-from jaxrx.captures.formats.npy import read_npy, read_npz
 from jaxrx.captures.formats.opening import Options
-from jaxrx.captures.formats.raw import read_raw
-from jaxrx.captures.formats.sigmf import ARCHIVES, DATA, META, read_sigmf, read_sigmf_archive
-from jaxrx.captures.formats.tables import read_table
-from jaxrx.captures.formats.tdms import read_tdms
-from jaxrx.captures.formats.wav import read_wav
 from jaxrx.common.errors import InputError
 from jaxrx.common.files import PathLike, naming
 from jaxrx.common.limits import MAX_SAMPLES, check_size
 from jaxrx.common.text import file_size, looks_like_table
 
-_Reader = Callable[[Path, Options], list[Capture]]
+_Reader = Callable[[Path, Options], list[Capture] | Capture]  # all channels, or the chosen one
 
-# A file's first bytes outrank its name.
-_SIGNATURES: dict[_Reader, tuple[bytes, ...]] = {
-    read_wav: (b"RIFF", b"RIFX", b"RF64", b"BW64"),
-    read_audio: (b"fLaC", b"riff.\x91", b"caff\0\1", b"FORM"),
-    read_npy: (b"\x93NUMPY",),
-    read_npz: (b"PK\3\4",),
-    read_hdf5: (b"\x89HDF\r\n", b"MATLAB 7.3"),
-    read_matlab: (b"MATLAB 5.0",),
-    read_tdms: (b"TDSm",),
+# Each reader's first bytes, and the extensions that they outrank.
+_FORMATS: dict[_Reader, tuple[tuple[bytes, ...], str]] = {
+    wav.read_wav: ((b"RIFF", b"RIFX", b"RF64", b"BW64"), ".wav .wave"),
+    audio.read_audio: ((b"fLaC", b"riff.\x91", b"caff\0\1", b"FORM"), ".flac .aif .aiff .w64 .caf"),
+    npy.read_npy: ((b"\x93NUMPY",), ".npy"),
+    npy.read_npz: ((b"PK\3\4",), ".npz"),
+    hdf5.read_hdf5: ((b"\x89HDF\r\n", b"MATLAB 7.3"), ".h5 .hdf5 .hdf"),
+    matlab.read_matlab: ((b"MATLAB 5.0",), ".mat"),
+    matlab.read_octave: ((b"# Created by Octave", b"# name: "), ""),
+    tdms.read_tdms: ((b"TDSm",), ".tdms"),
+    tables.read_table: ((), ".csv .tsv .txt .lvm"),
 }
-_EXTENSIONS: dict[_Reader, tuple[str, ...]] = {
-    read_wav: (".wav", ".wave"),
-    read_audio: (".flac", ".aif", ".aiff", ".w64", ".caf"),
-    read_npy: (".npy",),
-    read_npz: (".npz",),
-    read_hdf5: (".h5", ".hdf5", ".hdf"),
-    read_matlab: (".mat",),
-    read_tdms: (".tdms",),
-    read_table: (".csv", ".tsv", ".txt", ".lvm"),
-}
-_WITH_VARIABLES = (read_npy, read_npz, read_hdf5, read_matlab, read_sigmf_archive)
+_WITH_VARIABLES = {npy.read_npy, npy.read_npz, hdf5.read_hdf5, sigmf.read_archive}
+_WITH_VARIABLES |= {matlab.read_matlab, matlab.read_octave}
 
 
 def read_capture(
@@ -72,27 +55,25 @@ def read_capture(
     """
     path = Path(path)
     rate = None if sample_rate is None else check_rate(sample_rate)
-    options = Options(variable, sample_type, rate)
+    options, meta = Options(channel, variable, sample_type, rate), Path(f"{path}{sigmf.META}")
     with naming(path):
-        path = _existing(path)
-        capture = choose_channel(_reader(path, options)(path, options), channel)
+        path = meta if not path.exists() and meta.exists() else path
+        found = _reader(path, options)(path, options)
+        capture = found if isinstance(found, Capture) else choose_channel(found, channel)[0]
         if not len(capture):
             raise InputError("it is empty: it holds no samples")
         check_size("the number of samples", len(capture), MAX_SAMPLES)
-        return _span(_with_rate(checked(_located(capture, path)), rate), start, duration)
-
-
-def _existing(path: Path) -> Path:
-    """A SigMF recording may be named without an extension."""
-    meta = Path(f"{path}{META}")
-    return meta if not path.exists() and meta.exists() else path
+        if rate and (own := capture.sample_rate) and not math.isclose(rate, own):
+            capture = noted(capture, f"Using {rate:g} Hz, not the file's {own:g} Hz.")
+        capture = noted(capture, path=path, sample_rate=rate or capture.sample_rate)
+        return _span(checked(capture), start, duration)
 
 
 def _reader(path: Path, options: Options) -> _Reader:
     if not file_size(path):
         raise InputError("the file is empty")
     reader = _recognise(path, options)
-    if options.sample_type is not None and reader is not read_raw:
+    if options.sample_type is not None and reader not in (raw.read_raw, sigmf.read_pair):
         raise InputError("it is not a file of raw samples, so leave out --sample-type")
     if options.variable is not None and reader not in _WITH_VARIABLES:
         raise InputError("this format has no variables; choose a channel with --channel")
@@ -101,39 +82,22 @@ def _reader(path: Path, options: Options) -> _Reader:
 
 def _recognise(path: Path, options: Options) -> _Reader:
     name = path.name.lower()
-    if name.endswith(ARCHIVES):
-        return read_sigmf_archive
-    if name.endswith(META):
-        return read_sigmf
-    if name.endswith(DATA):
-        return read_raw if options.sample_type else read_sigmf
+    if name.endswith(sigmf.ARCHIVES):
+        return sigmf.read_archive
+    if name.endswith((sigmf.META, sigmf.DATA)):
+        is_alone = options.sample_type and name.endswith(sigmf.DATA)
+        return raw.read_raw if is_alone else sigmf.read_pair
     with path.open("rb") as file:
-        head = file.read(4096)
-    for reader, signatures in _SIGNATURES.items():
-        if head.startswith(signatures):
+        is_text = looks_like_table(head := file.read(4096))
+    for reader, (signatures, _) in _FORMATS.items():
+        if head.startswith(signatures) and (reader is not matlab.read_octave or b"# type:" in head):
             return reader
-    for reader, extensions in _EXTENSIONS.items():
-        if name.endswith(extensions) and not options.sample_type:
-            return reader
-    return read_table if looks_like_table(head) else read_raw
-
-
-def _located(capture: Capture, path: Path) -> Capture:
-    """The same capture, naming its file in the errors that reading it raises."""
-
-    def read(start: int, stop: int) -> np.ndarray:
-        with naming(path):
-            return capture._read(start, stop)
-
-    return noted(capture, _read=read, path=path)
-
-
-def _with_rate(capture: Capture, rate: float | None) -> Capture:
-    if rate is None:
-        return capture
-    if capture.sample_rate and not math.isclose(rate, capture.sample_rate):
-        capture = noted(capture, f"Using {rate:g} Hz, not the file's {capture.sample_rate:g} Hz.")
-    return noted(capture, sample_rate=rate)
+    if sigmf.describing(path):
+        return sigmf.read_pair
+    for reader, (_, extensions) in _FORMATS.items():
+        if name.endswith(tuple(extensions.split())) and not options.sample_type:
+            return tables.read_table if is_text and name.endswith(".mat") else reader
+    return tables.read_table if is_text else raw.read_raw
 
 
 def _span(capture: Capture, start: float | None, duration: float | None) -> Capture:

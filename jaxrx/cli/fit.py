@@ -32,7 +32,6 @@ def fit(
         Save the first capture's trace, spectrum and tail, with the model's, as PNG, PDF or SVG.
     """
     from jaxrx.captures import summarise
-    from jaxrx.captures.capture import without_silence
 
     check_output(out, captures)
     check_plot(plot, [*captures, out])
@@ -40,7 +39,7 @@ def fit(
     for path in captures:
         capture = reading.read(path)
         traces.append(reading.convert(capture))
-        live = summarise(without_silence(capture))
+        live = summarise(capture.without_silence())
         clipped, total = clipped + live.clipped * live.samples, total + live.samples
     _check_rates(traces)
     found = fitting.fit(traces, clipped / total)

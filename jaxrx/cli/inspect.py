@@ -39,12 +39,11 @@ def inspect(
         Save the trace, the spectrum and the amplitude tail as PNG, PDF or SVG.
     """
     from jaxrx.captures import summarise
-    from jaxrx.captures.capture import without_silence
     from jaxrx.common.silence import describe_silence
 
     check_plot(plot, [capture])
     shown = reading.open(capture) if as_json else reading.read(capture)
-    summary, live = summarise(shown), without_silence(shown)
+    summary, live = summarise(shown), shown.without_silence()
     silence = live is not shown and describe_silence(shown.silence, len(shown))
     if as_json:
         facts = _identity(shown) | _figures(shown, summary)
@@ -52,12 +51,12 @@ def inspect(
             facts["notes"] += (f"{silence} of 'without_silence'.",)
             facts["without_silence"] = _figures(live, summarise(live))
         if reading.band is not None:
-            shown = without_silence(jaxrx.to_baseband(shown, reading.band))
+            shown = jaxrx.to_baseband(shown, reading.band).without_silence()
             facts["baseband"] = {"band": shown.band, **_figures(shown, summarise(shown))}
     else:
         _show(_identity_rows(shown) | _figure_rows(shown, summary))
         if reading.band is not None:
-            shown = without_silence(reading.convert(shown))
+            shown = reading.convert(shown).without_silence()
             _show(_figure_rows(shown, summarise(shown)))
         elif silence:
             console.say(f"  {silence} of these figures:")

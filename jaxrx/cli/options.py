@@ -88,11 +88,9 @@ class BasebandOptions(CaptureOptions):
 
     def baseband(self, path: Path) -> "jaxrx.Capture":
         """The noise at complex baseband less any silence, after printing how it was read."""
-        from jaxrx.captures.capture import without_silence
-
         capture = self.read(path)
         baseband = self.convert(capture)
-        return baseband if without_silence(capture) is capture else without_silence(baseband)
+        return baseband.without_silence() if capture.silence else baseband
 
     def convert(self, capture: "jaxrx.Capture") -> "jaxrx.Capture":
         """A capture at complex baseband, after printing the band used."""

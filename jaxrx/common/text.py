@@ -67,6 +67,14 @@ def printable(name: str) -> str:
     return _UNPRINTABLE.sub(lambda found: f"\\x{ord(found[0]) % 256:02x}", name)
 
 
+def decode_word(data: bytes) -> str:
+    """A name or a unit in a binary file: UTF-8, or else Windows-1252."""
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        return data.decode("cp1252", errors="replace")
+
+
 def looks_like_table(head: bytes) -> bool:
     """Whether the start of a file is lines of text with digits in them."""
     text = head.decode(_encoding(head), errors="replace")
@@ -83,7 +91,7 @@ def _decode(data: bytes) -> str:
     except UnicodeDecodeError:
         if encoding != "utf-8":
             raise
-        return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        return decode_word(data.removeprefix(codecs.BOM_UTF8))
 
 
 def _encoding(data: bytes) -> str:

@@ -183,3 +183,79 @@ def test_tdms_that_is_cut_short_or_cannot_be_scaled_is_refused(tmp_path, save, r
 def test_a_missing_extra_says_how_to_install_it(save, refusal, monkeypatch, name, module):
     monkeypatch.setitem(sys.modules, module, None)
     assert f"pip install {module}" in refusal(save(name, b"anything"))
+
+
+@pytest.mark.parametrize(
+    ("attributes", "beside"),
+    [
+        ({"_FillValue": np.int16(-32767), "scale_factor": 0.001}, {}),
+        ({"missing_value": -32767.0}, {}),
+        ({}, {"fillvalue": -32767}),
+    ],
+)
+def test_fill_values_are_not_samples(tmp_path, refusal, counts, attributes, beside):
+    counts[100:110] = -32767
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file.create_dataset("x", data=counts[:, 0].astype("i2"), **beside).attrs.update(attributes)
+    assert "10 samples are missing, from sample 100" in refusal(tmp_path / "a.h5")
+    assert len(read_capture(tmp_path / "a.h5", sample_rate=1, start=110)[:]) == 490
+
+
+def test_matlabs_declared_type_counts_not_its_stored_one(tmp_path, save, counts):
+    savemat(tmp_path / "a.mat", {"x": counts[:, 0].astype("i2"), "scale_factor": 0.5})
+    data = bytearray((tmp_path / "a.mat").read_bytes())
+    assert data[144] == 10
+    data[144] = 6  # the class, from int16 to double
+    assert_array_equal(read_capture(save("compact.mat", data)), counts[:, 0])
+    savemat(tmp_path / "b.mat", {"s": {"x": counts @ [1, 1j], "ok": counts[:, 0] > 0}})
+    assert_array_equal(read_capture(tmp_path / "b.mat"), counts @ [1, 1j])
+
+
+def test_hdf5_links_unwritten_scalars_and_legacy_names(tmp_path, counts):
+    save_hdf5(tmp_path / "other.h5", y=counts)
+    with h5py.File(path := tmp_path / "a.h5", "w") as file:
+        file["raw/x"] = counts[:, 0]
+        file["raw"].attrs.update({"fs": 8000, b"Temp \xb0C": 20.0, "empty": h5py.Empty("f")})
+        file.update({"a": file["raw/x"], b"U \xb5V": file["raw/x"], "raw/up": file})
+        file.update(soft=h5py.SoftLink("/raw/x"), broken=h5py.SoftLink("/none"))
+        file["outside"] = h5py.ExternalLink(tmp_path / "other.h5", "y")
+        file.create_dataset("dt", (), "f8")
+    for name in (None, "a", "raw/x", "x", "soft", "U µV"):
+        capture = read_capture(path, variable=name)
+        assert_array_equal(capture, counts[:, 0])
+        assert capture.sample_rate == 8000
+
+
+def octave(name, kind, body, **header):
+    lines = [f"# {key}: {value}" for key, value in ({"name": name, "type": kind} | header).items()]
+    return "\n".join([*lines, *body, "", "", ""])
+
+
+def test_octaves_text_files(save, counts):
+    text = "# Created by Octave 8.4.0, Mon Jan 01 12:00:00 2024 UTC\n" + "".join(
+        [
+            octave("m", "matrix", [f" {a} {b}" for a, b in counts], rows=600, columns=2),
+            octave(
+                "z",
+                "complex matrix",
+                [" ".join(f"({a},{b})" for a, b in counts)],
+                rows=1,
+                columns=600,
+            ),
+            octave(
+                "n", "int16 matrix", [" 600 2", *(f"  {v:.0f}" for v in counts.T.flat)], ndims=2
+            ),
+            octave("ok", "bool matrix", [" 2 1", " 1", " 0"], ndims=2),
+            octave("label", "sq_string", ["run # 1"], elements=1, length=7),
+            octave("t", "double_range", ["# base, limit, increment", "0 0.599 0.001"]),
+            octave("fs", "scalar", ["1000"]),
+        ]
+    )
+    path = save("a.mat", text.replace("\n", "\r\n"))
+    for name in "mn":
+        assert_array_equal(read_capture(path, variable=name, channel=2), counts[:, 1])
+    assert_array_equal(capture := read_capture(path, variable="z"), counts @ [1, 1j])
+    assert capture.sample_rate == 1000
+    assert "'t'" in capture.notes[-1]
+    ascii_ = save("b.mat", "".join(f"  {a:.7e}\n" for a in counts[:, 0]))
+    assert_array_equal(read_capture(ascii_), counts[:, 0])

@@ -69,6 +69,7 @@ def test_raw_samples_may_happen_to_begin_like_a_byte_order_mark(save):
         ("HackRF-20190101_120000-433_92MHz-2_5MSps-2MHz.complex16s", 2.5e6),
         ("run_1_2.048Msps.cf32", 2.048e6),
         ("run_1_2Msps.cf32", 2e6),
+        ("name-f4.339200e+08-s2.000000e+06-t20240101120000.cfile", 2e6),
         ("48000sps.cs16", 48e3),
         ("dot11n_19.5mbps.dat", None),
         ("load_10k.cf32", None),
@@ -116,12 +117,19 @@ def test_what_the_sigmf_library_writes(save, tmp_path, counts, name):
     assert capture.sample_rate == 8e3
 
 
-def test_sigmf_headers_and_trailers_are_skipped(save, counts):
+@pytest.mark.parametrize("name", ["a.sigmf-meta", "b.cf32", "c.sigmf"])
+@pytest.mark.parametrize(("offset", "first"), [(0, 0), (5000, 5000), (5000, 0), (50, 0)])
+def test_sigmf_headers_and_trailers_are_skipped(save, tmp_path, counts, name, offset, first):
     data = counts.astype("<i2").tobytes()
-    save("a.bin", b"head" + data[:400] + b"second" + data[400:] + b"end")
-    segments = [{"core:sample_start": n, "core:header_bytes": b} for n, b in ((0, 4), (100, 6))]
-    meta = metadata("ci16_le", segments, dataset="a.bin", trailing_bytes=3)
-    assert_array_equal(read_capture(save("a.sigmf-meta", meta)), counts @ [1, 1j])
+    data = save("b.cf32", b"head" + data[:400] + b"second" + data[400:] + b"end")
+    starts = ((first, 4), (first + 100, 6))
+    segments = [{"core:sample_start": n, "core:header_bytes": size} for n, size in starts]
+    meta = metadata("ci16_le", segments, dataset="b.cf32", trailing_bytes=3, offset=offset)
+    with tarfile.open(tmp_path / "c.sigmf", "w") as archive:
+        for file in (save("a.sigmf-meta", meta), data):
+            archive.add(file, f"c/{file.name}")
+    assert_array_equal(read_capture(tmp_path / name), counts @ [1, 1j])
+    assert len(read_capture(save("unrelated.cf32", bytes(16)))) == 2
 
 
 @pytest.mark.parametrize(
@@ -132,6 +140,8 @@ def test_sigmf_headers_and_trailers_are_skipped(save, counts):
         (metadata("cq16"), "unknown sample type"),
         (metadata("ci8", sample_rate=-1), "core:sample_rate"),
         (metadata("ci8", num_channels=10**30), "the limit"),
+        (metadata("ci8", num_channels=-(10**20)), "core:num_channels"),
+        (metadata("ci8", dataset="a\0b"), "not a valid path"),
         (metadata("ci8", num_channels=7), "not a whole number"),
         (metadata("ci8", sha512="00"), "checksum"),
         (metadata("ci8", annotations=[{"core:sample_start": 900}]), "cut short"),
@@ -209,6 +219,7 @@ WAVS = {
     "extra chunks": wav(
         chunk(b"JUNK", b"odd") + b"\0", chunk(b"data", DATA), chunk(b"id3 ", b"12")
     ),
+    "odd names": wav(chunk(b"data", DATA), chunk(b"(c) ", b"ab"), chunk(b"\xa9ART", b"cd")),
     "no padding": wav(chunk(b"LIST", b"odd"), chunk(b"data", DATA)),
     "from a pipe": wav(chunk(b"data", DATA, 0xFFFFFFFF), size=0xFFFFFFFF),
     "from sox's pipe": wav(chunk(b"data", DATA, 0x7FFFF000), size=0x7FFFF024),
@@ -225,6 +236,50 @@ def test_wav_layouts(save, layout):
     assert "--channel iq" in capture.notes[-1]
 
 
+LIST = chunk(b"LIST", b"INFOISFT" + bytes(100))
+MENDED = {
+    "never written": wav(chunk(b"data", DATA, 0), size=0),
+    "as for no samples": wav(chunk(b"data", DATA + b"\1", 0), size=36),
+    "largest less the header": wav(chunk(b"data", DATA, 2**32 - 45), size=2**32 - 9),
+    "data over": wav(chunk(b"data", DATA, 256)),
+    "data under": wav(chunk(b"data", DATA, 232)),
+    "data over, before a chunk": wav(chunk(b"data", DATA, 256), LIST),
+    "data under, before a chunk": wav(chunk(b"data", DATA, 204), LIST),
+    "the file's length for the data's": wav(chunk(b"data", DATA, 284), size=320),
+    "total over": wav(chunk(b"data", DATA), size=292),
+    "a last chunk cut short": wav(chunk(b"data", DATA), LIST)[:-9],
+    "half a frame more": wav(chunk(b"data", DATA + b"ab")),
+    "a few bytes after the end": wav(chunk(b"data", DATA)) + b"\r\n",
+}
+
+
+@pytest.mark.parametrize("layout", MENDED)
+def test_sizes_that_are_a_little_off_are_mended_with_a_note(save, layout):
+    capture = read_capture(save("a.wav", MENDED[layout]))
+    assert_array_equal(capture, STEREO[:, 0])
+    assert len(capture.notes) > 1
+
+
+@pytest.mark.parametrize("bits", [40, 48, 64])
+def test_wide_pcm(save, counts, bits):
+    values = [int(count) << bits - 8 | 1 for count in counts[:, 0]]
+    data = b"".join(value.to_bytes(bits // 8, "little", signed=True) for value in values)
+    header = chunk(b"fmt ", struct.pack("<HHIIHH", 1, 1, 8000, 1000 * bits, bits // 8, bits))
+    path = save("a.wav", chunk(b"RIFF", b"WAVE" + header + chunk(b"data", data)))
+    assert_array_equal(read_capture(path), np.array(values, float))
+
+
+@pytest.mark.parametrize(
+    ("name", "subtype", "bits"),
+    [("a.caf", f"ALAC_{bits}", bits) for bits in (16, 20, 24)]
+    + [("a.wav", codec, 16) for codec in ("G721_32", "GSM610", "IMA_ADPCM", "NMS_ADPCM_16")],
+)
+def test_codecs_give_counts_of_their_own_width(tmp_path, counts, name, subtype, bits):
+    soundfile.write(tmp_path / name, np.tile(counts[:, 0], 9) / 128, 8000, subtype)
+    expected = soundfile.read(tmp_path / name)[0] * 2 ** (bits - 1)
+    assert_array_equal(read_capture(tmp_path / name)[4200:], expected[4200:])
+
+
 def test_an_sdr_programs_stereo_is_i_and_q(save):
     for name, data in (("a.wav", KIWI), ("SDRSharp_7100kHz_IQ.wav", WAVS["no padding"])):
         assert_array_equal(read_capture(save(name, data)), STEREO @ [1, 1j])
@@ -236,8 +291,10 @@ def test_an_sdr_programs_stereo_is_i_and_q(save):
     [
         (wav(chunk(b"data", b"")), "no samples"),
         (wav(), "no 'data' chunk"),
-        (wav(chunk(b"data", DATA[:6])), "not a whole number"),
-        (wav(chunk(b"data", DATA, 0), size=36), "belong to no chunk"),
+        (wav(chunk(b"data", DATA))[:-2], "cut short"),
+        (wav(chunk(b"data", DATA))[:-8], "cut short"),
+        (wav(chunk(b"data", DATA), chunk(b"LIST", b"INFO"))[:-20], "cut short"),
+        (wav(chunk(b"data", DATA, 10**6)), "cut short"),
         (wav(chunk(b"data", DATA, 80), size=116), "belong to no chunk"),
         (wav(chunk(b"data", DATA)) * 2, "belong to no chunk"),
         (KIWI[:-106], "cut short"),

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxrx
-from jaxrx.captures.capture import as_capture, without_silence
+from jaxrx.captures.capture import as_capture
 from jaxrx.common.silence import find_silence
 
 GAPS = [[0, 3000], [9000, 9020], [15_000, 19_000], [39_000, 40_000]]
@@ -32,7 +32,7 @@ def test_silence_is_found_wherever_it_lies(monkeypatch, block, part):
     capture = as_capture(samples := with_gaps(part(noise() + 5000)))
     assert capture.silence.pairs.tolist() == GAPS
     assert_array_equal(capture, samples)
-    assert_array_equal(without_silence(capture)[5:], samples[samples != 0][5:])
+    assert_array_equal(capture.without_silence()[5:], samples[samples != 0][5:])
     assert find_silence(with_gaps(part(noise()), GAPS[2:], 0.5)).pairs.tolist() == GAPS[2:]
 
 

@@ -34,6 +34,15 @@ def with_line(text, number, line):
     return "\n".join(lines)
 
 
+def labview(template, segments=1):
+    header = (
+        "\t\nChannels\t4\t\nDelta_X\t1.0\t0.0005\t1.0\t0.0005\t\n***End_of_Header***\t\n"
+        "X_Value\tUntitled\tline\tUntitled 1\tneutral\tComment\n"
+    )
+    parts = np.split(np.array(rows(template).splitlines(True)), segments)
+    return "LabVIEW Measurement\t\n" + "".join(header + "".join(part) for part in parts)
+
+
 PLAIN = "time,volts\n" + rows("{t},{a}")
 TIMED = {
     "plain": PLAIN,
@@ -78,6 +87,9 @@ TIMED = {
     "date and clock": "Datum;Uhrzeit;U\n" + rows("01.03.2024;12:00:{t:07.4f};{a}"),
     "LabVIEW": "LabVIEW Measurement\t\nDelta_X\t0.0005\n***End_of_Header***\t\n"
     "X_Value\tVoltage\tComment\n" + rows("\t{a}"),
+    "LabVIEW with empty channels": labview("\t\t{a}\t\t{b}"),
+    "LabVIEW with times and empty channels": labview("{t}\t\t{a}\t\t{b}"),
+    "LabVIEW in segments": labview("{t}\t\t{a}\t\t{b}", segments=2),
     "Fortran": rows(" {t:.5E}  {a:.5E}").replace("E", "D"),
     "typographic minus": PLAIN.replace("-", "−"),
     "blank rows": PLAIN.replace("\n", "\n\n") + ",\n,\n",
@@ -114,6 +126,13 @@ COMPLEX = {
     "MATLAB": rows("{a}{b:+}i"),
     "MATLAB's display": rows("   {a} + {b}i").replace("+ -", "- "),
     "NumPy": rows(" ({a:.18e}{b:+.18e}j)"),
+    "C++": rows("({a},{b})"),
+    "C++ with time": rows("{t} ({a},{b})"),
+    "Fortran": rows("  ( {a:.6E}, {b:.6E})"),
+    "Julia": rows("{a} + {b}im").replace("+ -", "- "),
+    "Julia's Float32": rows("{a}f0 + {b}f0im").replace("+ -", "- "),
+    "LabVIEW": rows("{a} {b:+} i"),
+    "j first": rows("{a}+j{b}").replace("+j-", "-j"),
     "old NumPy": rows(" ({a}+{b}j)"),
     "with time and decimal commas": commas(rows("{t};{a}{b:+}j")),
 }
@@ -158,6 +177,17 @@ def test_a_table_of_many_pages(save, template):
     capture = read_capture(save("long.csv", commas(text) if ";" in text else text))
     assert_array_equal(capture, np.tile(A, 120))
     assert capture.sample_rate == 2000
+
+
+def test_a_first_line_that_may_be_a_damaged_row_is_quoted(save):
+    assert "'v0.34'" in read_capture(save("a.csv", "v0.34\n" + rows("{a}"))).notes[1]
+
+
+def test_labview_channels_keep_their_names_past_empty_ones(save, refusal):
+    text = TIMED["LabVIEW in segments"]
+    assert_array_equal(read_capture(save("a.lvm", text), channel="neutral"), B)
+    assert "unevenly" in refusal(save("a.lvm", text + text.partition("\n")[2]))
+    assert "not like the rows" in refusal(save("a.lvm", text.replace("line", "earth", 1)))
 
 
 def test_channels_go_by_name_or_position(save, refusal):
@@ -210,6 +240,13 @@ REFUSED = {
     "line 2 (',0.5')": with_line(PLAIN, 2, ",0.5"),
     "line 1 ('#DIV/0!')": with_line(rows("{a}"), 1, "#DIV/0!"),
     "line 3 ('#VALUE!')": with_line(rows("{a}"), 3, "#VALUE!"),
+    "line 2 ('0.0,oops')": with_line(PLAIN, 2, "0.0,oops"),
+    "line 2 ('oops,0.3456')": with_line(PLAIN, 2, "oops,0.3456"),
+    "line 2 ('0.0')": with_line(PLAIN, 2, "0.0"),
+    "line 5 ('overload')": with_line(PLAIN, 5, "overload"),
+    "line 3 ('x0.001,0.5')": with_line(rows("{t},{a}"), 3, "x0.001,0.5"),
+    "line 2 ('ERR')": with_line(rows("{a}"), 2, "ERR"),
+    "line 1 ('0.34x56')": with_line(rows("{a}"), 1, "0.34x56"),
     "line 90 ('0.1,0.2,0.3')": with_line(rows("{a},{b}"), 90, "0.1,0.2,0.3"),
     "line 102 ('time,volts')": PLAIN + PLAIN,
     "line 40 has nan": with_line(PLAIN, 40, "0.019,NaN"),

@@ -1,52 +1,44 @@
 """FLAC, AIFF, Wave64, CAF and compressed WAV, through libsndfile."""
 
 import re
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
 
 from jaxrx.captures.capture import Capture
+from jaxrx.captures.formats.channels import numbered
 from jaxrx.captures.formats.opening import Options, decoding
 from jaxrx.common.errors import InputError
+from jaxrx.common.limits import MAX_LOADED_VALUES, check_size
 
-_BITS = {"PCM_S8": 8, "PCM_U8": 8, "PCM_24": 24, "PCM_32": 32}
+_BITS = re.compile(r"^(?:D?PCM|ALAC|DWVW)_[SU]?(\d+)")  # the other codecs decode to 16
 _SHORTFALL = re.compile(r"^\s*(data|SSND|riff) : \d+ \(should be", re.MULTILINE)
-_FLOATS = {"FLOAT": "f32", "DOUBLE": "f64"}
 
 
 def read_audio(path: Path, options: Options) -> list[Capture]:
     """The channels of an audio file, with integers as counts like those of a WAV file."""
     import soundfile
 
-    path = path.resolve()
-    with decoding("an audio file"):
-        info = soundfile.info(path)
-    if _SHORTFALL.search(info.extra_info):  # libsndfile only logs this, and reads what is there
-        raise InputError("it is cut short: it has fewer samples than its header declares")
-    bits = _BITS.get(info.subtype, 16)
-    stored = _FLOATS.get(info.subtype, f"s{bits}")
-    full_scale = 1 if info.subtype in _FLOATS else 2 ** (bits - 1)
+    name = bytes(path.resolve()) if not str(path).isprintable() else path.resolve()
+    with decoding("an audio file"), soundfile.SoundFile(name) as file:
+        length, can_seek, bits = file.frames, file.seekable(), _BITS.findall(file.subtype) or [16]
+        if "WAV" not in file.format and _SHORTFALL.search(file.extra_info):  # only logged
+            raise InputError("it is cut short: it has fewer samples than its header declares")
+        rate = float(file.samplerate)
+        stored = {"FLOAT": "f32", "DOUBLE": "f64"}.get(file.subtype, f"s{bits[0]}")
     dtype = np.dtype(np.float64 if stored in ("f64", "s32") else np.float32)
+    load = partial(soundfile.read, name, dtype=dtype.name, always_2d=True)
+    load_once = cache(load)
+    if not can_seek:
+        check_size("the length in this codec", length * file.channels, MAX_LOADED_VALUES, least=0)
 
     def read(channel: int, start: int, stop: int) -> np.ndarray:
         with decoding("an audio file"):
-            frames, _ = soundfile.read(path, stop - start, start, dtype=dtype.name, always_2d=True)
+            frames = load(stop - start, start)[0] if can_seek else load_once()[0][start:stop]
         if len(frames) < stop - start:
-            raise InputError(f"it is cut short: it declares {info.frames:,} samples")
-        return frames[:, channel] * full_scale
+            raise InputError(f"it is cut short: it declares {length:,} samples")
+        return frames[:, channel] * (1 if stored[0] == "f" else 2 ** (int(bits[0]) - 1))
 
-    if info.frames:
-        read(0, info.frames - 1, info.frames)
-    return [
-        Capture(
-            partial(read, channel),
-            info.frames,
-            dtype,
-            stored,
-            info.format,
-            sample_rate=float(info.samplerate),
-            channel=str(channel + 1),
-        )
-        for channel in range(info.channels)
-    ]
+    read(0, max(length - 1, 0), length)
+    return numbered(read, file.channels, length, dtype, stored, file.format, path, rate)

@@ -58,9 +58,9 @@ def even_step(axis: Capture, place: Callable[[int], str] = "sample {:,}".format)
     return _roundest(step, max(2 * worst / (last - first), 1e-7 * (worst > 1e-6 * step)))
 
 
-def reciprocal(step: float) -> float:
-    """The rate for a time step, without the dust of binary fractions."""
-    return float(f"{1 / step:.13g}")
+def is_index(axis: Capture) -> bool:
+    """Whether an axis has whole numbers, which may only count the samples."""
+    return bool((axis[:64] == axis[:64].round()).all())
 
 
 def _uneven(reason: str) -> UnevenError:

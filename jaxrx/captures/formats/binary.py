@@ -2,12 +2,12 @@
 
 import re
 from dataclasses import dataclass
-from functools import partial
 from typing import Self
 
 import numpy as np
 
 from jaxrx.captures.capture import Capture, floating
+from jaxrx.captures.formats.channels import numbered
 from jaxrx.captures.formats.sources import Source
 from jaxrx.common.errors import InputError
 from jaxrx.common.limits import MAX_CHANNELS, check_size
@@ -58,16 +58,16 @@ class SampleType:
 
     @property
     def _part(self) -> np.dtype:
-        size = 4 if self.bits == 24 else self.bits // 8
+        size = 1 << (self.bits // 8 - 1).bit_length()  # 24 bits are widened to 32, and 48 to 64
         return np.dtype(f"{'>' if self.big_endian else '<'}{self.kind.replace('s', 'i')}{size}")
 
     def decode(self, data: np.ndarray) -> np.ndarray:
         """The samples in these contiguous bytes."""
-        if self.bits == 24:
-            padding = (0, 1) if self.big_endian else (1, 0)
-            parts = np.pad(data.reshape(-1, 3), ((0, 0), padding)).ravel().view(self._part) >> 8
-        else:
-            parts = data.ravel().view(self._part)
+        if spare := self._part.itemsize - self.bits // 8:
+            padding = (0, spare) if self.big_endian else (spare, 0)
+            data = np.pad(data.reshape(-1, self.bits // 8), ((0, 0), padding))
+        parts = data.ravel().view(self._part)
+        parts = parts >> 8 * spare if spare else parts
         values = parts.astype(floating(self._part), copy=False)
         return (values - self.zero if self.zero else values).view(self.dtype)
 
@@ -85,18 +85,6 @@ def interleaved(
         )
 
     def read(channel: int, start: int, stop: int) -> np.ndarray:
-        columns = slice(channel * stored.size, (channel + 1) * stored.size)
-        return stored.decode(source.column(start, stop, count * stored.size, columns))
+        return stored.decode(source.column(start, stop, count * stored.size, channel, stored.size))
 
-    return [
-        Capture(
-            partial(read, channel),
-            length,
-            stored.dtype,
-            str(stored),
-            format,
-            sample_rate=sample_rate,
-            channel=str(channel + 1),
-        )
-        for channel in range(count)
-    ]
+    return numbered(read, count, length, stored.dtype, str(stored), format, None, sample_rate)

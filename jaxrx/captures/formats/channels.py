@@ -2,8 +2,10 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -17,27 +19,32 @@ _PARTS = {
 }
 
 
-def choose_channel(channels: Sequence[Capture], choice: str | int | None) -> Capture:
-    """The channel that `choice` names; by default those called I and Q, or else the first."""
+def numbered(read: Callable[..., np.ndarray], count: int, *shared: Any) -> list[Capture]:
+    """Channels 1 to `count` with a capture's other fields `shared`. `read` takes their index."""
+    return [replace(Capture(partial(read, n), *shared), channel=str(n + 1)) for n in range(count)]
+
+
+def choose_channel(
+    channels: Sequence[Capture], choice: str | int | None, others: Sequence[int] = ()
+) -> tuple[Capture, int]:
+    """The channel that `choice` names, and its position.
+
+    The default is the two called I and Q, or else the first that is not among the `others`.
+    """
     names = _distinct([channel.channel for channel in channels])
-    channels = [
-        replace(channel, channel=name, channels=names)
-        for channel, name in zip(channels, names, strict=True)
-    ]
-    picked = _default(names) if choice is None else _find(str(choice), names)
-    if len(picked) == 2:
-        return join_parts(channels[picked[0]], channels[picked[1]])
-    capture = channels[picked[0]]
-    if len(channels) == 1:
-        return capture
-    if choice is not None:
-        return noted(capture, f"Using channel {capture.channel} of {listing(names)}.")
-    pairable = len(channels) == 2 and not capture.is_complex
-    return noted(
-        capture,
-        f"Using the first of {len(names)} channels ({listing(names)}); choose another with "
-        f"--channel{', or read the two as I and Q with --channel iq' if pairable else ''}.",
-    )
+    usual = sorted(range(len(names)), key=others.__contains__)
+    picked = named_parts(names) or usual[:1] if choice is None else _find(str(choice), names, usual)
+    parts = [replace(channels[n], channel=names[n], channels=names) for n in picked]
+    if len(parts) == 2 or len(names) == 1:
+        return join_parts(*parts) if parts[1:] else parts[0], picked[0]
+    note = f"Using channel {parts[0].channel} of {listing(names)}."
+    if choice is None and not picked[0]:
+        iq = len(names) == 2 and not (others or parts[0].is_complex)
+        note = (
+            f"Using the first of {len(names)} channels ({listing(names)}); choose another with "
+            f"--channel{', or read the two as I and Q with --channel iq' * iq}."
+        )
+    return noted(parts[0], note), picked[0]
 
 
 def join_parts(real: Capture, imaginary: Capture) -> Capture:
@@ -80,14 +87,10 @@ def _without_part(name: str, part: str) -> str | None:
     return rest if found else None
 
 
-def _default(names: Sequence[str]) -> list[int]:
-    return named_parts(names) or [0]
-
-
-def _find(choice: str, names: Sequence[str]) -> list[int]:
+def _find(choice: str, names: Sequence[str], usual: list[int]) -> list[int]:
     if not _matches(choice, names):
         if choice.casefold() == "iq" and len(names) > 1:
-            return named_parts(names) or [0, 1]
+            return named_parts(names) or usual[:2]
         if choice.count(",") == 1:
             return [_find_one(part, names) for part in choice.split(",")]
     return [_find_one(choice, names)]

@@ -3,16 +3,16 @@
 import importlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from types import ModuleType
+from typing import NamedTuple
 
 from jaxrx.common.errors import InputError
 
 
-@dataclass(frozen=True)
-class Options:
+class Options(NamedTuple):
     """What the user said about a file."""
 
+    channel: str | int | None = None
     variable: str | None = None
     sample_type: str | None = None
     sample_rate: float | None = None

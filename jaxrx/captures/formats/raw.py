@@ -6,7 +6,7 @@ from pathlib import Path
 from jaxrx.captures.capture import Capture, noted
 from jaxrx.captures.formats.binary import COMMON_TYPES, SampleType, interleaved
 from jaxrx.captures.formats.opening import Options
-from jaxrx.captures.formats.sources import FileSource, Source
+from jaxrx.captures.formats.sources import Source
 from jaxrx.common.errors import InputError
 
 # The number in URH's extensions counts the bits of I and Q together.
@@ -22,6 +22,7 @@ _EXTENSIONS = {
     "f64": "f64 rf64",
 }
 _GQRX = re.compile(r"gqrx_\d{8}_\d{6}_\d+_(\d+)_fc\b")
+_OSMOCOM = re.compile(r"-s(\d\.\d+e[+-]\d+)(?=-[tf]|\.|$)")
 _RTL_433 = re.compile(r"_[\d.]+M_(\d+(?:\.\d+)?)(k)(?![^\W_])")
 _URH = re.compile(r"Hz-(\d+(?:[_,]\d+)?)([kKMG]?)Sps")
 _PER_SECOND = re.compile(r"(?<![^\W_])(?<!\d[.,])(\d+(?:[.,]\d+)?)([kmg]?)sps", re.IGNORECASE)
@@ -29,7 +30,7 @@ _PER_SECOND = re.compile(r"(?<![^\W_])(?<!\d[.,])(\d+(?:[.,]\d+)?)([kmg]?)sps", 
 
 def read_raw(path: Path, options: Options) -> list[Capture]:
     """The one channel of a raw file."""
-    source = FileSource.open(path)
+    source = Source.open(path)
     _check_headerless(path, source)
     name = options.sample_type or type_from_name(path)
     if name is None:
@@ -37,8 +38,7 @@ def read_raw(path: Path, options: Options) -> list[Capture]:
             "neither its name nor its contents say how its samples are stored; if they are raw, "
             f"give --sample-type as one of {COMMON_TYPES}, and if not, export them as CSV or WAV"
         )
-    stored = SampleType.parse(name)
-    rate = rate_from_name(path)
+    stored, rate = SampleType.parse(name), rate_from_name(path)
     [capture] = interleaved(source, stored, 1, "raw", rate)
     if options.sample_type is None:
         capture = noted(capture, f"The sample type, {stored}, is taken from the file's name.")
@@ -61,11 +61,8 @@ def _check_headerless(path: Path, source: Source) -> None:
 
 def type_from_name(path: Path) -> str | None:
     """The sample type that a file's name settles."""
-    extension = path.suffix[1:].lower()
-    for name, extensions in _EXTENSIONS.items():
-        if extension in extensions.split():
-            return name
-    return "cf32" if _GQRX.match(path.name) else None
+    named = (name for name, ends in _EXTENSIONS.items() if path.suffix[1:].lower() in ends.split())
+    return next(named, "cf32" if _GQRX.match(path.name) else None)
 
 
 def rate_from_name(path: Path) -> float | None:
@@ -74,7 +71,7 @@ def rate_from_name(path: Path) -> float | None:
     >>> rate_from_name(Path("g001_433.92M_250k.cu8"))
     250000.0
     """
-    if match := _GQRX.match(path.name):
+    if match := _GQRX.match(path.name) or _OSMOCOM.search(path.name):
         return float(match[1]) or None
     for pattern in (_URH, _PER_SECOND, _RTL_433):
         if match := pattern.search(path.stem):

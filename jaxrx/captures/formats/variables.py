@@ -1,24 +1,29 @@
 """Finding the trace among the named arrays of a NumPy, MATLAB or HDF5 file."""
 
 import math
+import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from functools import partial
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from jaxrx.captures.capture import Capture, floating, noted, type_name
-from jaxrx.captures.formats.axis import even_step, is_axis, reciprocal
-from jaxrx.captures.formats.channels import named_parts
+from jaxrx.captures.formats.axis import is_axis
+from jaxrx.captures.formats.channels import named_parts, numbered
 from jaxrx.captures.formats.opening import Options, listing
-from jaxrx.captures.formats.settings import seconds_in, split_unit, stated_rate
+from jaxrx.captures.formats.rate import Setting, timed
+from jaxrx.captures.formats.units import split_unit
 from jaxrx.common.errors import InputError
 from jaxrx.common.limits import MAX_ARRAY_CHANNELS
+from jaxrx.common.text import decode_word
 
 _SCALINGS = (("YInc", "YOrg"), ("scale_factor", "add_offset"))  # Keysight; netCDF
+_FILLS = ("_FillValue", "missing_value")
+_UNIT = re.compile(r"(.+)[/_]units?", re.IGNORECASE)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Variable:
     """An array in a file. `read` takes an integer or a slice for each axis."""
 
@@ -26,7 +31,7 @@ class Variable:
     shape: tuple[int, ...]
     dtype: np.dtype
     read: Callable[[tuple[int | slice, ...]], np.ndarray]
-    attributes: Mapping[str, float] = field(default_factory=dict)
+    aliases: tuple[str, ...] = ()
 
     @property
     def size(self) -> int:
@@ -41,28 +46,43 @@ class Variable:
 
 
 def variable_channels(
-    variables: Sequence[Variable], format: str, options: Options
+    variables: Sequence[Variable], format: str, options: Options, values: Mapping[str, Any] = {}
 ) -> list[Capture]:
-    """The channels of the variable that the user chose, or of the only one that can be meant."""
+    """The channels of the variable that the user chose, or of the only one that can be meant.
+
+    `values` are further single numbers and words, by path; an attribute's is ``owner/name``.
+    """
     arrays = [each for each in variables if each.is_numeric and each.size > 1]
     if not arrays:
         raise InputError("it holds no array of two or more numbers")
     axes = [each for each in arrays if len(arrays) > 1 and _is_time(each, arrays)]
     chosen = _choose(arrays, [each for each in arrays if each not in axes], options.variable)
-    settings = _settings(chosen[0], variables)
-    channels = [_scaled(each, settings) for variable in chosen for each in _columns(variable)]
-    if len(chosen) == 2:
-        channels = [replace(each, channel=part) for each, part in zip(channels, "IQ", strict=True)]
+    singles = [each for each in variables if each.size == 1 and each.dtype.kind in "iufSU"]
+    values = {each.name: single(each.read((0,) * len(each.shape))) for each in singles} | {**values}
+    units = {match[1]: str(values[match[0]]) for match in map(_UNIT.fullmatch, values) if match}
+    settings = [_settings(each, values, units) for each in chosen]
     times = [_columns(each)[0] for each in axes if each not in chosen]
-    if len(channels) > 1 and len(chosen) == 1 and is_axis(channels[0]):
-        times = [replace(channels[0], channel="the first column")]
+    if len(channels := _columns(chosen[0])) > 1 and is_axis(channels[0]):
+        times = [replace(channels[0], channel="")]
         channels = [replace(each, channel=str(n)) for n, each in enumerate(channels[1:], 1)]
-    times = [each for each in times if len(each) == len(channels[0])]
-    rate, note = _rate(times, settings, options)
-    notes = [f"Using {' and '.join(map(str, chosen))}."] * (len(variables) > 1) + [note] * bool(
-        note
-    )
-    return [noted(each, *notes, format=format, sample_rate=rate) for each in channels]
+    channels = [_restored(each, settings[0]) for each in channels]
+    if len(chosen) == 2:
+        imaginary = _restored(_columns(chosen[1])[0], settings[1])
+        channels = [replace(channels[0], channel="I"), replace(imaginary, channel="Q")]
+    notes = [f"Using {' and '.join(map(str, chosen))}."] * (len(variables) > 1)
+    channels = [noted(each, *notes, format=format) for each in channels]
+    if len(times := [each for each in times if len(each) == len(channels[0])]) != 1:
+        return timed(channels, settings[0], options)
+    unit = units.get(times[0].channel) or split_unit(times[0].channel)[1]
+    return timed(channels, settings[0], options, times[0], unit)
+
+
+def single(value: Any) -> float | str | None:
+    """The number or the word in an array of one, or None for anything else."""
+    value = np.ravel(value).tolist()[0] if np.size(value) == 1 else None
+    if isinstance(value, bytes):
+        return decode_word(value)
+    return value if type(value) in (int, float, str) else None
 
 
 def _choose(arrays: list[Variable], signals: list[Variable], wanted: str | None) -> list[Variable]:
@@ -85,8 +105,9 @@ def _find(name: str, arrays: list[Variable]) -> Variable:
     def path(name: str) -> str:
         return "/" + name.strip(" /").replace(".", "/")
 
-    exact = [each for each in arrays if path(each.name) == path(name)]
-    matches = exact or [each for each in arrays if path(each.name).endswith(path(name))]
+    paths = [(path(alias), each) for each in arrays for alias in (each.name, *each.aliases)]
+    exact = [each for full, each in paths if full == path(name)]
+    matches = exact or [*{each for full, each in paths if full.endswith(path(name))}]
     if len(matches) != 1:
         raise InputError(
             f"it has {'more than one' if matches else 'no'} array of numbers called {name!r}; "
@@ -130,8 +151,8 @@ def _columns(variable: Variable) -> list[Capture]:
         return values
 
     name = "c" * bool(fields) + type_name(stored)
-    names = [str(n + 1) for n in range(count)] if count > 1 else [variable.name]
-    return [Capture(partial(read, n), length, dtype, name, channel=names[n]) for n in range(count)]
+    channels = numbered(read, count, length, dtype, name)
+    return channels if count > 1 else [replace(channels[0], channel=variable.name)]
 
 
 def _complex_fields(dtype: np.dtype) -> list[str]:
@@ -142,41 +163,38 @@ def _complex_fields(dtype: np.dtype) -> list[str]:
     return names if names == ["r", "i"] else [names[part] for part in named_parts(names)]
 
 
-def _settings(chosen: Variable, variables: Sequence[Variable]) -> dict[str, float]:
-    """A variable's attributes and the single numbers beside or above it, the nearest first."""
-    settings = dict(chosen.attributes)
-    for each in sorted(variables, key=lambda each: -each.name.count("/")):
-        group, slash, name = each.name.rpartition("/")
-        if each.size == 1 and each.dtype.kind in "iuf" and chosen.name.startswith(group + slash):
-            settings.setdefault(name, float(each.read((0,) * len(each.shape))))
-    return settings
+def _settings(chosen: Variable, values: Mapping[str, Any], units: dict[str, str]) -> list[Setting]:
+    """The values on, beside and above a variable, by any of its names."""
+    return [
+        Setting(label, value, units.get(path, ""), name.count("/") - path.count("/"))
+        for path, value in values.items()
+        for name in (chosen.name, *chosen.aliases)
+        if f"{name}/".startswith(path.removesuffix(label := path.rpartition("/")[2]))
+    ]
 
 
-def _scaled(channel: Capture, settings: Mapping[str, float]) -> Capture:
-    """Integer counts in the units that the file states for them."""
+def _restored(channel: Capture, settings: list[Setting]) -> Capture:
+    """A channel that refuses fill values, with integer counts in the units that the file states."""
+    nearest_last = sorted(settings, key=lambda each: -each.distance)
+    numbers = {each.label: each.value for each in nearest_last if type(each.value) in (int, float)}
+    with np.errstate(over="ignore"):
+        fills = np.array([numbers[name] for name in _FILLS if name in numbers], channel.dtype)
+
+    def read(start: int, stop: int) -> np.ndarray:
+        if (missing := np.isin(values := channel[start:stop], fills)).any():
+            raise InputError(
+                f"{missing.sum():,} samples are missing, from sample {start + missing.argmax():,}: "
+                "they hold the file's fill value; repair them or choose a span without them"
+            )
+        return values
+
     for gain, offset in _SCALINGS:
-        if gain in settings and "f" not in channel.sample_type:
-            slope, intercept = np.float64(settings[gain]), settings.get(offset, 0.0)
+        if gain in numbers and "f" not in channel.sample_type:
+            slope, intercept = np.float64(numbers[gain]), numbers.get(offset, 0.0)
             return noted(
                 channel,
                 f"The counts are scaled by {gain} and {offset}.",
-                _read=lambda a, b, m=slope, c=intercept: channel[a:b] * m + c,
+                _read=lambda a, b, m=slope, c=intercept: read(a, b) * m + c,
                 dtype=floating(float, channel.is_complex),
             )
-    return channel
-
-
-def _rate(
-    times: list[Capture], settings: Mapping[str, float], options: Options
-) -> tuple[float | None, str]:
-    rate, note = stated_rate((name, value, "") for name, value in settings.items())
-    if len(times) != 1:
-        return rate, note
-    if options.sample_rate is not None:
-        return rate, f"The times in {times[0].channel} are not used."
-    step, name = even_step(times[0]), times[0].channel
-    unit = seconds_in(split_unit(name)[1])
-    if rate or (unit is None and step.is_integer()):
-        return rate, f"Taking {name} as the time axis. {note}".strip()
-    assumed = "" if unit else ", in seconds"
-    return reciprocal(step * (unit or 1)), f"Taking {name} as the time axis{assumed}."
+    return replace(channel, _read=read) if len(fills) else channel

@@ -1,9 +1,7 @@
 """Tables of text from oscilloscopes and spreadsheets, understood by their structure.
 
-`dialect` finds how cells and numbers are spelt, `block` where the samples lie, `header` what the
+`spellings` and `dialect` find how cells are spelt, `block` where the samples lie, `header` what the
 text around them says, and `columns` which of them are time and which are channels.
 """
 
-from jaxrx.captures.formats.tables.columns import read_table
-
-__all__ = ["read_table"]
+from jaxrx.captures.formats.tables.columns import read_table as read_table

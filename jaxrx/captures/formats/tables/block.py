@@ -8,17 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from jaxrx.captures.formats.tables.dialect import SPACES, Dialect, is_clock
+from jaxrx.captures.formats.rate import is_timing
+from jaxrx.captures.formats.tables.dialect import SEPARATORS, SPACES, Dialect, is_clock
 from jaxrx.captures.formats.tables.lines import Lines
 from jaxrx.common.errors import InputError
 from jaxrx.common.limits import MAX_ARRAY_CHANNELS, MAX_CHANNELS, MAX_TABLE_CELLS, check_size
 
 SIDE_ROWS = 64  # settings may stand beside this many of the first rows
 _STRAY_ROWS = 16  # so many lines of a header may look like samples
+_PAGE_LINES = 2048
 _FEW_ROWS = 8  # fewer, among more lines of text, are not a table
 _NO_BLOCK = "it is text with no block of numbers: a row for each sample, a column for each channel"
 _NUMBER_START = re.compile(r"[-+.,]?\d")
-_NO_VALUE = re.compile(r"#[A-Z/0]+[!?]?|#{3,}|(?i:n/?a|null|none)")
+_NO_VALUE = re.compile(r"#[A-Z/0]+[!?]?|#{3,}|(?i:n/?a|null|none)|[-?]")
+_GARBLED = re.compile(r"[-+]?\d+[.,]\d*[^\s\d]{1,2}\d*")  # such as 0.1x4
+_SPOILT = re.compile(r"S.*|[_?]*\?[_?]*|[_?n]*[SV][_?nSV]*")  # in the marks of `_mark`
 _UNUSUAL = re.compile(r"[^0-9eE+\-.,;|\s]")
 
 
@@ -55,12 +59,21 @@ def find_block(lines: Lines, dialect: Dialect) -> Block:
             f"it is not clear which way time runs in its {len(rows):,} rows of {len(positions):,} "
             "numbers; save each channel as one column"
         )
-    notes = []
     if len(rows) > 1 and _is_unfinished(lines, dialect, rows, positions):
         rows = rows[:-1]
+    notes = [_layout(rows, len(positions), dialect)]
+    if re.search(r"\d", above := lines[_above(rows[0], lines)]):
+        notes.append(f"The last line taken as a header is {above.strip()[:60]!r}.")
     if (kinds[rows[-1] + 1 :] != _Row.BLANK).any():
         notes.append(f"What follows line {rows[-1] + 1:,} is unfinished or not samples.")
     return Block(values[rows], is_empty[rows], positions, rows, tuple(notes))
+
+
+def _layout(rows: np.ndarray, count: int, dialect: Dialect) -> str:
+    between = SEPARATORS[dialect.separator]
+    columns = "one column" if count == 1 else f"{count} columns separated by {between}"
+    commas = ", with decimal commas" if dialect.decimal == "," else ""
+    return f"Read lines {rows[0] + 1:,} to {rows[-1] + 1:,} as {columns}{commas}."
 
 
 def _usual_positions(sample: list[str], dialect: Dialect) -> tuple[int, ...]:
@@ -89,7 +102,8 @@ def _parse(
     is_empty = np.zeros(values.shape, bool)
     kinds = np.full(len(lines), _Row.FULL, np.int8)
     is_longer, after = np.zeros(len(lines), bool), positions[-1] + 1
-    for first, page in lines.pages():
+    for first in range(0, len(lines), _PAGE_LINES):
+        page = lines.text(first, first + _PAGE_LINES)
         if (plain := _parse_plain(page, dialect, positions)) is not None:
             values[first : first + len(plain)] = plain
             continue
@@ -144,32 +158,43 @@ def _longest_run(
     if after:
         raise _interrupted(int(text[run]), lines)
     first = int(full[before])
-    if before and (
-        before > _STRAY_ROWS or _starts_as_a_row(lines[text[run - 1]], dialect, positions)
-    ):
+    head = [dialect.split(lines[n]) for n in full[before:][:_STRAY_ROWS]]
+
+    def marks(number: int) -> str:
+        cells = dialect.split(lines[number])
+        return "".join(_mark(cells, n, head, dialect) for n in positions)
+
+    last, stray = _above(first, lines), full[before - 1]
+    is_cut_off = before and first - stray <= _FEW_ROWS // 2 and not marks(stray).strip("S")
+    if is_cut_off or before > _STRAY_ROWS or (before and marks(text[run - 1])[0] in "SVn?"):
         raise _interrupted(int(text[run - 1]), lines)
-    if first and _is_spoilt_row(lines[first - 1], dialect, positions):
-        raise _interrupted(first - 1, lines)
+    is_labelled = "S" in marks(last) and not marks(_above(last, lines)).strip("w")
+    is_spoilt = is_labelled or _SPOILT.fullmatch(marks(last))
+    if is_spoilt and not any(map(is_timing, dialect.split(lines[last]))):
+        raise _interrupted(last, lines)
     stop = text[run] if run < len(text) else len(kinds)
     return first + np.flatnonzero(kinds[first:stop] != _Row.BLANK)
 
 
-def _starts_as_a_row(line: str, dialect: Dialect, positions: tuple[int, ...]) -> bool:
-    cell = "".join(dialect.split(line)[positions[0] :][:1])
-    return bool(_NUMBER_START.match(cell) or _NO_VALUE.fullmatch(cell) or cell in ("-", "?"))
+def _above(number: int, lines: Lines) -> int:
+    """The line above another, past one that is blank."""
+    return number - (1 if lines[number - 1].strip() else 2)
 
 
-def _is_spoilt_row(line: str, dialect: Dialect, positions: tuple[int, ...]) -> bool:
-    """Whether a line is samples with a bad cell among them, and cannot be the end of a header."""
-    cells = dialect.split(line)
-    if len(cells) <= positions[-1]:
-        return False
-    cells = [cells[n] for n in positions]
-    rest = [cell for cell in cells if cell and not _NO_VALUE.fullmatch(cell)]
-    return (any(cells) and not rest) or (
-        all(_NUMBER_START.match(cell) and not is_clock(cell) for cell in rest)
-        and any(dialect.is_value(cell) for cell in rest)
-    )
+def _mark(cells: list[str], at: int, head: list[list[str]], dialect: Dialect) -> str:
+    """What a cell is: a Sample, printed like those in its column of the `head` rows and about as
+    large; another Value; some other number (n); no value (?); a word; empty (_); or absent (.)."""
+    if at >= len(cells) or not (cell := cells[at]):
+        return "_" if at < len(cells) else "."
+    column = [cell, *(row[at] for row in head)]
+    shape, *shapes = (re.sub(r"[-+]?\d+", "0", each) for each in column)
+    size, *sizes = (abs(dialect.number(each) or 0) for each in column)
+    is_near = abs(size - sizes[0]) <= 4 * np.ptp(sizes) and bool(cells[0]) == bool(head[0][0])
+    if is_near and (shape in shapes or cell == "0") and (not at or dialect.is_value(cell)):
+        return "S"
+    if is_clock(cell) or not _NUMBER_START.match(cell):
+        return "?" if _NO_VALUE.fullmatch(cell) else "w"
+    return "V" if dialect.is_value(cell) else "?" if _GARBLED.fullmatch(cell) else "n"
 
 
 def _interrupted(number: int, lines: Lines) -> InputError:

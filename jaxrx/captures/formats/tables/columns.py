@@ -1,6 +1,5 @@
 """From a table's columns to channels with a sample rate."""
 
-import math
 from dataclasses import dataclass, replace
 from itertools import zip_longest
 from pathlib import Path
@@ -9,19 +8,15 @@ from typing import Self
 import numpy as np
 
 from jaxrx.captures.capture import Capture, noted
-from jaxrx.captures.formats.axis import UnevenError, even_step, is_axis, reciprocal
+from jaxrx.captures.formats.axis import UnevenError, even_step, is_axis, is_index
 from jaxrx.captures.formats.opening import Options
-from jaxrx.captures.formats.settings import hertz_in, seconds_in, stated_rate
+from jaxrx.captures.formats.rate import timed
 from jaxrx.captures.formats.tables.block import Block, find_block
-from jaxrx.captures.formats.tables.dialect import (
-    SEPARATORS,
-    Dialect,
-    find_dialect,
-    is_clock,
-    is_seconds,
-)
-from jaxrx.captures.formats.tables.header import Header, names_time, read_header
+from jaxrx.captures.formats.tables.dialect import find_dialect, is_clock, is_seconds
+from jaxrx.captures.formats.tables.header import Header, read_header
 from jaxrx.captures.formats.tables.lines import Lines
+from jaxrx.captures.formats.tables.spellings import respell
+from jaxrx.captures.formats.units import names_time, seconds_in
 from jaxrx.common.errors import InputError
 from jaxrx.common.limits import MAX_ARRAY_CHANNELS, MAX_TABLE_CELLS, check_size
 from jaxrx.common.text import read_text
@@ -43,27 +38,26 @@ class _Column:
 
 def read_table(path: Path, options: Options) -> list[Capture]:
     """The columns of a table, other than those of time."""
-    lines, notes = _upright(Lines(read_text(path)))
+    text, notes = respell(read_text(path))
+    lines, turned = _upright(Lines(text))
     dialect = find_dialect(lines.sample())
     block = find_block(lines, dialect)
     header = read_header(lines, dialect, block)
     cells = dialect.split(lines[block.rows[0]])
     columns = [_column(block, header, n, cells[at]) for n, at in enumerate(block.positions)]
     axes, signals = _sort(columns)
-    _check_signals(axes, signals, cells[block.positions[-1] + 1 :])
-    rate, rate_note = _rate(axes, header, options)
-    if axes:  # a row without a time is a total or a remark
-        signals = [signal.head(max(len(axis.rows) for axis in axes)) for signal in signals]
-    notes = notes or [_layout(block, dialect), *block.notes]
-    return [
-        noted(
-            signal.samples,
-            *filter(None, [*notes, rate_note]),
-            sample_rate=rate,
-            channel=signal.samples.channel or str(n),
-        )
-        for n, signal in enumerate(signals, 1)
+    _check_signals(signals, cells[block.positions[-1] + 1 :])
+    length = max(len(each.rows) for each in axes or signals)  # a row without a time is a remark
+    notes += turned or block.notes
+    channels = [
+        noted(each.samples.span(0, length), *notes, channel=each.samples.channel or str(n))
+        for n, each in enumerate(signals, 1)
     ]
+    if not axes:
+        return timed(channels, header.settings, options)
+    axis = max(axes, key=lambda each: (each.is_time, not is_index(each.samples)))
+    times, unit, rows = axis.samples, axis.unit, axis.rows
+    return timed(channels, header.settings, options, times, unit, lambda n: f"line {rows[n] + 1:,}")
 
 
 def _upright(lines: Lines) -> tuple[Lines, list[str]]:
@@ -138,48 +132,7 @@ def _counts(column: _Column, is_first: bool) -> bool:
         return is_first and half > 8 and _counts(column.head(half), is_first)
 
 
-def _check_signals(axes: list[_Column], signals: list[_Column], unread: list[str]) -> None:
-    if axes and hertz_in(axes[0].unit):
-        raise InputError(f"its first column is in {axes[0].unit}: it is a spectrum, not a trace")
+def _check_signals(signals: list[_Column], unread: list[str]) -> None:
     if len(signals) == 1 and (signals[0].is_time or (unread and _counts(signals[0], False))):
         example = f" ({unread[0][:40]!r} is not a number)" if unread else ""
         raise InputError(f"it has a column of times but no column of samples{example}")
-
-
-def _rate(axes: list[_Column], header: Header, options: Options) -> tuple[float | None, str]:
-    """The sample rate, from a column of time or else from the settings, and a note on it."""
-    stated, note = stated_rate(header.settings)
-    if not axes or len(axes[0].rows) < 2:
-        return stated, note
-    axis = max(axes, key=lambda each: (each.is_time, not _is_index(each)))
-    name = repr(axis.samples.channel) if axis.samples.channel else "an unnamed column"
-    if options.sample_rate is not None:
-        return None, f"The times in {name} are not used."
-    step = even_step(axis.samples, lambda at: f"line {axis.rows[at] + 1:,}")
-    unit = axis.unit or ("" if _is_index(axis) and step == 1 else header.time_unit)
-    if size := seconds_in(unit):
-        return reciprocal(step * size), f"The sample rate is taken from {name}, in {unit}."
-    if stated and (_is_index(axis) or _agree(step, stated)):
-        is_thinned = _is_index(axis) and step > 1 and not _agree(step, stated)
-        return stated / step if is_thinned else stated, note
-    if unit or _is_index(axis):
-        return None, f"{name[0].upper()}{name[1:]} counts the samples in no known unit of time."
-    return reciprocal(step), f"The sample rate is taken from {name}, assumed to be in seconds."
-
-
-def _is_index(axis: _Column) -> bool:
-    head = axis.samples[:64]
-    return bool((head == head.round()).all())
-
-
-def _agree(step: float, rate: float) -> bool:
-    """Whether a step is this rate's in seconds, or in ms, µs, ns or ps."""
-    return any(math.isclose(step * rate, 1000**power, rel_tol=1e-3) for power in range(5))
-
-
-def _layout(block: Block, dialect: Dialect) -> str:
-    count = len(block.positions)
-    between = SEPARATORS[dialect.separator]
-    columns = "one column" if count == 1 else f"{count} columns separated by {between}"
-    commas = ", with decimal commas" if dialect.decimal == "," else ""
-    return f"Read lines {block.rows[0] + 1:,} to {block.rows[-1] + 1:,} as {columns}{commas}."

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise, zip_longest
 
-from jaxrx.captures.formats.settings import seconds_in
+from jaxrx.captures.formats.units import seconds_in
 from jaxrx.common.errors import InputError
 
 SPACES = " "
@@ -109,9 +109,10 @@ def find_dialect(lines: Sequence[str]) -> Dialect:
     """The dialect in which the most digits of these lines belong to numbers."""
     if (settled := _comma_or_columns(lines)) is not None:
         return settled
-    scores = {}
+    scores, plain = {}, [line for line in lines if re.match(r'[\s"]*[-+.\d]', line)]
+    judged = plain if 2 * len(plain) > len(lines) else lines  # "Channel 1" is no vote for spaces
     for separator in SEPARATORS:
-        cells = [cell for line in lines for cell in Dialect(separator).split(line)]
+        cells = [cell for line in judged for cell in Dialect(separator).split(line)]
         for dialect in (Dialect(separator, "."), Dialect(separator, ",")):
             numbers = "".join(cell for cell in cells if dialect.number(cell) is not None)
             scores[dialect] = sum(map(str.isdigit, numbers))

@@ -5,17 +5,16 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from jaxrx.captures.formats.channels import named_parts
-from jaxrx.captures.formats.settings import hertz_in, seconds_in, split_unit, stated_rate
+from jaxrx.captures.formats.rate import Setting, is_timing
 from jaxrx.captures.formats.tables.block import SIDE_ROWS, Block
 from jaxrx.captures.formats.tables.dialect import SEPARATORS, SPACES, Dialect
 from jaxrx.captures.formats.tables.lines import Lines
+from jaxrx.captures.formats.units import hertz_in, names_time, seconds_in, split_unit
 
 _HEADER_LINES = 512
 _LABEL_ROWS = 3
 _LONGEST_LABEL = 120
 _OTHER_UNITS = re.compile(r"[munµμk]?(v|volts?|a|amps?|amperes?|pa)|db\w*|sequence|counts?", re.I)
-_AXIS_UNIT = re.compile(r"(x|horizontal|time)[\s_-]*(axis)?[\s_-]*units?", re.I)
-_TIME = re.compile(r"t|time ?(stamp)?|zeit|temps|tiempo|tempo|tijd|czas|время|时间|時間|시간", re.I)
 _QUANTITY = re.compile(r"([+-]?[\d.,]+(?:[eE][+-]?\d+)?)\s*(\D*)")
 
 
@@ -25,8 +24,7 @@ class Header:
 
     names: list[str]
     units: list[str]
-    time_unit: str
-    settings: list[tuple[str, float, str]]
+    settings: list[Setting]
 
 
 def read_header(lines: Lines, dialect: Dialect, block: Block) -> Header:
@@ -38,9 +36,11 @@ def read_header(lines: Lines, dialect: Dialect, block: Block) -> Header:
         ["" if n in block.positions else cell for n, cell in enumerate(dialect.split(line))]
         for line in lines.between(first, first + SIDE_ROWS)
     ]
-    pairs = list(_pairs([_setting_cells(line, dialect) for line in above] + beside))
-    time_unit = next((value for key, value, _ in pairs if _AXIS_UNIT.fullmatch(key)), "")
-    return Header(names, units, time_unit, list(_settings(pairs, dialect)))
+    rows = [_setting_cells(line, dialect) for line in above]
+    for row in rows:  # LabVIEW states an interval above each channel, even an empty one
+        if row[0] == "Delta_X" and len(row) > block.positions[-1]:
+            row[:] = [cell for n in block.positions if n and row[n] for cell in (row[0], row[n])]
+    return Header(names, units, list(_settings(_pairs(rows + beside), dialect)))
 
 
 def _labels(
@@ -51,7 +51,7 @@ def _labels(
     rows = []
     for line in reversed(lines):
         cells = _label_cells(line, dialect, positions)
-        if _AXIS_UNIT.fullmatch(cells[0]) or stated_rate([(cells[0], 1.0, "")])[0]:
+        if is_timing(cells[0]):
             break  # a setting, so there are no labels above it
         if any(cells) and not any(map(dialect.is_value, cells)):
             rows.append(cells)
@@ -65,11 +65,6 @@ def _labels(
         split_unit(name)[1] or _unit(unit) or split_unit(unit)[1]
         for name, unit in zip(names, units, strict=True)
     ]
-
-
-def names_time(label: str) -> bool:
-    """Whether a label is a common word for time."""
-    return bool(_TIME.fullmatch(split_unit(label)[0]))
 
 
 def _are_units(cells: list[str]) -> bool:
@@ -121,12 +116,11 @@ def _pairs(rows: list[list[str]]) -> Iterator[tuple[str, str, str]]:
                     yield key, below[n], ""
 
 
-def _settings(
-    pairs: list[tuple[str, str, str]], dialect: Dialect
-) -> Iterator[tuple[str, float, str]]:
-    """The pairs whose value is a number, with its unit."""
+def _settings(pairs: Iterator[tuple[str, str, str]], dialect: Dialect) -> Iterator[Setting]:
+    """The pairs, each with a word or else with a number and its unit."""
     for key, value, after in pairs:
         if not (match := _QUANTITY.fullmatch(value)):
+            yield Setting(key, value)
             continue
         if value.isdigit() and re.fullmatch(r"\d{3}\D*", after):  # parted at a thousands separator
             continue
@@ -134,4 +128,5 @@ def _settings(
         other = Dialect(dialect.separator, "," if dialect.decimal == "." else ".")
         number = dialect.number(match[1]) or other.number(match[1])
         if isinstance(number, float):
-            yield key, number, match[2] or (after if seconds_in(after) or hertz_in(after) else "")
+            is_unit = seconds_in(after) or hertz_in(after)
+            yield Setting(key, number, match[2] or (after if is_unit else ""))

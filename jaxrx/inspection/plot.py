@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 from numpy.typing import ArrayLike
 
-from jaxrx.captures.capture import BLOCK, Capture, as_capture, without_silence
+from jaxrx.captures.capture import BLOCK, Capture, as_capture
 from jaxrx.captures.summary import Summary, summarise
 from jaxrx.common.plotting import COLOURS, new_figure
 from jaxrx.common.text import printable
@@ -27,7 +27,7 @@ def plot_capture(capture: Capture | ArrayLike, noise: "NoiseModel | None" = None
     A model describes complex baseband, so it goes with the result of `to_baseband`.
     """
     capture = as_capture(capture)
-    summary = summarise(live := without_silence(capture))
+    summary = summarise(live := capture.without_silence())
     figure, (trace, spectrum, tail) = new_figure(1, 3, panel=(4.2, 3.2))
     draw_trace(trace, capture, summary)
     draw_spectrum(spectrum, live, summary)

@@ -1,11 +1,7 @@
-"""Sample rates and units of time, as headers and attributes state them."""
+"""Units of time and frequency, as headers and attributes spell them."""
 
-import math
 import re
-from collections.abc import Iterable
 from contextlib import suppress
-
-from jaxrx.captures.formats.axis import reciprocal
 
 _SECOND = r"(?:s|secs?|seg|sek|se[ckg][ou]nd\w{0,2}|с|сек\w{0,4}|秒|초)"
 _PREFIXES = {
@@ -21,12 +17,7 @@ _SECONDS = {f"(?:{prefix}){_SECOND}": size for prefix, size in _PREFIXES.items()
 }
 _CODE_PAGES = ("cp1251", "cp850", "gbk", "cp932", "cp949", "big5")
 _HERTZ = re.compile(r"([kmg]?)(?:hz|sps|(?:s|sa|samples?|pts)/s(?:ec)?)")
-_RATE = re.compile(r"fs|sr|s?rate|(?:samp|sample|sampling|scan|abtast)(?:rate|freq|frequency)")
-_INTERVAL = re.compile(
-    r"dt|ts|[xt]inc|xdelta|delta[xt]|tinterval|hresolution|abtastintervall"
-    r"|(?:x|wf|time|horizontal)?increment|(?:sampl(?:e|ing)|time)(?:interval|period|step)"
-)
-_LONGEST_INTERVAL = 1e7  # a larger "ts" is a timestamp
+_TIME = re.compile(r"t|time ?(stamp)?|zeit|temps|tiempo|tempo|tijd|czas|время|时间|時間|시간", re.I)
 
 
 def seconds_in(unit: str) -> float | None:
@@ -35,7 +26,7 @@ def seconds_in(unit: str) -> float | None:
     >>> seconds_in("µs"), seconds_in("Millisekunden"), seconds_in("V")
     (1e-06, 0.001, None)
     """
-    spellings = [unit]
+    spellings = [unit.partition(" since ")[0]]
     for code_page in () if unit.isascii() else _CODE_PAGES:
         with suppress(UnicodeError):
             spellings.append(unit.encode("cp1252").decode(code_page))
@@ -66,24 +57,6 @@ def split_unit(label: str) -> tuple[str, str]:
     return label, ""
 
 
-def stated_rate(settings: Iterable[tuple[str, float, str]]) -> tuple[float | None, str]:
-    """The sample rate among settings (label, value, unit), and a note on where it came from."""
-    found: dict[str, float] = {}
-    for label, value, unit in settings:
-        name, label_unit = split_unit(label.strip(" :=#%"))
-        key, unit = re.sub(r"[\W_]", "", name).casefold(), unit or label_unit
-        if not 1e-100 < value < 1e100:
-            continue
-        if _RATE.fullmatch(key) and (size := hertz_in(unit or "Hz")):
-            found.setdefault(name, value * size)
-        elif _INTERVAL.fullmatch(key) and (size := seconds_in(unit or "s")):
-            if value * size > _LONGEST_INTERVAL:
-                continue
-            # A scope that thins its export still states the rate at which it sampled.
-            return reciprocal(value * size), f"The sample rate is taken from {name!r}."
-    if not found:
-        return None, ""
-    name, rate = next(iter(found.items()))
-    if all(math.isclose(rate, other, rel_tol=1e-3) for other in found.values()):
-        return rate, f"The sample rate is taken from {name!r}."
-    return None, f"{' and '.join(found)} state different sample rates, so none is used."
+def names_time(label: str) -> bool:
+    """Whether a label is a common word for time."""
+    return bool(_TIME.fullmatch(split_unit(label)[0].strip(" *")))

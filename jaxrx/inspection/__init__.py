@@ -1,0 +1,1 @@
+"""Pictures of a recording, beside the noise model fitted to it."""
