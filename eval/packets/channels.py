@@ -66,4 +66,6 @@ def jittered(random: np.random.Generator, samples: np.ndarray, linewidth: float)
 def power_in(samples: np.ndarray, band: tuple[float, float], sample_rate: float) -> float:
     """A real signal's power between two frequencies."""
     frequencies, density = signal.periodogram(samples, sample_rate)
-    return float(density[(frequencies >= band[0]) & (frequencies <= band[1])].sum() * frequencies[1])
+    return float(
+        density[(frequencies >= band[0]) & (frequencies <= band[1])].sum() * frequencies[1]
+    )

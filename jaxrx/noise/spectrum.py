@@ -15,16 +15,16 @@ def tone_powers(spectrum: Float[Array, " bins"], tones: int) -> Float[Array, " t
     factor = max(2, -(-len(spectrum) // tones))
     lags = np.arange(factor * tones)
     triangle = np.maximum(1 - np.minimum(lags, factor * tones - lags) / tones, 0)
-    autocorrelation = jnp.fft.ifft(_resample(spectrum, factor * tones))
+    autocorrelation = jnp.fft.ifft(resample(spectrum, factor * tones))
     return jnp.maximum(jnp.fft.fft(autocorrelation * triangle).real[::factor], _DYNAMIC_RANGE)
 
 
 def colour(white: Complex[Array, " length"], spectrum: Float[Array, " bins"]) -> Array:
     """Give white noise the spectrum. The result is periodic in its length."""
-    return jnp.fft.ifft(jnp.fft.fft(white) * jnp.sqrt(_resample(spectrum, len(white))))
+    return jnp.fft.ifft(jnp.fft.fft(white) * jnp.sqrt(resample(spectrum, len(white))))
 
 
-def _resample(spectrum: Float[Array, " bins"], size: int) -> Float[Array, " size"]:
+def resample(spectrum: Float[Array, " bins"], size: int) -> Float[Array, " size"]:
     """Interpolate onto a grid that is at least as fine, keeping a mean of one."""
     position = np.arange(size) * len(spectrum) / size
     below, share = position.astype(int), position % 1

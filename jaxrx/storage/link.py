@@ -16,6 +16,7 @@ from jaxrx.packets.formats.wifi import WifiA
 from jaxrx.storage.code import CodeTable
 from jaxrx.storage.documents import Document, Table, preset_or_file, read_toml
 from jaxrx.storage.packet import PacketTable
+from jaxrx.storage.powerline import PowerlineTable
 
 _PRESET_FILES = Path(__file__).with_name("presets")
 _PACKET_CODE = CodeTable(polynomials=["133", "171"])
@@ -98,13 +99,17 @@ class _Channel(Table):
     fading: str | None = None
     taps: list[ComplexValue] | None = None
     taps_known: bool = False
+    powerline: PowerlineTable | None = None
 
-    def arguments(self) -> dict[str, Any]:
+    def arguments(self, ofdm: dict[str, Any], packet: PacketTable | None) -> dict[str, Any]:
         """The table as arguments of `Link`."""
-        if self.power_delay_profile is None and self.taps is None:
+        if self.powerline and self.taps is not None:
+            raise InputError("channel.powerline makes the taps; leave out channel.taps")
+        taps = self.powerline.taps(ofdm, packet) if self.powerline else _complex(self.taps)
+        if self.power_delay_profile is None and taps is None:
             raise InputError("the key channel.power_delay_profile is missing; add it, or taps")
         fading = self.fading and self.fading.strip().lower()
-        return dict(self) | {"fading": fading, "taps": _complex(self.taps)}
+        return self.model_dump(exclude={"powerline"}) | {"fading": fading, "taps": taps}
 
 
 class _LinkFile(Document):
@@ -117,7 +122,8 @@ class _LinkFile(Document):
     packet: PacketTable | None = None
 
     def build(self, path: Path) -> Link | PacketLink:
-        arguments = self.ofdm.arguments() | (self.channel.arguments() if self.channel else {})
+        arguments = self.ofdm.arguments()
+        arguments |= self.channel.arguments(arguments, self.packet) if self.channel else {}
         if self.packet is None:
             return Link(**arguments, **(self.code.arguments(path.parent) if self.code else {}))
         code = self.code or _PACKET_CODE

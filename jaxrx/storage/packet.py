@@ -34,7 +34,7 @@ class PacketTable(Table):
         check_size("the number of tones", size := arguments["tones"], MAX_TONES, least=2)
         spacing, kept = self.sample_rate / size, None
         if self.band is not None:
-            inside = self._inside(size)
+            inside = self.inside(size)
             arguments = arguments | {"nulls": _with_outside(arguments["nulls"], inside, size)}
             usual = min(-(-int(_BESIDE * len(inside)) // 32) * 32, size // 2)
             kept = usual if self.kept_tones is None else self.kept_tones
@@ -65,7 +65,7 @@ class PacketTable(Table):
             header_symbols=self.header_symbols,
         )
 
-    def _inside(self, size: int) -> np.ndarray:
+    def inside(self, size: int) -> np.ndarray:
         """The bins of the band."""
         assert self.band is not None
         low, high = self.band

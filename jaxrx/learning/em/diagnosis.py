@@ -77,13 +77,18 @@ def periodicity(
     background: float,
 ) -> str | None:
     """Power that rises and falls with a fixed period. The cells show the long periods."""
-    period = _period(np.log1p(power / background)) or _CELL * _period(cell_levels)
+    period = period_of(np.log1p(power / background)) or long_period(cell_levels)
     if not period:
         return None
     return (
         f"Strong periodicity: the noise power repeats about every {period:,} samples, as it does "
         "with mains or a switching supply, but the model's impulses come at random."
     )
+
+
+def long_period(cell_levels: Float[np.ndarray, " cells"]) -> int:
+    """The period in samples that the cells show, or zero."""
+    return _CELL * period_of(cell_levels)
 
 
 def misfit(histogram: Histogram, mixture: Parameters, spectrum: np.ndarray | None) -> str | None:
@@ -121,19 +126,25 @@ def _tone(spectrum: np.ndarray | None) -> str | None:
     )
 
 
-def _period(envelope: np.ndarray) -> int:
+def autocorrelation(envelopes: np.ndarray) -> np.ndarray:
+    """Of an envelope with NaN for a gap, or of several in rows together, up to half its length."""
+    rows = np.atleast_2d(envelopes)
+    centred = np.nan_to_num(rows - np.nanmean(rows, axis=1, keepdims=True))
+    size = fft.next_fast_len(rows.shape[1] * 3 // 2, real=True)
+    correlation = fft.irfft(power_of(fft.rfft(centred, size)).sum(axis=0), size)
+    return correlation[: rows.shape[1] // 2] / (correlation[0] + 1e-30)
+
+
+def period_of(envelopes: np.ndarray, longest: int | None = None) -> int:
     """The lag at whose first multiples the autocorrelation climbs back, or zero if there is none.
 
     Bursts at random give a correlation that only decays, within Bartlett's standard error.
     """
-    known = np.count_nonzero(~np.isnan(envelope))
+    known = np.count_nonzero(~np.isnan(np.atleast_2d(envelopes)[0]))
     if known < 256:
         return 0
-    centred = np.nan_to_num(envelope - np.nanmean(envelope))
-    size = fft.next_fast_len(len(centred) * 3 // 2, real=True)
-    correlation = fft.irfft(power_of(fft.rfft(centred, size)), size)[: len(centred) // 2]
-    correlation /= correlation[0] + 1e-30
-    lags = np.arange(2, (len(correlation) - 1) // _REPEATS)
+    correlation = autocorrelation(envelopes)
+    lags = np.arange(2, (len(correlation) - 1) // _REPEATS)[:longest]
     nearby = maximum_filter1d(correlation, _REPEATS + 1)  # a period is seldom a whole number
     peaks = np.min([correlation[lags], *(nearby[n * lags] for n in range(2, _REPEATS + 1))], axis=0)
     rebound = peaks - np.maximum(np.minimum.accumulate(correlation)[lags], 0)

@@ -63,6 +63,12 @@ class Recording:
             raw = self._read(start, min(start + CHUNK, self.length))
             yield power_of(self._clean(self._normalise(raw), seed=start))
 
+    def head(self, count: int) -> Complex[np.ndarray, " samples"]:
+        """Up to so many consecutive samples from the start."""
+        if self.length <= CHUNK:
+            return self.excerpt[:count]
+        return self._clean(self._normalise(self._read(0, min(count, self.length))), seed=0)
+
     def _read_excerpt(self) -> Complex[np.ndarray, " samples"]:
         """All of a short stream, or pieces spread evenly over a long one."""
         if self.length <= CHUNK:
