@@ -12,6 +12,7 @@ Transition = Float[Array, "states states"]
 PerState = Sequence[Float[Array, "*batch time"]]  # the short axis is a sequence, so that it fuses
 
 
+@jax.jit  # op by op, eight states would take seconds to compile
 def stationary(transition: Transition) -> Float[Array, " states"]:
     """π = πT by Grassmann, Taksar and Heyman's elimination.
 

@@ -51,7 +51,7 @@ def expect(chain: Parameters, blocks: Iterable[Block]) -> tuple[Statistics, floa
     """
 
     def each_block() -> Iterator[Sequence[Array]]:
-        forward = initial = _stationary(chain.weights)
+        forward = initial = stationary(chain.weights)
         prepared = ((block, *transfer(chain, initial, block)) for block in blocks)
         end = None, None, jax.device_put(np.ones(len(initial)))
         ahead = itertools.pairwise(itertools.chain(prepared, [end]))
@@ -74,7 +74,7 @@ class Relay:
         self._entering = np.full((2, states, len(blocks) * LANES), 1 / states)
 
     def __call__(self, chain: Parameters) -> tuple[Statistics, float]:
-        initial, (forward, backward) = _stationary(chain.weights), self._entering
+        initial, (forward, backward) = stationary(chain.weights), self._entering
         forward[:, 0] = initial
         parts = np.split(self._entering, len(self._blocks), axis=-1)
         found = [
@@ -93,9 +93,6 @@ def _add_up(blocks: Iterable[Sequence[Array]]) -> tuple[Statistics, float]:
         sums = [old + np.asarray(new) for old, new in zip(sums, block, strict=True)]
     counts, energies, log_likelihood = map(np.asarray, sums)
     return Statistics(counts, energies), float(log_likelihood)  # type: ignore[arg-type]
-
-
-_stationary = jax.jit(stationary)
 
 
 @jax.jit
