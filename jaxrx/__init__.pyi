@@ -21,6 +21,7 @@ from .link import Link as Link
 from .link import Placement as Placement
 from .link import coherence as coherence
 from .noise import GaussianMixture as GaussianMixture
+from .noise import Interference as Interference
 from .noise import MarkovNoise as MarkovNoise
 from .noise import Noise as Noise
 from .noise import NoiseModel as NoiseModel

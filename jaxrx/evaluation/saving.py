@@ -4,6 +4,7 @@ import time
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from typing import Any
 
 from pydantic import ValidationError
@@ -12,10 +13,23 @@ from jaxrx.common import devices
 from jaxrx.common.errors import InputError
 from jaxrx.common.files import PathLike
 from jaxrx.evaluation.ledger import Ledger
+from jaxrx.receivers import Detector, TurboReceiver
 from jaxrx.storage.results import RunFolder
 
 _PLOTS = ("error_rates.png", "error_rates.pdf")
 _PAUSES = (0.1, 0.4, 1.5, 3.0)  # seconds between tries of the last save
+
+
+def as_begun(receivers: Mapping[str, Detector], path: PathLike) -> dict[str, Detector]:
+    """The receivers, with the fallback that they had by default if jaxrx 0.1 began this run."""
+    stored = devices.from_first_host(RunFolder(path, {}).settings_of_version_1)
+
+    def restored(key: str, receiver: Detector) -> Detector:
+        if isinstance(receiver, TurboReceiver) and stored.get(f"{key}.falls_back"):
+            return replace(receiver, falls_back=True)
+        return receiver
+
+    return {label: restored(f"receivers.{label}", each) for label, each in receivers.items()}
 
 
 @contextmanager

@@ -80,6 +80,8 @@ def evaluate(
         if isinstance(noise, NoiseReplay)
         else None,
     )
+    if out is not None:
+        entrants = saving.as_begun(entrants, out)
     settings = describe_run(link, noise, entrants, seed=int(seed), **ledger.settings)
     check_hosts_agree(settings)
     simulation = Simulation(link, noise, entrants, int(seed), batch_size and int(batch_size))

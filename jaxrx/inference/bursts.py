@@ -128,8 +128,8 @@ def _start(observation: Observation, channel: Belief, impulses: Belief) -> _Sear
     Bursts that overflow the largest solve would mislead the search, so then it does not start.
     """
     grid, noise = observation.grid, observation.noise
-    message = tone_factor(observation, channel, impulses).impulses
-    weights = state_weights(noise, *look_at_impulses(observation, impulses, message))
+    messages = tone_factor(observation, channel, impulses)
+    weights = state_weights(noise, *look_at_impulses(observation, impulses, messages))
     expected = total(w * v for w, v in zip(weights, noise.impulse_variances, strict=True))
     unknown = grid.is_data * squared_magnitude(channel.mean) + grid.energy * channel.variance
     tone_sites = Belief(

@@ -1,6 +1,5 @@
 """From tones to bits: the posterior of each symbol, as a decision and as LLRs."""
 
-from functools import reduce
 from typing import NamedTuple
 
 import jax
@@ -8,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Integer
 
-from jaxrx.common.numerics import exp_below, total
-from jaxrx.inference.symbols import Tones, label_bits
+from jaxrx.common.numerics import total
+from jaxrx.inference.symbols import Tones, label_bits, log_sum
 
 
 class Demapping(NamedTuple):
@@ -39,10 +38,8 @@ def marginalise(logits: Float[Array, "labels *batch tones"]) -> Demapping:
 
     rows = list(logits)
 
-    def evidence(chosen: np.ndarray) -> Array:  # a log-sum-exp, unrolled so that it fuses
-        terms = [rows[label] for label in np.flatnonzero(chosen)]
-        peak = jax.lax.stop_gradient(reduce(jnp.maximum, terms))
-        return peak + jnp.log(total(exp_below(term, peak) for term in terms))
+    def evidence(chosen: np.ndarray) -> Array:
+        return log_sum([rows[label] for label in np.flatnonzero(chosen)])
 
     ones = label_bits(len(rows).bit_length() - 1)
     llr = jnp.stack([evidence(1 - one) - evidence(one) for one in ones])

@@ -4,16 +4,20 @@ The impulse step is turbo compressed sensing (Ma, Yuan and Ping, arXiv 1408.3904
 """
 
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Complex, Float
 
 from jaxrx.common.numerics import average, correlate, dft, divide, inverse_dft, scale, weighted_sum
 from jaxrx.inference.denoiser import denoise
 from jaxrx.inference.estimator import Estimator, State, damp, mean_precision
+from jaxrx.inference.levels import Levels
 from jaxrx.inference.observation import Belief, Observation
 from jaxrx.inference.schedule import Steps
 from jaxrx.inference.symbols import Tones
 from jaxrx.inference.taps import smooth
-from jaxrx.inference.tone_factor import Message, symbol_moments, tone_factor
+from jaxrx.inference.tone_factor import Message, Messages, symbol_moments
+from jaxrx.link import Grid
+from jaxrx.noise import NoiseModel
 
 _MOST_ALPHA = 0.95  # at 1 the denoiser has learned nothing and its message has no precision
 
@@ -28,25 +32,29 @@ class ImpulseEP(Estimator):
         return State(observation.unknown_impulses())
 
     def step(self, observation: Observation, state: State, other: Belief, step: Steps) -> State:
-        message = tone_factor(observation, other, state.belief).impulses
-        message = message.weighted(self.weights(observation, step))
-        look, variance = look_at_impulses(observation, state.belief, message)
-        gain, variances = denoise(observation.noise, look, variance)
-        alpha = jnp.minimum(average(variances) / variance, _MOST_ALPHA)
-        boost = 1 / (1 - alpha)
-        mean = dft(scale(look, (gain - alpha) * boost))
-        fresh = Belief(mean, variance * alpha * boost * step.variance_scale)
+        messages = self.listen(observation, other, state.belief, step)
+        look, variance = look_at_impulses(observation, state.belief, messages)
+        fresh = answer(observation.noise, look, variance, messages.levels)
+        fresh = Belief(fresh.mean, fresh.variance * step.variance_scale)
         return State(damp(fresh, state.belief, step.damping))
 
 
+def answer(noise: NoiseModel, look: Array, variance: Array, levels: Levels | None) -> Belief:
+    """What the impulses' prior adds to a `look` at them, as a belief about the tones."""
+    gain, variances = denoise(noise, look, variance, levels)
+    alpha = jnp.minimum(average(variances) / variance, _MOST_ALPHA)
+    boost = 1 / (1 - alpha)
+    return Belief(dft(scale(look, (gain - alpha) * boost)), variance * alpha * boost)
+
+
 def look_at_impulses(
-    observation: Observation, impulses: Belief, message: Message
+    observation: Observation, impulses: Belief, messages: Messages
 ) -> tuple[Complex[Array, "*batch time"], Float[Array, "*batch 1"]]:
     """What the tones say about the impulses: r = Fᴴ(pI + sI/τ), of variance vr = 1/τ − vI."""
     impulses = Belief(impulses.mean, average(impulses.variance))
-    inverse = 1 / mean_precision(message.precision, observation, impulses)
+    inverse = 1 / mean_precision(messages, observation, impulses)
     least = 1 / (1 / observation.background).mean(axis=-1, keepdims=True)
-    look = inverse_dft(impulses.mean + scale(message.score, inverse))
+    look = inverse_dft(impulses.mean + scale(messages.impulses.score, inverse))
     return look, jnp.maximum(inverse - impulses.variance, least)
 
 
@@ -62,29 +70,34 @@ class ChannelEP(Estimator):
         return State(smooth(observation, sites.precision, sites.score))
 
     def step(self, observation: Observation, state: State, other: Belief, step: Steps) -> State:
-        """With κ = τH·v, a site has the precision τH / (1 − vH·τH) = κ / (v − κ·vH).
-
-        A single data tone's κ is erratic, so all share their mean; a pilot's is its energy.
-        """
-        grid, tones = observation.grid, Tones.of(observation, state.belief, other)
-        symbol, channel = symbol_moments(tones, grid), state.belief
-        variance = tones.variance(tones.shared_energy(grid.is_data, grid.energy))
-        each = symbol.energy - symbol.spread * (1 / variance)
-        shared = jnp.clip(weighted_sum(each, grid.is_data / grid.data_tones), 0, 1)
-        kappa, weights = (
-            jnp.where(grid.is_data, shared, grid.energy),
-            self.weights(observation, step),
-        )
-        natural_mean = correlate(tones.residual, symbol.mean)
-        natural_mean -= scale(channel.mean, symbol.energy - kappa)
-        spread = tones.variance(grid.energy - kappa)
-        fresh = smooth(
-            observation,
-            kappa * weights / spread,
-            divide(scale(natural_mean, weights), spread),
-        )
+        sites = _channel_sites(Tones.of(observation, state.belief, other), observation.grid)
+        sites = sites.weighted(self.weights(observation, step))
+        fresh = smooth(observation, sites.precision, sites.score)
         fresh = Belief(fresh.mean, fresh.variance * step.variance_scale)
         return State(damp(fresh, state.belief, step.damping))
+
+
+def _channel_sites(tones: Tones, grid: Grid) -> Message:
+    """With κ = τH·v, a site has the precision τH / (1 − vH·τH) = κ / (v − κ·vH).
+
+    A single data tone's κ is erratic, so those at a level share their mean. A pilot's is |S|².
+    """
+
+    def at_one_level(tones: Tones, shares: Array | np.ndarray) -> Message:
+        symbol = symbol_moments(tones, grid)
+        variance = tones.variance(tones.shared_energy(grid.is_data, grid.energy))
+        each = symbol.energy - symbol.spread * (1 / variance)
+        kappa = jnp.where(grid.is_data, jnp.clip(weighted_sum(each, shares), 0, 1), grid.energy)
+        natural_mean = correlate(tones.residual, symbol.mean)
+        natural_mean -= scale(tones.channel.mean, symbol.energy - kappa)
+        spread = tones.variance(grid.energy - kappa)
+        return Message(divide(natural_mean, spread), kappa / spread)
+
+    if (levels := tones.levels) is None:
+        return at_one_level(tones, grid.is_data / grid.data_tones)
+    shares = levels.weights * grid.is_data
+    each = tones.at_each_level(at_one_level, shares / (weighted_sum(shares, 1) + 1e-3))
+    return Message(levels.mean(each.score), levels.mean(each.precision))
 
 
 class KnownChannel(Estimator):
@@ -103,7 +116,14 @@ def pilot_sites(observation: Observation, impulses: Belief) -> Message:
     """The known symbols' likelihoods of H, as natural means and precisions; zero elsewhere."""
     pilots = observation.grid.known_symbols
     sites = Message((observation.tones - impulses.mean) * pilots.conj(), jnp.abs(pilots) ** 2)
-    return sites.weighted(1 / (observation.background + impulses.variance))
+    variance = observation.background + impulses.variance
+    if observation.noise.interference is None:
+        return sites.weighted(1 / variance)
+    # Until the channel is known, interference that is weaker than the signal cannot be seen.
+    unknown = Belief(jnp.zeros_like(impulses.mean), jnp.ones_like(impulses.variance))
+    levels = Tones.of(observation, unknown, impulses).levels
+    assert levels is not None
+    return sites.weighted(1 / (variance + levels.mean(levels.variances)))
 
 
 def pilot_channel(observation: Observation, impulses: Belief) -> Belief:

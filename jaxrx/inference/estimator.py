@@ -12,6 +12,7 @@ from jaxtyping import Array, ArrayLike, Float
 from jaxrx.common.numerics import average
 from jaxrx.inference.observation import Belief, Observation
 from jaxrx.inference.schedule import Steps
+from jaxrx.inference.tone_factor import Messages, tone_factor
 
 
 class State(NamedTuple):
@@ -48,6 +49,12 @@ class Estimator(eqx.Module):
         """How much each tone counts in this step."""
         return jnp.where(observation.grid.is_data, step.data_weight, 1) * self.used(observation)
 
+    def listen(
+        self, observation: Observation, channel: Belief, impulses: Belief, step: Steps
+    ) -> Messages:
+        """The tone factor's messages, as much as they count in this step."""
+        return tone_factor(observation, channel, impulses).weighted(self.weights(observation, step))
+
 
 def damp(new: Any, old: Any, damping: ArrayLike) -> Any:
     """Move every leaf from `old` towards `new`; a damping of 1 goes all the way."""
@@ -61,8 +68,12 @@ def damp(new: Any, old: Any, damping: ArrayLike) -> Any:
 
 
 def mean_precision(
-    precision: Float[Array, "*batch tones"], observation: Observation, impulses: Belief
+    messages: Messages, observation: Observation, impulses: Belief
 ) -> Float[Array, "*batch 1"]:
     """The mean of τI, floored: under a mixture of symbols it can be negative."""
-    certain = 1 / (observation.background.mean(axis=-1, keepdims=True) + impulses.variance)
-    return jnp.maximum(average(precision), 0.02 * certain)
+    variance = observation.background.mean(axis=-1, keepdims=True) + impulses.variance
+    if (levels := messages.levels) is None:
+        least = 0.02 / variance
+    else:
+        least = 0.05 * average(levels.mean(1 / (variance + levels.variances)))
+    return jnp.maximum(average(messages.impulses.precision), least)

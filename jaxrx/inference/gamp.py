@@ -22,7 +22,6 @@ from jaxrx.inference.estimator import Estimator, State, damp, mean_precision
 from jaxrx.inference.observation import Belief, Observation
 from jaxrx.inference.schedule import Steps
 from jaxrx.inference.taps import to_taps, to_tones
-from jaxrx.inference.tone_factor import tone_factor
 
 
 class _Memory(NamedTuple):
@@ -44,8 +43,7 @@ class ChannelGAMP(Estimator):
 
     def step(self, observation: Observation, state: State, other: Belief, step: Steps) -> State:
         old, profile = state.memory, np.asarray(observation.fading)
-        message = tone_factor(observation, state.belief, other).channel
-        message = message.weighted(self.weights(observation, step))
+        message = self.listen(observation, state.belief, other, step).channel
         # Data tones in doubt give a negative τH; they may add nothing, but must not take away.
         known = weighted_sum(message.precision, ~observation.grid.is_data)
         fresh = observation.pooled(jnp.maximum(weighted_sum(message.precision, 1), known))
@@ -71,13 +69,11 @@ class ImpulseGAMP(Estimator):
         )
 
     def step(self, observation: Observation, state: State, other: Belief, step: Steps) -> State:
-        old = state.memory
-        message = tone_factor(observation, other, state.belief).impulses
-        message = message.weighted(self.weights(observation, step))
-        fresh = mean_precision(message.precision, observation, state.belief)
-        score, precision = _damp_messages(message.score, fresh, old, step)
+        old, messages = state.memory, self.listen(observation, other, state.belief, step)
+        fresh = mean_precision(messages, observation, state.belief)
+        score, precision = _damp_messages(messages.impulses.score, fresh, old, step)
         look = old.estimate + scale(inverse_dft(score), 1 / precision)
-        gain, variances = denoise(observation.noise, look, 1 / precision)
+        gain, variances = denoise(observation.noise, look, 1 / precision, messages.levels)
         impulses, variance = damp((scale(look, gain), average(variances)), old[:2], step.damping)
         belief = Belief(dft(impulses) - scale(score, variance), variance * step.variance_scale)
         return State(belief, _Memory(impulses, variance, score, precision))

@@ -73,6 +73,13 @@ class Observation(eqx.Module):
         """The same observation under other beliefs about the bits."""
         return eqx.tree_at(lambda old: old.prior, self, prior, is_leaf=lambda leaf: leaf is None)
 
+    def one_layer(self) -> "Observation":
+        """As a receiver sees it that takes any interference for steady background."""
+        if self.noise.interference is None:
+            return self
+        background = self.background + self.noise.interference_power
+        return replace(self, noise=self.noise.one_layer(), background=background)
+
     def unknown_impulses(self) -> Belief:
         """The belief about I before any tone is looked at."""
         variance = jnp.full((*self.tones.shape[:-1], 1), self.noise.impulse_power)

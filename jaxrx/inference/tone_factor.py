@@ -10,6 +10,9 @@ For each hypothesis S, with the beliefs (pH, vH) and (pI, vI) and the symbol pri
 A null tone is the single hypothesis S = 0 and a pilot S = p. The s and τ are GAMP's (R6) and (R5),
 and the first and negated second derivatives of log Σ β·CN with respect to pI and pH. All the
 hypotheses of a data tone share one v: see `Tones.shared_energy`.
+
+Interference adds the variance g(l) of the tone's level l to v. The moments are then taken under
+w(l)·λ(S | l), with the level's posterior w from forward-backward along frequency.
 """
 
 import operator
@@ -21,6 +24,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Complex, Float
 
 from jaxrx.common.numerics import correlate, exp_below, scale, squared_magnitude, total
+from jaxrx.inference.levels import Levels
 from jaxrx.inference.observation import Belief, Observation
 from jaxrx.inference.symbols import Tones
 from jaxrx.link import Grid
@@ -46,6 +50,11 @@ class Messages(NamedTuple):
 
     channel: Message
     impulses: Message
+    levels: Levels | None = None  # of the interference, as they were weighed on the way
+
+    def weighted(self, weight: ArrayLike) -> "Messages":
+        """Both messages, `Message.weighted`."""
+        return Messages(self.channel.weighted(weight), self.impulses.weighted(weight), self.levels)
 
 
 class Moments(NamedTuple):
@@ -60,9 +69,22 @@ class Moments(NamedTuple):
 def tone_factor(observation: Observation, channel: Belief, impulses: Belief) -> Messages:
     """Evaluate every tone: nulls, pilots and data."""
     grid, tones = observation.grid, Tones.of(observation, channel, impulses)
+    if (levels := tones.levels) is None:
+        return _messages(tones, grid)
+    each = tones.at_each_level(lambda tones: _messages(tones, grid))
+    return Messages(_mixed(each.channel, levels), _mixed(each.impulses, levels), levels)
+
+
+def _mixed(each: Message, levels: Levels) -> Message:
+    """The derivatives of the log of a mixture, from those at each level."""
+    score = jax.lax.complex(levels.mean(each.score.real), levels.mean(each.score.imag))
+    return Message(score, levels.mean(each.precision - squared_magnitude(each.score - score)))
+
+
+def _messages(tones: Tones, grid: Grid) -> Messages:
     symbol = symbol_moments(tones, grid)
     inverse = 1 / tones.variance(tones.shared_energy(grid.is_data, grid.energy))
-    response = channel.mean
+    response = tones.channel.mean
     return Messages(
         channel=Message(
             scale(correlate(tones.residual, symbol.mean) - scale(response, symbol.energy), inverse),
@@ -76,7 +98,7 @@ def tone_factor(observation: Observation, channel: Belief, impulses: Belief) -> 
 
 
 def symbol_moments(tones: Tones, grid: Grid) -> Moments:
-    """The moments of each tone's symbol under λ.
+    """The moments of each tone's symbol under λ, at one level of interference.
 
     Deviations are taken before they are squared, so the variances stay exact at high SNR.
     """

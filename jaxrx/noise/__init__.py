@@ -1,5 +1,6 @@
 """Noise to simulate with, and models of it to infer with."""
 
+from jaxrx.noise.interference import Interference
 from jaxrx.noise.markov import forward_backward
 from jaxrx.noise.models import GaussianMixture, MarkovNoise, NoiseModel
 from jaxrx.noise.presets import NOISE_PRESETS
@@ -8,6 +9,7 @@ from jaxrx.noise.source import Noise, NoiseDraw, NoiseReplay
 __all__ = [
     "NOISE_PRESETS",
     "GaussianMixture",
+    "Interference",
     "MarkovNoise",
     "Noise",
     "NoiseDraw",

@@ -11,6 +11,7 @@ from jaxrx.common.errors import InputError
 from jaxrx.common.limits import MAX_STATES, MAX_TONES, check_size
 
 _SUM_TOLERANCE = 2e-3  # leaves room for probabilities typed with three decimals
+_MOST_LEVEL = 1e15
 
 
 def variances(values: Any) -> Float[Array, " states"]:
@@ -29,12 +30,14 @@ def variances(values: Any) -> Float[Array, " states"]:
     return jnp.asarray(array, float)
 
 
-def distribution(name: str, values: Any, shape: tuple[int, ...]) -> Float[Array, "*rows states"]:
+def distribution(
+    name: str, values: Any, shape: tuple[int, ...], of: str = "variances"
+) -> Float[Array, "*rows states"]:
     """Probabilities of the given shape that sum to one along the last axis."""
     array = _numbers(name, values)
     if array.shape != shape:
         raise InputError(
-            f"{name} must have shape {shape} to match {shape[0]} variances, not {array.shape}"
+            f"{name} must have shape {shape} to match {shape[0]} {of}, not {array.shape}"
         )
     if isinstance(array, np.ndarray):
         if not (array >= 0).all():
@@ -50,6 +53,22 @@ def spectrum(values: Any) -> Float[Array, " bins"]:
     """Positive relative powers, scaled to a mean of one."""
     array = _positive_list("spectrum", values, MAX_TONES, "the length of the spectrum")
     return jnp.asarray(array / array.mean(), float)
+
+
+def levels(values: Any) -> Float[Array, " levels"]:
+    """The interference's levels: zero, and then positive, finite and ascending."""
+    array = _numbers("the interference's levels", values)
+    if array.ndim != 1:
+        raise InputError(f"the interference's levels must be a flat list, not {array.shape}")
+    check_size("the number of levels of interference", len(array), MAX_STATES, least=2)
+    if isinstance(array, np.ndarray) and not (
+        array[0] == 0 < array[1] and (np.diff(array) >= 0).all() and array[-1] <= _MOST_LEVEL
+    ):
+        raise InputError(
+            "the interference's levels must start with 0 and then ascend, as linear multiples of "
+            f"the background of up to {_MOST_LEVEL:g}; got {array.tolist()}"
+        )
+    return jnp.asarray(array, float)
 
 
 def _positive_list(name: str, values: Any, limit: int, size_name: str) -> np.ndarray | Array:

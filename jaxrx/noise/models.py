@@ -16,6 +16,7 @@ from jaxrx.common.limits import MAX_STATES, check_size
 from jaxrx.common.numerics import scale, squared_magnitude, total
 from jaxrx.common.sampling import to_complex_normal, uniform_rows
 from jaxrx.noise import checks, markov
+from jaxrx.noise.interference import Interference
 from jaxrx.noise.markov import PerState
 from jaxrx.noise.source import Noise, NoiseDraw
 from jaxrx.noise.spectrum import colour, tone_powers
@@ -32,17 +33,30 @@ class NoiseModel(Noise):
     The leaves are unconstrained, for gradient descent. The variances are sums of positive steps,
     so they stay in ascending order. Impulses are white; the background has the `spectrum`, its
     relative power at equally spaced frequencies in FFT order, or is white if that is None.
+    Any `interference` is added to all this, and the `variances` leave it out.
     """
 
     log_steps: Float[Array, " states"]
     logits: Float[Array, "*rows states"]
     spectrum: Float[Array, " bins"] | None
+    interference: Interference | None
 
-    def __init__(self, variances: Array, weights: Array, spectrum: Values | None) -> None:
+    def __init__(
+        self,
+        variances: Array,
+        weights: Array,
+        spectrum: Values | None,
+        interference: Interference | None = None,
+    ) -> None:
+        if not isinstance(interference, Interference | None):
+            raise InputError(
+                f"interference must be an Interference, not a {type(interference).__name__}"
+            )
         steps = jnp.diff(variances, prepend=0)
         self.log_steps = jnp.log(jnp.maximum(steps, _LEAST_STEP * variances))
         self.logits = jnp.log(jnp.maximum(weights, _LEAST_PROBABILITY))
         self.spectrum = None if spectrum is None else checks.spectrum(spectrum)
+        self.interference = interference
 
     @property
     def states(self) -> int:
@@ -76,11 +90,17 @@ class NoiseModel(Noise):
 
     @property
     def power(self) -> Float[Array, ""]:
-        return (self.probabilities * self.variances).sum()
+        power = (self.probabilities * self.variances).sum()
+        return power if self.interference is None else power + self.interference_power
+
+    @property
+    def interference_power(self) -> Float[Array, ""]:
+        """The mean power of the interference."""
+        return self.background * (0 if self.interference is None else self.interference.power)
 
     @property
     def impulse_power(self) -> Float[Array, ""]:
-        """The mean power without the background."""
+        """The mean power of the impulses."""
         return (self.probabilities * self.impulse_variances).sum()
 
     def tone_background(self, tones: int) -> Float[Array, " #tones"]:
@@ -94,9 +114,38 @@ class NoiseModel(Noise):
 
     def memoryless(self) -> "GaussianMixture":
         """The mixture with the same marginal distribution."""
-        return GaussianMixture(self.variances, self.probabilities, spectrum=self.spectrum)
+        return GaussianMixture(
+            self.variances,
+            self.probabilities,
+            spectrum=self.spectrum,
+            interference=self.interference,
+        )
+
+    def with_interference(self, interference: Interference | None) -> Self:
+        """The same background and impulses, with another second layer or with none."""
+        return eqx.tree_at(
+            lambda model: model.interference, self, interference, is_leaf=lambda leaf: leaf is None
+        )
+
+    def one_layer(self) -> Self:
+        """The model of the same power that takes the interference for steady, white background."""
+        if self.interference is None:
+            return self
+        added, model = self.interference.power, self.with_interference(None)
+        if self.spectrum is not None:
+            model = eqx.tree_at(
+                lambda old: old.spectrum, model, (self.spectrum + added) / (1 + added)
+            )
+        return eqx.tree_at(
+            lambda old: old.log_steps, model, self.log_steps.at[0].add(jnp.log1p(added))
+        )
 
     def draw(self, key: PRNGKeyArray, length: int) -> NoiseDraw:
+        if self.interference is not None:
+            key, layer_key = jax.random.split(key)
+            first = self.with_interference(None).draw(key, length)
+            second = scale(self.interference.sample(layer_key, length), jnp.sqrt(self.background))
+            return NoiseDraw(first.samples + second, first.states)
         if self.spectrum is not None:
             key, background_key = jax.random.split(key)
         uniform = uniform_rows(key, 3, length)
@@ -111,7 +160,9 @@ class NoiseModel(Noise):
         return NoiseDraw(impulses + background[:length] * jnp.sqrt(self.background), states)
 
     def log_likelihood(self, samples: Complex[Array, "*batch time"]) -> Float[Array, "*batch"]:
-        """log p(samples) along the last axis, taking the background as white."""
+        """log p(samples) along the last axis, taking background and interference as white."""
+        if self.interference is not None:
+            return self.one_layer().log_likelihood(samples)
         power, widest = squared_magnitude(samples), self.variances[-1]
         relative = self._log_evidence(relative_likelihoods(power, list(self.variances)))
         return relative - (power / widest + jnp.log(jnp.pi * widest)).sum(axis=-1)
@@ -135,11 +186,16 @@ class GaussianMixture(NoiseModel):
     """
 
     def __init__(
-        self, variances: Values, probabilities: Values, *, spectrum: Values | None = None
+        self,
+        variances: Values,
+        probabilities: Values,
+        *,
+        spectrum: Values | None = None,
+        interference: Interference | None = None,
     ) -> None:
         checked = checks.variances(variances)
         weights = checks.distribution("probabilities", probabilities, checked.shape)
-        super().__init__(checked, weights, spectrum)
+        super().__init__(checked, weights, spectrum, interference)
 
     @classmethod
     def class_a(
@@ -197,11 +253,16 @@ class MarkovNoise(NoiseModel):
     """
 
     def __init__(
-        self, variances: Values, transition: Values, *, spectrum: Values | None = None
+        self,
+        variances: Values,
+        transition: Values,
+        *,
+        spectrum: Values | None = None,
+        interference: Interference | None = None,
     ) -> None:
         checked = checks.variances(variances)
         weights = checks.distribution("transition", transition, checked.shape * 2)
-        super().__init__(checked, weights, spectrum)
+        super().__init__(checked, weights, spectrum, interference)
 
     @property
     def probabilities(self) -> Float[Array, " states"]:

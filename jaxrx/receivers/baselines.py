@@ -11,7 +11,8 @@ from jaxrx.receivers.reception import Reception
 class Canceller(Receiver):
     """Takes out an estimate of the impulses, finds the channel from the pilots, and demaps.
 
-    What is left of the impulses counts as white Gaussian noise, on top of each tone's background.
+    What is left of the impulses counts as white Gaussian noise, on top of each tone's background,
+    and so does any interference.
     """
 
     @abstractmethod
@@ -19,6 +20,7 @@ class Canceller(Receiver):
         """The impulses on each tone, and the variance of the estimate's error."""
 
     def _receive(self, observation: Observation, trace: bool) -> Reception:
+        observation = observation.one_layer()
         impulses = self._impulses(observation)
         return conclude(self.link, observation, pilot_channel(observation, impulses), impulses)
 

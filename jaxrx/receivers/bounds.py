@@ -1,5 +1,7 @@
 """Detectors that are told part of the truth, and so limit what a receiver can reach."""
 
+import warnings
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -34,13 +36,19 @@ class MatchedFilterBound(Bound):
     """
 
     def __check_init__(self) -> None:
+        if self.noise.interference is not None:
+            warnings.warn(
+                "mfb-bound takes the model's interference for steady background, so a receiver "
+                "that finds the interference can beat it",
+                stacklevel=2,
+            )
         if self.noise.spectrum is not None:
             what = "for mfb-bound in a coloured background, the number of tones"
             check_size(what, self.link.tones, MAX_DENSE_SIZE)
 
     def _detect(self, frame: Frame) -> Reception:
         link, modulate = self.link, self.link.constellation.modulate
-        noise = Observation.of(link, self.noise, frame.noise.samples)
+        noise = Observation.of(link, self.noise, frame.noise.samples).one_layer()
         channel = jnp.fft.fft(frame.taps, link.tones) * link.channel_gain**-0.5
         labels = jnp.arange(2**link.constellation.bits).reshape(-1, *[1] * frame.labels.ndim)
         rivals = frame.labels ^ labels  # the sent label first; and so each label's place in here
@@ -73,6 +81,7 @@ class _KnownStates(GaussianMixture):
 
     def __init__(self, noise: NoiseModel, truth: Integer[Array, "*batch time"]) -> None:
         self.log_steps, self.spectrum = noise.log_steps, noise.spectrum
+        self.interference = noise.interference
         self.logits, self.truth = jnp.log(noise.probabilities), truth
 
     def state_posterior(self, likelihoods: PerState) -> PerState:

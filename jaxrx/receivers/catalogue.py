@@ -10,6 +10,7 @@ from jaxrx.link import Link
 from jaxrx.link.tones import Bins, check_bins
 from jaxrx.noise import NoiseModel
 from jaxrx.receivers import configurations
+from jaxrx.receivers.adaptive import AdaptiveDFTReceiver
 from jaxrx.receivers.base import Detector
 from jaxrx.receivers.baselines import DFTReceiver
 from jaxrx.receivers.bounds import GenieBound, MatchedFilterBound
@@ -21,6 +22,7 @@ _WITHOUT_MEMORY = "-nofb"
 
 _FIXED: dict[str, Callable[..., Detector]] = {
     "dft": DFTReceiver,
+    "dft-adaptive": AdaptiveDFTReceiver,
     "blanking": Blanker,
     "clipping": Clipper,
     "pp": MMSEPreprocessor,
@@ -65,7 +67,8 @@ def make_receiver(
             f"a receiver needs a noise model, not a {type(noise).__name__}; see fit_noise"
         )
     if name is None:
-        name = "ep" if noise.transition is None or iterations is not None else "ep-refined"
+        has_bursts = noise.transition is not None and noise.interference is None
+        name = "ep-refined" if has_bursts and iterations is None else "ep"
     kind = name.removesuffix(_WITHOUT_MEMORY)
     if kind not in RECEIVER_NAMES:
         raise unknown_choice("receiver", name, RECEIVER_NAMES)

@@ -1,7 +1,6 @@
 """The named turbo receivers: which parts each plugs into the loop, and its default schedule."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -47,7 +46,7 @@ class Settings:
         channel: Estimator,
         impulses: Estimator,
         schedule: Schedule,
-        **after_the_loop: Any,
+        refinement: BurstRefinement | None = None,
     ) -> TurboReceiver:
         """The receiver with these parts; a known channel needs no estimator."""
         if self.link.channel.is_known:
@@ -55,9 +54,7 @@ class Settings:
         elif not np.delete(self.link.grid.known_symbols, channel.ignored, axis=-1).any():
             raise InputError("the subset of tones holds no pilot, so the channel cannot be found")
         common = self.name, self.link, self.noise, self.noise.power
-        return TurboReceiver(
-            *common, channel, impulses, schedule, tones=self.tones, **after_the_loop
-        )
+        return TurboReceiver(*common, channel, impulses, schedule, refinement, self.tones)
 
 
 def paper(
@@ -123,6 +120,4 @@ def ep(settings: Settings, refinement: BurstRefinement | None = None) -> TurboRe
         paired=True,
     )
     ignored = settings.ignored
-    return settings.build(
-        ChannelEP(ignored), ImpulseEP(ignored), schedule, refinement=refinement, falls_back=True
-    )
+    return settings.build(ChannelEP(ignored), ImpulseEP(ignored), schedule, refinement)

@@ -68,9 +68,9 @@ class Document(Table):
             raise InputError(_explain(error.errors()[0])) from None
 
     @classmethod
-    def write(cls, path: PathLike, content: Mapping[str, Any]) -> None:
-        """Save `content` as JSON, under this format's tag."""
-        text = _layout({"format": cls.FORMAT, "version": cls.VERSION, **content})
+    def write(cls, path: PathLike, content: Mapping[str, Any], version: int | None = None) -> None:
+        """Save `content` as JSON, under this format's tag: by default, its latest `version`."""
+        text = _layout({"format": cls.FORMAT, "version": version or cls.VERSION, **content})
         with replacing(path) as temporary:
             temporary.write_text(text + "\n", encoding="utf-8")
 

@@ -8,17 +8,21 @@ from typing import Any
 
 import numpy as np
 from jaxtyping import ArrayLike
+from pydantic import model_validator
 
 from jaxrx.common.errors import InputError
 from jaxrx.common.files import PathLike, naming
-from jaxrx.noise import NOISE_PRESETS, GaussianMixture, MarkovNoise, NoiseModel
+from jaxrx.noise import NOISE_PRESETS, GaussianMixture, Interference, MarkovNoise, NoiseModel
 from jaxrx.storage.documents import Document, Table, preset_or_file, read_json
 
 _AGREEMENT = 0.02  # between stated and stationary probabilities, which are often typed roughly
+_KEYS_OF_VERSION_1 = {"variances", "probabilities", "transition", "spectrum"}
 
 
 def load_noise(source: PathLike) -> NoiseModel:
-    """The noise model in a JSON file, or a preset: ``awgn``, ``paper-iid`` or ``paper-bursty``.
+    """The noise model in a JSON file, or a preset.
+
+    The presets are ``awgn``, ``paper-iid``, ``paper-bursty`` and ``two-layer``.
 
     >>> load_noise("paper-iid").states
     3
@@ -28,18 +32,30 @@ def load_noise(source: PathLike) -> NoiseModel:
 
 def save_noise(path: PathLike, noise: NoiseModel, *, fit: Mapping[str, Any] | None = None) -> None:
     """Write a noise model as JSON. `fit` is a record of how it was found, for people to read."""
-    _NoiseFile.write(path, describe_noise(noise) | ({"fit": fit} if fit else {}))
+    table = describe_noise(noise)
+    _NoiseFile.write(path, table | ({"fit": fit} if fit else {}), least_version(table))
+
+
+def least_version(table: Mapping[str, Any]) -> int:
+    """The oldest version of the formats that holds a noise model with these keys."""
+    return 1 if table.keys() <= _KEYS_OF_VERSION_1 else 2
 
 
 def describe_noise(noise: NoiseModel) -> dict[str, Any]:
     """The keys of a `NoiseTable`, with the digits that the model's precision holds."""
     transition = None if noise.transition is None else np.asarray(noise.transition)
-    table = {
+    table: dict[str, Any] = {
         "variances": rounded(noise.variances),
         "probabilities": _distribution(noise.probabilities),
         "transition": None if transition is None else [_distribution(row) for row in transition],
     }
-    return table if noise.spectrum is None else table | {"spectrum": rounded(noise.spectrum)}
+    if noise.spectrum is not None:
+        table["spectrum"] = rounded(noise.spectrum)
+    if (layer := noise.interference) is not None:
+        moves = [_distribution(row) for row in np.asarray(layer.transition)]
+        levels = rounded(layer.levels)
+        table["interference"] = {"levels": levels, "transition": moves, "tones": layer.tones}
+    return table
 
 
 def rounded(values: ArrayLike) -> list[float]:
@@ -50,6 +66,15 @@ def rounded(values: ArrayLike) -> list[float]:
     return [float(f"{value:.{np.finfo(array.dtype).precision}g}") for value in array.ravel()]
 
 
+class _InterferenceTable(Table):
+    levels: list[float]
+    transition: list[list[float]]
+    tones: int = 256
+
+    def build(self) -> Interference:
+        return Interference(self.levels, self.transition, tones=self.tones)
+
+
 class NoiseTable(Table):
     """A noise model's parameters."""
 
@@ -57,9 +82,14 @@ class NoiseTable(Table):
     probabilities: list[float] | None = None
     transition: list[list[float]] | None = None
     spectrum: list[float] | None = None
+    interference: _InterferenceTable | None = None
 
     def build(self) -> NoiseModel:
         """The model that the parameters describe."""
+        layer = None if self.interference is None else self.interference.build()
+        return self._first_layer().with_interference(layer)
+
+    def _first_layer(self) -> NoiseModel:
         mixture = None
         if self.probabilities is not None:
             mixture = GaussianMixture(self.variances, self.probabilities, spectrum=self.spectrum)
@@ -75,11 +105,25 @@ class NoiseTable(Table):
 
 class _NoiseFile(NoiseTable, Document):
     FORMAT = "jaxrx.noise"
+    VERSION = 2
+
+    @model_validator(mode="before")
+    @classmethod
+    def _keep_notes_apart(cls, given: Any) -> Any:
+        """Version 1 has no second layer, so there a key of that name is a user's own note."""
+        if not isinstance(given, dict) or given.get("version", 1) != 1:
+            return given
+        return {
+            key: value
+            for key, value in given.items()
+            if key != "interference" or (isinstance(value, dict) and "levels" in value)
+        }
 
     @classmethod
     def ignores(cls, key: str, table: Mapping[str, Any]) -> bool:
         """Users may add keys, but one that looks like a misspelling would change the model."""
-        absent = NoiseTable.model_fields.keys() - table.keys()
+        is_old = table.get("version", 1) == 1
+        absent = (_KEYS_OF_VERSION_1 if is_old else NoiseTable.model_fields.keys()) - table.keys()
         return not get_close_matches(key, absent, cutoff=0.7)
 
 

@@ -1,6 +1,7 @@
 """receiver.json: a tuned receiver, with the link that it was tuned for."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import equinox as eqx
@@ -14,7 +15,11 @@ from jaxrx.link import Link
 from jaxrx.receivers import RECEIVER_NAMES, Receiver, TurboReceiver, make_receiver
 from jaxrx.storage.code import describe_code
 from jaxrx.storage.documents import Document, Table, brief, read_json
-from jaxrx.storage.noise import NoiseTable, describe_noise, rounded
+from jaxrx.storage.noise import NoiseTable, describe_noise, least_version, rounded
+
+_FELL_BACK = ("ep", "ep-refined")  # in version 1, which has no key for it
+_NAMES_SINCE_VERSION_2 = ("dft-adaptive",)
+_LINK_KEYS_OF_VERSION_1 = 8
 
 
 def save_receiver(
@@ -27,7 +32,7 @@ def save_receiver(
     ):
         raise InputError(f"{receiver.name} is a bound or blind, so it has no settings to save")
     turbo = receiver if isinstance(receiver, TurboReceiver) else None
-    content = {
+    content: dict[str, Any] = {
         "name": receiver.name,
         "tones": turbo and turbo.tones,
         "noise_power": rounded(receiver.noise_power)[0],
@@ -35,7 +40,16 @@ def save_receiver(
         "schedule": turbo and _tidy(turbo.schedule.to_dict()),
         "link": _describe_link(receiver.link),
     }
-    _ReceiverFile.write(path, content | ({"training": training} if training else {}))
+    falls_back, kind = bool(turbo and turbo.falls_back), receiver.name.removesuffix("-nofb")
+    is_as_of_old = (
+        falls_back == (kind in _FELL_BACK)
+        and kind not in _NAMES_SINCE_VERSION_2
+        and least_version(content["noise"]) == 1
+        and len(content["link"]) == _LINK_KEYS_OF_VERSION_1
+    )
+    content |= {"falls_back": True} if falls_back and not is_as_of_old else {}
+    content |= {"training": training} if training else {}
+    _ReceiverFile.write(path, content, 1 if is_as_of_old else 2)
 
 
 def load_receiver(path: PathLike, link: Link) -> Receiver:
@@ -63,6 +77,7 @@ class _Schedule(Table):
 
 class _ReceiverFile(Document):
     FORMAT = "jaxrx.receiver"
+    VERSION = 2
 
     name: str
     tones: list[int] | None = None
@@ -70,6 +85,7 @@ class _ReceiverFile(Document):
     noise: NoiseTable
     schedule: _Schedule | None = None
     link: dict[str, Any]
+    falls_back: bool = False
     training: dict[str, Any] | None = None
 
     def build(self, link: Link) -> Receiver:
@@ -81,6 +97,11 @@ class _ReceiverFile(Document):
             if not isinstance(receiver, TurboReceiver):
                 raise InputError(f"{self.name} does not iterate; set the schedule to null")
             receiver = receiver.with_schedule(Schedule.from_dict(self.schedule.model_dump()))
+        fell_back = self.version in (None, 1) and self.name.removesuffix("-nofb") in _FELL_BACK
+        if self.falls_back or fell_back:
+            if not isinstance(receiver, TurboReceiver):
+                raise InputError(f"{self.name} does not iterate; leave out falls_back")
+            receiver = replace(receiver, falls_back=True)
         power = jnp.asarray(self.noise_power, float)
         return eqx.tree_at(lambda old: old.noise_power, receiver, power)
 

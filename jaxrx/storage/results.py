@@ -164,6 +164,13 @@ class RunFolder:
         _Checkpoint.write(self.checkpoint, {"tallies": tallies})
         write_points(self.path / _TABLE, points)
 
+    def settings_of_version_1(self) -> dict[str, Any]:
+        """The settings as they stand in the folder; empty unless they are of that version."""
+        if not (self.path / _SETTINGS).is_file():
+            return {}
+        stored = self._read(_Settings, _SETTINGS)
+        return stored.settings if stored.version == 1 else {}
+
     def _saved_tallies(self) -> list[dict[str, Any]]:
         present = {name for name in (_TABLE, _SETTINGS, _CHECKPOINT) if (self.path / name).exists()}
         if _SETTINGS in present:

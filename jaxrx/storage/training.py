@@ -87,7 +87,8 @@ class _CheckpointV1(WithSettings):
             content = _content(self.progress, parameter_sizes(self.settings))
         except (KeyError, TypeError, ValueError):
             raise InputError("its parameters do not fit its settings") from None
-        return _Checkpoint.parse({"version": 1, "settings": self.settings, **content})
+        settings = self.settings | {"receivers.start.falls_back": False}  # training never saw it
+        return _Checkpoint.parse({"version": 1, "settings": settings, **content})
 
 
 def write_checkpoint(

@@ -16,6 +16,7 @@ from jaxrx.inference.symbols import Tones, label_bits
 from jaxrx.inference.tone_factor import tone_factor
 
 TONES, BACKGROUND = 12, 0.05
+AWGN = jaxrx.load_noise("awgn")
 
 
 def problem(modulation, channel_variance, has_prior):
@@ -26,7 +27,7 @@ def problem(modulation, channel_variance, has_prior):
     tones, response, impulses = rng.normal(size=(3, TONES, 2)) @ [0.7, 0.7j]
     prior = 2 * rng.normal(size=(link.constellation.bits, TONES)) if has_prior else None
     observation = Observation(
-        tones, tones, None, np.array([BACKGROUND]), prior, link.grid, link.constellation, None
+        tones, tones, AWGN, np.array([BACKGROUND]), prior, link.grid, link.constellation, None
     )
     channel = Belief(response, channel_variance * rng.uniform(0.5, 1, TONES))
     return observation, channel, Belief(0.3 * impulses, rng.uniform(0.02, 0.1, TONES))
@@ -82,7 +83,7 @@ def test_it_is_exact_for_a_constant_modulus_or_a_known_channel(
     arguments = problem(modulation, channel_variance, has_prior)
     with jax.enable_x64():
         messages, demapping, confidence = jax.device_get(ours(*arguments))
-    np.testing.assert_allclose(messages, expected_messages(*arguments), rtol=1e-8, atol=1e-8)
+    np.testing.assert_allclose(messages[:2], expected_messages(*arguments), rtol=1e-8, atol=1e-8)
     logits = enumerate_symbols(*arguments)[-1][:, arguments[0].grid.data]
     ones = label_bits(arguments[0].constellation.bits) == 1
     llr = [logsumexp(logits[~one], axis=0) - logsumexp(logits[one], axis=0) for one in ones]
@@ -94,7 +95,7 @@ def test_it_is_exact_for_a_constant_modulus_or_a_known_channel(
 def test_one_variance_for_all_points_of_16_qam_is_close_in_a_doubtful_channel():
     arguments = problem("qam16", 0.02, False)
     messages, _, _ = ours(*arguments)
-    for found, expected in zip(messages, expected_messages(*arguments), strict=True):
+    for found, expected in zip(messages[:2], expected_messages(*arguments), strict=True):
         assert np.linalg.norm(found.score - expected[0]) < 0.1 * np.linalg.norm(expected[0])
 
 

@@ -19,6 +19,7 @@ LINKS = {
 }
 CASES = [
     *(("frame", name) for name in ("dft", "pp", "sbl", "gi", "jcis", "ep")),
+    *product(LINKS, ["dft-adaptive"]),
     ("symbol", "ep-refined"),
     *(("known", name) for name in ("blanking", "sbl", "ep")),
     ("unknown", "ep-refined"),

@@ -98,7 +98,7 @@ def test_a_spectrum_lets_the_receiver_trust_the_quiet_tones():
     assert aware < 0.7 * unaware
 
 
-def test_bursts_of_narrowband_interference_do_ep_no_more_harm_than_dft():
+def test_the_fallback_keeps_one_layer_no_worse_than_dft_in_narrowband_bursts():
     link, random, time = jaxrx.Link(tones=64), np.random.default_rng(0), np.arange(64_000)
     interferer = 100 * np.exp(0.7j * time) * (time % 1000 < 300)
     replay = jaxrx.NoiseReplay(random.normal(size=(len(time), 2)) @ [1, 1j] + interferer)
@@ -106,8 +106,8 @@ def test_bursts_of_narrowband_interference_do_ep_no_more_harm_than_dft():
     ep = jaxrx.make_receiver("ep", link, model)
     receivers = {
         "dft": jaxrx.make_receiver("dft", link, model),
-        "ep": ep,
-        "unguarded": dataclasses.replace(ep, falls_back=False),
+        "guarded": dataclasses.replace(ep, falls_back=True),
+        "unguarded": ep,
     }
     dft, guarded, unguarded = jaxrx.evaluate(link, replay, receivers, 0, frames=500)
     assert guarded.ser < 1.05 * dft.ser

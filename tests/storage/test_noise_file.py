@@ -82,7 +82,7 @@ def test_the_transition_matrix_overrules_the_probabilities_with_a_warning(load):
         ('"transition"', '"variances"', "'variances' is given twice"),
         ('"probabilities": [0.9, 0.1],', "", "probabilities is missing"),
         ("jaxrx.noise", "jaxrx.receiver", "its format is 'jaxrx.receiver'"),
-        ('"version": 1', '"version": 2', "from a newer jaxrx"),
+        ('"version": 1', '"version": 3', "from a newer jaxrx"),
         ('"version": 1', '"version": true', "version must be a whole number"),
         ('"version": 1', '"version": NaN', "version must be a whole number"),
         ("101.0", "NaN", r"variances\[1\] should be a finite number"),
@@ -100,3 +100,17 @@ def test_the_transition_matrix_overrules_the_probabilities_with_a_warning(load):
 def test_a_mistake_names_the_file_and_the_cause(load, old, new, cause):
     with pytest.raises(jaxrx.InputError, match=f"noise.json.*{cause}"):
         load(MIXTURE.replace(old, new))
+
+
+def test_the_version_2_sample_opens_whole_and_is_written_back_the_same(tmp_path):
+    sample = SAMPLE.with_name("noise-v2.json")
+    noise = jaxrx.load_noise(sample)
+    assert noise.interference.tones == 128
+    np.testing.assert_allclose(noise.power, 0.318 + 0.02 * 100, rtol=1e-5)
+    jaxrx.save_noise(tmp_path / "again.json", noise)
+    assert (tmp_path / "again.json").read_text() == sample.read_text()
+
+
+def test_a_users_note_on_interference_in_version_1_is_still_a_note(tmp_path):
+    (tmp_path / "noise.json").write_text(MIXTURE.replace("{", '{"interference": "the lift", ', 1))
+    assert jaxrx.load_noise(tmp_path / "noise.json").interference is None

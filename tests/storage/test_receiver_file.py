@@ -26,18 +26,31 @@ def test_the_version_1_sample_opens_whole_and_is_written_back_the_same(link, tmp
     receiver = jaxrx.load_receiver(SAMPLE, link)
     assert (receiver.name, receiver.iterations, receiver.noise_power) == ("ep", 2, 0.25)
     assert receiver.tones == (0, 1, 2, 3, 4, 5, 7)
+    assert receiver.falls_back
     np.testing.assert_allclose(receiver.noise.power, 0.318, rtol=1e-5)
     np.testing.assert_allclose(receiver.schedule.impulses.damping, [[0.7], [0.6]], rtol=1e-5)
     jaxrx.save_receiver(tmp_path / "again.json", receiver, training={"snr_db": [0, 5]})
     assert (tmp_path / "again.json").read_text() == SAMPLE.read_text()
 
 
-@pytest.mark.parametrize("name", ["dft", "jcis-nofb", "ep-refined"])
-def test_a_round_trip_keeps_a_receiver(link, tmp_path, name):
+def test_the_version_2_sample_opens_whole_and_is_written_back_the_same(link, tmp_path):
+    sample = SAMPLE.with_name("receiver-v2.json")
+    receiver = jaxrx.load_receiver(sample, link)
+    assert not receiver.falls_back
+    np.testing.assert_allclose(receiver.noise.interference.levels, [0, 1000], rtol=1e-5)
+    jaxrx.save_receiver(tmp_path / "again.json", receiver)
+    assert (tmp_path / "again.json").read_text() == sample.read_text()
+
+
+@pytest.mark.parametrize(
+    ("name", "version"), [("dft", 1), ("jcis-nofb", 1), ("ep-refined", 2), ("dft-adaptive", 2)]
+)
+def test_a_round_trip_keeps_a_receiver(link, tmp_path, name, version):
     noise = jaxrx.MarkovNoise([1e-9, 1e-7], [[0.99, 0.01], [0.09, 0.91]])
     receiver = jaxrx.make_receiver(name, link, noise)
     jaxrx.save_receiver(tmp_path / "receiver.json", receiver)
     loaded = jaxrx.load_receiver(tmp_path / "receiver.json", link)
+    assert f'"version": {version}' in (tmp_path / "receiver.json").read_text()
     assert jax.tree.structure(loaded) == jax.tree.structure(receiver)
     for new, old in zip(jax.tree.leaves(loaded), jax.tree.leaves(receiver), strict=True):
         np.testing.assert_allclose(new, old, rtol=2e-3 if np.size(old) > 4 else 1e-5)
@@ -60,7 +73,7 @@ def test_another_link_is_told_what_differs(change, cause):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ('"version": 1', '"version": 2', "from a newer jaxrx"),
+        ('"version": 1', '"version": 3', "from a newer jaxrx"),
         ("jaxrx.receiver", "jaxrx.noise", "its format is 'jaxrx.noise'"),
         ('"ep"', '"pe"', "unknown receiver 'pe'"),
         ('"ep"', '"jcis"', "schedule is not for"),

@@ -54,7 +54,7 @@ def update(inference: Inference, samples: Float[Array, ""], keep_shape: bool) ->
     """Learn from this many distinct `samples`. With `keep_shape`, only the noise's level moves."""
     observation, channel, impulses, _ = inference
     messages = tone_factor(observation, channel, impulses)
-    look, variance = look_at_impulses(observation, impulses, messages.impulses)
+    look, variance = look_at_impulses(observation, impulses, messages)
     noise = observation.noise
     seen = _Look(squared_magnitude(look), variance / noise.background, samples)
     parameters = _fit(noise, seen, keep_shape)

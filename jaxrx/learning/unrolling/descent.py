@@ -5,6 +5,7 @@ import sys
 import time
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import equinox as eqx
@@ -76,7 +77,8 @@ def train(
     learned = [group for group in groups if sizes[group]]
     options = {"learn": learned, "loss": loss, "steps": steps, "batch_size": batch_size}
     options |= {"learning_rate": float(learning_rate), "seed": seed, "snr_db": snrs}
-    settings = describe_run(link, seen, {"start": receiver}, validation=unseen, **options)
+    tuned = replace(receiver, falls_back=False)
+    settings = describe_run(link, seen, {"start": tuned}, validation=unseen, **options)
     check_hosts_agree(settings)
     trainer = Trainer(
         batches(seen, TRAINING),

@@ -86,11 +86,15 @@ VOCABULARY: dict[str, Entry] = {
     ),
     "LDPCDecoder": Entry("belief propagation", _same("iterations rule early_stop")),
     "GaussianMixture": Entry(
-        "mixture", _same("variances probabilities spectrum"), "log_steps logits"
+        "mixture", _same("variances probabilities spectrum interference"), "log_steps logits"
     ),
-    "MarkovNoise": Entry("markov", _same("variances transition spectrum"), "log_steps logits"),
+    "MarkovNoise": Entry(
+        "markov", _same("variances transition spectrum interference"), "log_steps logits"
+    ),
+    "Interference": Entry("interference", _same("levels transition tones"), "log_steps logits"),
     "NoiseReplay": Entry("replay", {"recording": "recording", "power": "mean_power"}),
     "DFTReceiver": Entry("dft", _DETECTOR),
+    "AdaptiveDFTReceiver": Entry("dft-adaptive", _DETECTOR | _same("reach limit")),
     "Blanker": Entry("blanking", _DETECTOR),
     "Clipper": Entry("clipping", _DETECTOR),
     "MMSEPreprocessor": Entry("pp", _DETECTOR),

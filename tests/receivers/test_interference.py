@@ -1,0 +1,59 @@
+"""Receivers under interference: it costs erasures, and never false certainty."""
+
+import jax
+import numpy as np
+import pytest
+
+import jaxrx
+
+NOISE = jaxrx.load_noise("two-layer")
+LINK = jaxrx.Link(tones=64, modulation="qam16", nulls=jaxrx.Placement(14, "random"))
+TIME = np.arange(64 * 200)
+
+
+def information(reception, bits):
+    return 1 - np.mean(np.logaddexp(0, reception.llr * (2.0 * bits - 1))) / np.log(2)
+
+
+def send(link, noise):
+    noise = noise.reshape(-1, link.frame_length)
+    bits = np.random.default_rng(1).integers(2, size=(len(noise), link.bits_per_frame))
+    return link.transmit(bits) + noise, bits
+
+
+def test_ep_beats_the_adaptive_receiver_which_beats_dft():
+    noise = NOISE.with_power(LINK.noise_power(0))
+    samples, bits = send(LINK, jax.jit(lambda key: noise.sample(key, len(TIME)))(jax.random.key(0)))
+    dft, adaptive, ep = (
+        information(jaxrx.make_receiver(name, LINK, noise)(samples), bits)
+        for name in ("dft", "dft-adaptive", None)
+    )
+    assert ep > adaptive + 0.05 > dft + 0.1
+
+
+@pytest.mark.parametrize("over_db", [0, 20])
+@pytest.mark.parametrize(
+    "wave",
+    [
+        np.exp(0.7j * TIME),
+        np.exp(1j * TIME * np.sin(TIME // 100) * 3),
+        np.exp(1e-3j * TIME**2),
+        np.exp(0.7j * TIME) * (np.sin((TIME // 5) ** 2) > 0),
+    ],
+    ids=["carrier", "hopping", "chirp", "keyed"],
+)
+def test_noise_that_the_model_does_not_know_never_makes_it_sure_and_wrong(wave, over_db):
+    noise = NOISE.with_power(LINK.noise_power(20))
+    samples, bits = send(LINK, wave * float(noise.power * 10 ** (over_db / 10)) ** 0.5)
+    assert information(jaxrx.make_receiver("ep", LINK, noise)(samples), bits) > -0.05
+
+
+def test_it_serves_a_long_dft_with_a_channel_for_the_frame():
+    link = jaxrx.Link(
+        tones=1024, cyclic_prefix=2, training=1, data_symbols=2, taps=[1, 0.4j], modulation="qam16"
+    )
+    noise = NOISE.with_power(link.noise_power(0))
+    frames = jax.jit(jax.vmap(lambda key: link.simulate(key, noise)))(
+        jax.random.split(jax.random.key(0), 4)
+    )
+    assert information(jaxrx.make_receiver("ep", link, noise)(frames.samples), frames.bits) > 0.7
