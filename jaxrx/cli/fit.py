@@ -16,6 +16,7 @@ from jaxrx.common.errors import InputError
 def fit(
     *captures: Annotated[Path, Parameter(required=True)],
     out: Path,
+    link: str | None = None,
     plot: Path | None = None,
     reading: BasebandOptions = BasebandOptions(),
     fitting: FitOptions = FitOptions(),
@@ -28,17 +29,22 @@ def fit(
         One or more recordings of the same noise, in the same units and at the same rate.
     out
         Where to write the model, as JSON.
+    link
+        A link with packets, such as acoustic. The model is for the band that its receiver keeps.
     plot
         Save the first capture's trace, spectrum and tail, with the model's, as PNG, PDF or SVG.
     """
     from jaxrx.captures import summarise
 
-    check_output(out, captures)
+    check_output(out, [*captures, link])
     check_plot(plot, [*captures, out])
+    loaded = None if link is None else jaxrx.load_link(link)
+    if isinstance(loaded, jaxrx.Link):
+        raise InputError(f"{link} sends aligned frames, and has no band of its own; use --band")
     traces, clipped, total = [], 0.0, 0
     for path in captures:
         capture = reading.read(path)
-        traces.append(reading.convert(capture))
+        traces.append(reading.convert(capture, loaded))
         live = summarise(capture.without_silence())
         clipped, total = clipped + live.clipped * live.samples, total + live.samples
     _check_rates(traces)

@@ -17,7 +17,11 @@ if TYPE_CHECKING:
     from jaxrx.receivers import Detector
 
 LinkName = Annotated[
-    str, Parameter(help="A link.toml, or a preset: paper-plc, paper-flat or paper-coded.")
+    str,
+    Parameter(
+        help="A link.toml, or a preset: paper-plc, paper-flat or paper-coded; or, with packets, "
+        "wifi-a, acoustic or powerline."
+    ),
 ]
 NoiseName = Annotated[
     str | None, Parameter(help="A noise.json, or a preset: awgn, paper-iid or paper-bursty.")
@@ -64,11 +68,7 @@ class CaptureOptions:
     def read(self, path: Path) -> "jaxrx.Capture":
         """The capture as stored, after printing how the file was understood."""
         capture = self.open(path)
-        kind = "complex" if capture.is_complex else "real"
-        rate = f" at {console.hertz(capture.sample_rate)}" if capture.sample_rate else ""
-        console.say(f"{path}: {len(capture):,} {kind} samples{rate} ({capture.format})")
-        for note in capture.notes:
-            console.say(f"  {note}")
+        console.describe(path, capture)
         return capture
 
 
@@ -80,32 +80,46 @@ class BasebandOptions(CaptureOptions):
     Parameters
     ----------
     band
-        LOW_HZ HIGH_HZ: the band to take to complex baseband. By default, 1/8 to 3/8 of a real
-        recording's sample rate, and all of a complex one.
+        LOW_HZ HIGH_HZ: the band to take to complex baseband. By default a real-valued link's own,
+        or else 1/8 to 3/8 of a real recording's sample rate, and all of a complex one.
     """
 
     band: tuple[float, float] | None = None
 
-    def baseband(self, path: Path) -> "jaxrx.Capture":
+    def baseband(self, path: Path, link: "jaxrx.PacketLink | None" = None) -> "jaxrx.Capture":
         """The noise at complex baseband less any silence, after printing how it was read."""
         capture = self.read(path)
-        baseband = self.convert(capture)
+        baseband = self.convert(capture, link)
         return baseband.without_silence() if capture.silence else baseband
 
-    def convert(self, capture: "jaxrx.Capture") -> "jaxrx.Capture":
+    def convert(
+        self, capture: "jaxrx.Capture", link: "jaxrx.PacketLink | None" = None
+    ) -> "jaxrx.Capture":
         """A capture at complex baseband, after printing the band used."""
-        baseband = jaxrx.to_baseband(capture, self.band)
+        own = None if link is None else _band_of(link, capture)
+        if own and self.band:
+            raise InputError("this link has a band of its own; leave out --band")
+        baseband = jaxrx.to_baseband(capture, own or self.band)
         for note in baseband.notes[len(capture.notes) :]:
             console.say(f"  {note}")
-        if self.band is None and capture.is_complex:
+        if not (own or self.band) and capture.is_complex:
             console.say("  Band: all of it, with DC removed.")
             return baseband
         band = "1/8 to 3/8 of the sample rate"
         if baseband.band is not None:
             band = " to ".join(map(console.hertz, baseband.band))
         choice = "" if self.band else " (the default; choose another with --band)"
+        choice = " (the link's)" if own else choice
         console.say(f"  Band: {band}{choice}, which gives {len(baseband):,} complex samples.")
         return baseband
+
+
+def _band_of(link: "jaxrx.PacketLink", capture: "jaxrx.Capture") -> tuple[float, float] | None:
+    """What the link's receiver would keep of a capture. A complex one is centred on the link."""
+    width = link._layout.rate
+    if not capture.is_complex:
+        return link.band
+    return (-width / 2, width / 2) if (capture.sample_rate or 0) > width else None
 
 
 @Parameter(name="*", group="Fitting a noise model")

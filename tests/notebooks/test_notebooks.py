@@ -21,6 +21,11 @@ assert abs(results.snr_at("blind", 1e-2) - results.snr_at("ep", 1e-2)) < 1
 assert results["trained from the wrong model", 0].ser < 0.8 * results["wrong model", 0].ser
 assert training.receiver.noise.background < wrong.background / 2
 """,
+    "4_recording_to_packets": """
+assert [packet.payload for packet in packets if packet.ok] == messages
+assert without < received / 2
+assert abs(packet.after.real).std() < abs(packet.before.real).std() / 3
+""",
 }
 
 
