@@ -10,6 +10,7 @@ import jaxrx
 from jaxrx.cli import console
 from jaxrx.cli.halves import check_one_source, read_halves
 from jaxrx.cli.hosts import HostOptions
+from jaxrx.cli.kinds import PacketSize, Rate, for_frames, for_packets
 from jaxrx.cli.options import (
     BasebandOptions,
     FitOptions,
@@ -41,6 +42,8 @@ def evaluate(
     capture: Path | None = None,
     receivers: Annotated[list[str] | None, Parameter(consume_multiple=1)] = None,
     iterations: int | None = None,
+    rate: Rate = None,
+    packet_size: PacketSize = None,
     metric: Literal["ser", "ber", "fer"] | None = None,
     seed: int = 0,
     batch_size: int | None = None,
@@ -56,6 +59,7 @@ def evaluate(
     """Measure the error rates of receivers, all on the same frames.
 
     Results are saved as they come. If the run is interrupted, the same command resumes it.
+    On a link with packets, each packet counts as a frame, and one that is missed as wholly wrong.
 
     Parameters
     ----------
@@ -69,7 +73,8 @@ def evaluate(
     iterations
         The total of message-passing iterations, for each named receiver that has them.
     metric
-        The rate to plot, and to hold against --stop-below. By default ber with a code, else ser.
+        The rate to plot, and to hold against --stop-below. By default fer with packets, else ber
+        with a code, else ser.
     seed
         Picks the frames.
     batch_size
@@ -88,10 +93,17 @@ def evaluate(
     check_one_source(noise, capture, reading, fitting)
     with cluster.joined():
         from jaxrx.common.devices import from_first_host, is_first_host
+        from jaxrx.packets.traffic import Traffic
 
         from_first_host(lambda: check_output(out / "results.csv", [capture]))
         chosen = jaxrx.load_link(link)
-        source, model = _noise(noise, capture, reading, fitting, chosen)
+        has_packets = isinstance(chosen, jaxrx.PacketLink)
+        if has_packets:
+            for_frames(link, batch_size=batch_size)
+        else:
+            for_packets(link, rate=rate, packet_size=packet_size)
+        length = Traffic.of(chosen, packet_size, rate).frame_length
+        source, model = _noise(noise, capture, reading, fitting, chosen, length)
         entrants = _receivers(receivers, chosen, model, iterations)
         try:
             results = jaxrx.evaluate(
@@ -109,12 +121,14 @@ def evaluate(
                 batch_size=batch_size,
                 out=out,
                 progress=True,
+                rate=rate,
+                packet_size=packet_size,
             )
         except KeyboardInterrupt:
             if is_first_host() and (out / "checkpoint.json").exists():
                 console.say(f"\nThe results so far are in {out}; repeat the command to go on.")
             raise
-        _show(results)
+        _show(results, has_packets)
         console.say(f"\nWrote results.csv, error_rates.png and error_rates.pdf to {out}")
         if not results.complete:
             console.say("The time limit ended the sweep early; repeat the command to go on.")
@@ -125,7 +139,8 @@ def _noise(
     capture: Path | None,
     reading: BasebandOptions,
     fitting: FitOptions,
-    link: "jaxrx.Link",
+    link: "jaxrx.Link | jaxrx.PacketLink",
+    frame_length: int,
 ) -> "tuple[jaxrx.Noise, jaxrx.NoiseModel]":
     """The noise to simulate, and the model of it that the receivers get."""
     if capture is None:
@@ -136,14 +151,17 @@ def _noise(
     fit = fitting.fit([first])
     show_fit(fit)
     console.say(
-        f"\nReplaying the second half, which holds {len(second) / link.frame_length:,.1f} frames "
+        f"\nReplaying the second half, which holds {len(second) / frame_length:,.1f} frames "
         "of noise. The limits allow for that."
     )
     return replay, fit.noise
 
 
 def _receivers(
-    given: list[str] | None, link: "jaxrx.Link", model: "jaxrx.NoiseModel", iterations: int | None
+    given: list[str] | None,
+    link: "jaxrx.Link | jaxrx.PacketLink",
+    model: "jaxrx.NoiseModel",
+    iterations: int | None,
 ) -> "dict[str, Detector]":
     """Each receiver under its label: its name, or its file's."""
     entrants, takers = {}, 0
@@ -167,10 +185,11 @@ def _receivers(
     return entrants
 
 
-def _show(results: "jaxrx.Results") -> None:
+def _show(results: "jaxrx.Results", has_packets: bool) -> None:
     metric = results.metric
     others = [name for name in ("ser", "ber", "fer") if name != metric]
-    headings = ["receiver", "SNR, dB", "frames", metric.upper(), "95% limits"]
+    headings = ["receiver", "SNR, dB", "packets" if has_packets else "frames", metric.upper()]
+    headings += ["95% limits", *map(str.upper, others), "NMSE, dB", "information"]
     rows = [
         [
             point.receiver,
@@ -185,4 +204,5 @@ def _show(results: "jaxrx.Results") -> None:
         for point in results
     ]
     console.say()
-    console.table([*headings, *map(str.upper, others), "NMSE, dB", "information"], rows)
+    shown = slice(-2 if has_packets else None)  # the last two are not measured on packets
+    console.table(headings[shown], [row[shown] for row in rows])

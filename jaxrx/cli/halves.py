@@ -26,15 +26,21 @@ def check_one_source(
 
 
 def read_halves(
-    capture: Path, reading: BasebandOptions, link: "jaxrx.Link"
+    capture: Path, reading: BasebandOptions, link: "jaxrx.Link | jaxrx.PacketLink"
 ) -> "tuple[jaxrx.Capture, jaxrx.Capture]":
-    """The two halves of a recording at complex baseband, each fit to be replayed on this link."""
-    trace = reading.baseband(capture)
-    half = len(trace) // 2
-    if half < link.frame_length:
+    """The two halves of a recording at complex baseband, each fit to be replayed on this link.
+
+    Only a real-valued link sets the band. Otherwise the noise is replayed sample for sample.
+    """
+    from jaxrx.packets.formats.link import frame_of
+
+    real = link if isinstance(link, jaxrx.PacketLink) and link.band else None
+    trace = reading.baseband(capture, real)
+    half, least = len(trace) // 2, frame_of(link).frame_length
+    if half < least:
         raise InputError(
             f"half of {capture} gives {half:,} baseband samples, and one frame needs "
-            f"{link.frame_length:,}; use a longer recording, a wider --band or a shorter frame"
+            f"{least:,}; use a longer recording, a wider --band or a shorter frame"
         )
     if half > MAX_REPLAY_SAMPLES:
         console.say(f"  Only the first {MAX_REPLAY_SAMPLES:,} samples of each half are used.")

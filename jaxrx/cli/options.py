@@ -171,7 +171,10 @@ def is_receiver_file(given: str | None) -> bool:
 
 
 def pick_receiver(
-    given: str | None, link: "jaxrx.Link", noise: "jaxrx.NoiseModel", iterations: int | None = None
+    given: str | None,
+    link: "jaxrx.Link | jaxrx.PacketLink",
+    noise: "jaxrx.NoiseModel",
+    iterations: int | None = None,
 ) -> "Detector":
     """The receiver with this name, or the one in this file, set for the power of `noise`."""
     if given is None or not is_receiver_file(given):

@@ -9,6 +9,7 @@ import jaxrx
 from jaxrx.cli import console
 from jaxrx.cli.halves import check_one_source, read_halves
 from jaxrx.cli.hosts import HostOptions
+from jaxrx.cli.kinds import PacketSize, Rate, for_packets
 from jaxrx.cli.options import (
     BasebandOptions,
     FitOptions,
@@ -35,6 +36,8 @@ def train(
     capture: Path | None = None,
     receiver: str | None = None,
     iterations: int | None = None,
+    rate: Rate = None,
+    packet_size: PacketSize = None,
     initial: str | None = None,
     plot: Path | None = None,
     learn: Annotated[list[str] | None, Parameter(consume_multiple=1), _DESCENT] = None,
@@ -89,7 +92,12 @@ def train(
     plot = plot or out.parent / f"{out.stem}.training.png"
     checkpoint = out.parent / f"{out.stem}.checkpoint.json"
     given: dict[str, Any] = {"learn": learn, "loss": loss, "steps": steps, "batch_size": batch_size}
-    given |= {"learning_rate": learning_rate, "seed": seed}
+    given |= {
+        "learning_rate": learning_rate,
+        "seed": seed,
+        "rate": rate,
+        "packet_size": packet_size,
+    }
     options: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
     with cluster.joined():
         from jaxrx.common.devices import from_first_host, is_first_host
@@ -97,6 +105,8 @@ def train(
         inputs = [link, noise, capture, receiver, initial]
         from_first_host(lambda: _check_outputs(out, plot, checkpoint, inputs))
         chosen = jaxrx.load_link(link)
+        if isinstance(chosen, jaxrx.Link):
+            for_packets(link, rate=rate, packet_size=packet_size)
         source, model = _noise(noise, capture, initial, reading, fitting, chosen)
         start = pick_receiver(receiver, chosen, model, iterations)
         try:
@@ -125,17 +135,18 @@ def _noise(
     initial: str | None,
     reading: BasebandOptions,
     fitting: FitOptions,
-    link: "jaxrx.Link",
+    link: "jaxrx.Link | jaxrx.PacketLink",
 ) -> "tuple[jaxrx.Noise, jaxrx.NoiseModel]":
     """The noise to train in, and the model to start from."""
     from jaxrx.learning.unrolling.inputs import training_length
+    from jaxrx.packets.formats.link import frame_of
 
     shape = None if initial is None else jaxrx.load_noise(initial)
     if capture is None:
         model = jaxrx.load_noise(name or "")
         return model, model if shape is None else shape.with_power(model.power)
     first, _ = read_halves(capture, reading, link)
-    cut = training_length(len(first), link.frame_length)
+    cut = training_length(len(first), frame_of(link).frame_length)
     replay = jaxrx.NoiseReplay(first[:])
     console.say(
         f"  Of the first half, {cut:,} samples are for learning and {len(first) - cut:,} for "

@@ -7,15 +7,19 @@ import equinox as eqx
 from jaxrx.common.errors import InputError
 from jaxrx.link import Link
 from jaxrx.noise import Noise, NoiseModel
+from jaxrx.packets.formats.link import PacketLink
+from jaxrx.packets.stream import packet_receiver
 from jaxrx.receivers import Detector, make_receiver
 
 Entrant = str | Detector
 Receivers = Entrant | Sequence[Entrant] | Mapping[str, Entrant]
 
 
-def label_receivers(receivers: Receivers, link: Link, noise: Noise) -> dict[str, Detector]:
+def label_receivers(
+    receivers: Receivers, link: Link | PacketLink, noise: Noise
+) -> dict[str, Detector]:
     """Each receiver under its label: its key in a mapping, or else its name."""
-    if not isinstance(link, Link):
+    if not isinstance(link, Link | PacketLink):
         raise InputError(f"expected a Link, not a {type(link).__name__}; use load_link")
     if not isinstance(noise, Noise):
         raise InputError(
@@ -39,17 +43,19 @@ def label_receivers(receivers: Receivers, link: Link, noise: Noise) -> dict[str,
     return labelled
 
 
-def _build(given: Entrant, link: Link, noise: Noise) -> Detector:
+def _build(given: Entrant, link: Link | PacketLink, noise: Noise) -> Detector:
     if isinstance(given, str):
         if not isinstance(noise, NoiseModel):
             raise InputError(
                 f"the receiver {given!r} needs a noise model, and a replay is not one; "
                 "fit a model with fit_noise and pass make_receiver(name, link, model)"
             )
-        return make_receiver(given, link, noise)
+        given = make_receiver(given, link, noise)
     if not isinstance(given, Detector):
         raise InputError(f"expected a receiver or its name, not a {type(given).__name__}")
-    if given.link is not link and not _send_alike(given.link, link):
+    if isinstance(link, PacketLink):
+        packet_receiver(link, given, None)  # which refuses one that cannot take these packets
+    elif given.link is not link and not _send_alike(given.link, link):
         raise InputError(
             f"the receiver {given.name!r} was made for a link with other tones, modulation, "
             "prefix or code; make it for the link that is simulated"

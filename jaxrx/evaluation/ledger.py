@@ -10,6 +10,7 @@ from jaxrx.evaluation.results import Results
 from jaxrx.evaluation.stopping import StopRule
 from jaxrx.evaluation.tally import Recording, Scores, Tally
 from jaxrx.link import Link
+from jaxrx.packets.traffic import Traffic
 from jaxrx.storage.results import Point
 
 
@@ -17,7 +18,7 @@ from jaxrx.storage.results import Point
 class Ledger:
     """SNRs run in ascending order. At each, the receivers advance together until each is done."""
 
-    link: Link
+    link: Link | Traffic
     is_bound: Mapping[str, bool]  # for each receiver's label
     snr_db: Sequence[float]
     rule: StopRule
@@ -60,7 +61,12 @@ class Ledger:
     def point(self, label: str, snr_db: float) -> Point:
         """A started point's row of the results."""
         tally, link = self.tallies[label, snr_db], self.link
-        bits, symbols = link.bits_per_frame, link.grid.data_symbols * link.grid.data_tones
+        bits = link.bits_per_frame
+        symbols = (  # a packet's are its bytes
+            link.size
+            if isinstance(link, Traffic)
+            else link.grid.data_symbols * link.grid.data_tones
+        )
         kinds = {
             "fer": (tally.frame_errors, 1),
             "ber": (tally.bit_errors, bits),

@@ -10,6 +10,7 @@ from jaxrx.common.errors import InputError
 from jaxrx.common.limits import MAX_FRAMES
 from jaxrx.evaluation.tally import Scores, Tally
 from jaxrx.link import Link
+from jaxrx.packets.traffic import Traffic
 
 _BITS_PER_POINT = 10**7
 _LEAST_FRAME_LIMIT = 100
@@ -25,7 +26,11 @@ class StopRule:
 
     @classmethod
     def choose(
-        cls, link: Link, frames: float | None, errors: float | None, max_frames: float | None
+        cls,
+        link: Link | Traffic,
+        frames: float | None,
+        errors: float | None,
+        max_frames: float | None,
     ) -> Self:
         """Exactly `frames` frames, or else the other two, with defaults that suit the link."""
         for name, count in {"frames": frames, "errors": errors, "max_frames": max_frames}.items():

@@ -17,6 +17,7 @@ from jaxrx.evaluation.entrants import Receivers, label_receivers
 from jaxrx.evaluation.interrupts import deferred_interrupt
 from jaxrx.evaluation.ledger import Ledger
 from jaxrx.evaluation.metrics import RATES, check_metric
+from jaxrx.evaluation.packets import PacketSimulation
 from jaxrx.evaluation.progress import Display
 from jaxrx.evaluation.results import Results
 from jaxrx.evaluation.simulation import Simulation
@@ -24,6 +25,8 @@ from jaxrx.evaluation.stopping import StopRule
 from jaxrx.evaluation.tally import Recording
 from jaxrx.link import Link
 from jaxrx.noise import Noise, NoiseReplay
+from jaxrx.packets.formats.link import PacketLink
+from jaxrx.packets.traffic import Traffic
 from jaxrx.receivers import Bound
 from jaxrx.storage.results import RunFolder
 from jaxrx.storage.settings.description import describe_run
@@ -33,7 +36,7 @@ _SECONDS_BETWEEN_SAVES = 2.0
 
 
 def evaluate(
-    link: Link,
+    link: Link | PacketLink,
     noise: Noise,
     receivers: Receivers,
     snr_db: ArrayLike | Sequence[float],
@@ -48,6 +51,8 @@ def evaluate(
     batch_size: int | None = None,
     out: PathLike | None = None,
     progress: bool = False,
+    rate: float | None = None,
+    packet_size: int | None = None,
 ) -> Results:
     """Measure the error rates of receivers, all on the same frames, using every device.
 
@@ -61,30 +66,40 @@ def evaluate(
 
     The folder `out` gets results as they come, and a plot; the same call resumes from it. The
     counts depend on the `seed`, but not on `batch_size`, devices or interruptions.
+
+    On a link with packets, a frame is a packet of `packet_size` bytes at `rate` Mb/s, which the
+    receiver must find for itself. A missed one is wholly wrong, and the `metric` is FER.
     """
     deadline = time.monotonic() + check_time_limit(time_limit)
     entrants = label_receivers(receivers, link, noise)
     check_whole("the seed", seed, 2**64 - 1, least=0)
+    sent = Traffic.of(link, packet_size, rate)
     if batch_size is not None:
-        check_whole("the batch size", batch_size, max(MAX_BATCH_SAMPLES // link.frame_length, 1))
+        if isinstance(sent, Traffic):
+            raise InputError("packets are received one at a time; leave out the batch size")
+        check_whole("the batch size", batch_size, max(MAX_BATCH_SAMPLES // sent.frame_length, 1))
     if stop_below is not None and not 0 < stop_below < 1:
         raise InputError(f"the error rate to stop below must lie between 0 and 1, not {stop_below}")
     ledger = Ledger(
-        link,
+        sent,
         {label: isinstance(receiver, Bound) for label, receiver in entrants.items()},
         check_snr(snr_db),
-        StopRule.choose(link, frames, errors, max_frames),
-        check_metric(metric or ("ser" if link.code is None else "ber"), RATES),
+        StopRule.choose(sent, frames, errors, max_frames),
+        check_metric(metric or _usual_metric(sent), RATES),
         stop_below,
-        Recording(len(noise.recording), link.frame_length)
+        Recording(len(noise.recording), sent.frame_length)
         if isinstance(noise, NoiseReplay)
         else None,
     )
     if out is not None:
         entrants = saving.as_begun(entrants, out)
-    settings = describe_run(link, noise, entrants, seed=int(seed), **ledger.settings)
+    settings = describe_run(sent, noise, entrants, seed=int(seed), **ledger.settings)
     check_hosts_agree(settings)
-    simulation = Simulation(link, noise, entrants, int(seed), batch_size and int(batch_size))
+    simulation = (
+        PacketSimulation(sent, noise, entrants, int(seed))
+        if isinstance(sent, Traffic)
+        else Simulation(sent, noise, entrants, int(seed), batch_size and int(batch_size))
+    )
     display = Display(progress and devices.is_first_host(), ledger.metric)
     with nullcontext() if out is None else saving.resumed(ledger, out, settings) as folder:
         if ledger.tallies:
@@ -97,7 +112,13 @@ def evaluate(
     return results
 
 
-def _steps(simulation: Simulation, ledger: Ledger, display: Display) -> Iterator[bool]:
+def _usual_metric(sent: Link | Traffic) -> str:
+    return "fer" if isinstance(sent, Traffic) else "ser" if sent.code is None else "ber"
+
+
+def _steps(
+    simulation: Simulation | PacketSimulation, ledger: Ledger, display: Display
+) -> Iterator[bool]:
     """Advance the sweep a step at a time, and yield whether the step finished a point."""
     rule = ledger.rule
     for index, snr_db in enumerate(ledger.snr_db):

@@ -2,21 +2,24 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Complex, Float
+from jaxtyping import Array, ArrayLike, Complex, Float
 
 from jaxrx.common.numerics import dft, inverse_dft
+from jaxrx.link import Link
 from jaxrx.link.drift import DriftingChannel
 from jaxrx.noise import NoiseModel
 from jaxrx.packets.formats.bits import Bits
 from jaxrx.packets.formats.frames import PacketFrame
 from jaxrx.packets.sync import Cut, Rows
 from jaxrx.receivers import Receiver, Status
+
+_R = TypeVar("_R", bound=Receiver)
 
 
 class Attempt(NamedTuple):
@@ -68,14 +71,18 @@ class Program:
         return Attempt(llr, bool(holds), residual[:count], gain, error, before, after)
 
 
-def placed(frame: PacketFrame, delays: Array, count: Array) -> PacketFrame:
-    """The frame of a packet that fills its first `count` OFDM symbols."""
+def set_for(
+    receiver: _R, frame: Link, delays: Array, count: ArrayLike, scale: Array, floor: ArrayLike
+) -> _R:
+    """The receiver of a packet that fills the first `count` OFDM symbols of a `frame`."""
     assert isinstance(frame.channel, DriftingChannel)
     channel = frame.channel.placed(delays, jnp.arange(frame.grid.symbols) < count)
-    return eqx.tree_at(lambda old: old.channel, frame, channel)
+    frame = eqx.tree_at(lambda old: old.channel, frame, channel)
+    receiver = eqx.tree_at(lambda old: old.link, receiver, frame)
+    return receiver.with_noise(floored(receiver.noise.scaled(scale), floor))
 
 
-def floored(noise: NoiseModel, floor: Array) -> NoiseModel:
+def floored(noise: NoiseModel, floor: ArrayLike) -> NoiseModel:
     """With white noise added, as far as it takes to bring the background up to `floor`."""
     added = jnp.maximum(floor / noise.background - 1, 0)
     if noise.spectrum is not None:
@@ -95,10 +102,9 @@ def _attempt(
     numbers: Float[Array, " symbols+3"],
 ) -> tuple[Array, ...]:
     count, scale, floor = numbers[-3:]
-    frame = placed(jax.tree.unflatten(frame_structure, frame_leaves), numbers[:-3], count)
+    frame = jax.tree.unflatten(frame_structure, frame_leaves)
     receiver = jax.tree.unflatten(receiver_structure, receiver_leaves)
-    receiver = eqx.tree_at(lambda old: old.link, receiver, frame)
-    reception = receiver.with_noise(floored(receiver.noise.scaled(scale), floor))(windows.ravel())
+    reception = set_for(receiver, frame, numbers[:-3], count, scale, floor)(windows.ravel())
     grid, tones, response = frame.grid, dft(windows), reception.channel
     sent = jnp.where(grid.is_data, grid.spread(reception.symbols), grid.known_symbols)
     residual = tones - response * sent

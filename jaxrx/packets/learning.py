@@ -16,19 +16,22 @@ _POOL = 2**17  # the latest samples of noise that are kept
 _GROWTH = 1.5  # a model is fitted again once the samples seen have grown by this factor
 _RENEWAL = 16 * _POOL  # or by this many
 _EM_ITERATIONS = 200
-_MISMATCH = 2  # a given model is rescaled if its median power is off by more than this factor
+_MISMATCH = 2  # a given model is rescaled if its level is off by more than this factor
 
 
 class NoiseLearner:
     """Gathers noise, and fits a model to it when asked. A `given` model is only rescaled.
+
+    Training moves a model away from the noise that it stands for, which then has only its `power`
+    to be known by.
 
     Attributes:
         model: as of the last `update`, in the capture's units; None before the first.
         rescaling: the factor on the power of the given model.
     """
 
-    def __init__(self, tones: int, given: NoiseModel | None) -> None:
-        self._tones, self._given = tones, given
+    def __init__(self, tones: int, given: NoiseModel | None, power: float | None = None) -> None:
+        self._tones, self._given, self._power = tones, given, power
         self._pool: deque[np.ndarray] = deque()
         self._held = self._seen = self._used = 0
         self.model: NoiseModel | None = None
@@ -62,8 +65,7 @@ class NoiseLearner:
 
     def _rescaled(self, given: NoiseModel) -> NoiseModel:
         powers = abs(np.concatenate([traces.ravel() for traces in self._pool])) ** 2
-        expected = np.median(abs(np.asarray(_draw(given))) ** 2)
-        ratio = float(np.median(powers[powers > 0]) / expected) if powers.any() else 1.0
+        ratio = self._level(powers[powers > 0], given) if powers.any() else 1.0
         if self.model is not None and 0.8 < ratio / self.rescaling < 1.25:
             return self.model
         rescaling = 1.0 if 1 / _MISMATCH <= ratio <= _MISMATCH else ratio
@@ -71,6 +73,12 @@ class NoiseLearner:
             return self.model
         self.rescaling = rescaling
         return given.scaled(rescaling)
+
+    def _level(self, powers: np.ndarray, given: NoiseModel) -> float:
+        """The noise over what the model stands for: by the steadier median, if that is known."""
+        if self._power is None or np.isclose(self._power, given.power, rtol=1e-3, atol=0):
+            return float(np.median(powers) / np.median(abs(np.asarray(_draw(given))) ** 2))
+        return float(powers.mean(dtype=float) / self._power)
 
 
 def first_guess(tones: int) -> NoiseModel:

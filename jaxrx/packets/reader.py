@@ -15,7 +15,7 @@ from jaxrx.receivers import Receiver, make_receiver
 
 # No transmitter is exact. The background is taken as at least 30 dB under the signal, and as up
 # to 20 dB under it if the packet's own header shows so much.
-_LEAST_FLOOR, _MOST_FLOOR = 1e-3, 1e-2
+LEAST_FLOOR, _MOST_FLOOR = 1e-3, 1e-2
 _SURE = 6.0  # the least LLR of a header that the conventional receiver is believed for
 
 
@@ -51,7 +51,7 @@ class Reading:
 
     lock: Lock
     last: Attempt
-    floor: float = _LEAST_FLOOR
+    floor: float = LEAST_FLOOR
     header: Header | None = None
     payload: bytes = b""
     ok: bool = False
@@ -71,7 +71,7 @@ class PacketReader:
     def begin(self, lock: Lock) -> Reading:
         """Try the conventional receiver, under white noise of the power that the packet shows."""
         cut, frame = self._cut(lock, 0, self._link._header_symbols), self._link._header_frame
-        reading = Reading(lock, self._conventional(frame, cut, lock.noise + 1e-9, _LEAST_FLOOR))
+        reading = Reading(lock, self._conventional(frame, cut, lock.noise + 1e-9, LEAST_FLOOR))
         self._take_header(reading, _SURE)
         self.read_payload(reading, self._conventional, reading.last.error + 1e-9)
         return reading
@@ -87,15 +87,21 @@ class PacketReader:
         if (header := reading.header) is None:
             return
         link, frame = self._link, self._link._payload_frame(header)
-        span = link._header_symbols, link._payload_symbols(header)
-        cut, times = self._cut(reading.lock, *span), self._times(*span)
-        if not reading.lock.drift:
-            reading.lock = self._synchroniser.follow_clock(cut, times, frame.grid, reading.lock)
-            cut = self._cut(reading.lock, *span) if reading.lock.drift else cut
+        reading.lock, cut = self.cut_payload(reading.lock, header)
         reading.last = program(frame, cut, scale, reading.floor)
         reading.payload = link._read_payload(reading.last.bits, header)
         reading.is_cut_off = self.end(reading) > self._source.length + self._layout.prefix + 2
         reading.ok = reading.last.holds and not reading.is_cut_off
+
+    def cut_payload(self, lock: Lock, header: Header) -> tuple[Lock, Cut]:
+        """A payload's windows, and the lock once it follows the clock through them."""
+        link = self._link
+        span = link._header_symbols, link._payload_symbols(header)
+        cut, grid = self._cut(lock, *span), link._payload_frame(header).grid
+        if lock.drift:
+            return lock, cut
+        lock = self._synchroniser.follow_clock(cut, self._times(*span), grid, lock)
+        return lock, self._cut(lock, *span) if lock.drift else cut
 
     def end(self, reading: Reading) -> float:
         """Where the packet ends; or its header, if that could not be read."""
@@ -133,7 +139,7 @@ class PacketReader:
         reading.payload, reading.is_cut_off = b"", False
         powers = abs(last.residual).ravel() ** 2
         background = np.partition(powers, len(powers) // 2)[len(powers) // 2] / math.log(2)
-        reading.floor = min(max(_LEAST_FLOOR, float(background)), _MOST_FLOOR)
+        reading.floor = min(max(LEAST_FLOOR, float(background)), _MOST_FLOOR)
 
     def _times(self, first: int, count: int) -> np.ndarray:
         return self._layout.times(first, count)[-self._layout.training - count :]

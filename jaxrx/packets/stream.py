@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Iterator
 
+import equinox as eqx
 from numpy.typing import ArrayLike
 
 from jaxrx.captures.capture import Capture, as_capture, check_rate, noted
 from jaxrx.common.errors import InputError
 from jaxrx.inference.gamp import ChannelGAMP
+from jaxrx.learning.blind.receiver import BlindReceiver
 from jaxrx.noise import NoiseModel
 from jaxrx.packets.decoding import Program
 from jaxrx.packets.detection import PreambleDetector
@@ -15,7 +17,8 @@ from jaxrx.packets.learning import NoiseLearner, first_guess
 from jaxrx.packets.reader import Packet, PacketReader, Reading
 from jaxrx.packets.source import Source
 from jaxrx.packets.sync import Synchroniser
-from jaxrx.receivers import Receiver, make_receiver
+from jaxrx.receivers import Detector, Receiver, make_receiver
+from jaxrx.storage.receiver import check_made_for
 
 _BLOCK = 2**19  # samples at baseband
 _ROUNDS = 3  # of learning the noise and trying the failed packets again
@@ -60,7 +63,8 @@ def receive_packets(
     capture = as_capture(samples)
     if sample_rate is not None:
         capture = noted(capture, sample_rate=check_rate(sample_rate))
-    if isinstance(receiver, Receiver) and noise is None:
+    is_blind = isinstance(receiver, BlindReceiver) and not receiver.is_noise_given
+    if isinstance(receiver, Receiver) and noise is None and not is_blind:
         noise = receiver.noise
     chosen = packet_receiver(link, receiver, noise, iterations)
     return PacketStream(link, Source(capture, link._layout), chosen, noise, progress)
@@ -68,25 +72,28 @@ def receive_packets(
 
 def packet_receiver(
     link: PacketLink,
-    receiver: str | Receiver | None,
+    receiver: str | Detector | None,
     noise: NoiseModel | None,
     iterations: int | None = None,
 ) -> Receiver:
     """The receiver for a link's packets. Its own link is replaced by each frame in turn."""
+    model = first_guess(link._layout.tones) if noise is None else noise
     if isinstance(receiver, str | None):
-        model = first_guess(link._layout.tones) if noise is None else noise
-        made = make_receiver(receiver or "ep", link._header_frame, model, iterations=iterations)
+        made = make_receiver(receiver, link, model, iterations=iterations)
     elif iterations is not None:
         raise InputError(f"{receiver.name} has a schedule of its own; leave out iterations")
     else:
-        made = receiver
+        check_made_for(receiver, link)
+        made = receiver if noise is None or noise is receiver.noise else receiver.with_noise(noise)
+    if isinstance(made, BlindReceiver):
+        made = made.receiver if made.is_noise_given else made.receiver.with_noise(model)
     if not isinstance(made, Receiver):
         raise InputError(f"{made.name} needs the transmitted bits, which no capture holds")
     if isinstance(getattr(made, "channel", None), ChannelGAMP):
         raise InputError(
             f"{made.name} cannot track a packet's phase and clock; choose ep, or jisb for GAMP"
         )
-    return made
+    return eqx.tree_at(lambda old: old.link, made, link._header_frame)
 
 
 class PacketStream(Iterator[Packet]):
@@ -105,7 +112,7 @@ class PacketStream(Iterator[Packet]):
         self._detector = PreambleDetector(layout, is_robust)
         self._synchroniser = Synchroniser(layout, self._detector.spacing, is_robust)
         self._reader = PacketReader(link, source, self._synchroniser)
-        self._learner = NoiseLearner(layout.tones, noise)
+        self._learner = NoiseLearner(layout.tones, noise, float(receiver.noise_power))
         self._longest = layout.end(link._symbols(link._longest))
         self._busy_until = 0.0  # where the last packet whose check holds ends
         self._quiet_from = 0.0  # where the last packet of any kind may end

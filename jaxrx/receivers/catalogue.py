@@ -9,6 +9,7 @@ from jaxrx.inference.bursts import BurstRefinement
 from jaxrx.link import Link
 from jaxrx.link.tones import Bins, check_bins
 from jaxrx.noise import NoiseModel
+from jaxrx.packets.formats.link import AnyFrame, PacketLink, frame_of
 from jaxrx.receivers import configurations
 from jaxrx.receivers.adaptive import AdaptiveDFTReceiver
 from jaxrx.receivers.base import Detector
@@ -48,7 +49,7 @@ RECEIVER_NAMES = (*_FIXED, *_TURBO)
 
 def make_receiver(
     name: str | None,
-    link: Link,
+    link: Link | PacketLink,
     noise: NoiseModel,
     *,
     iterations: int | None = None,
@@ -61,12 +62,18 @@ def make_receiver(
     out forward-backward, and so ignores a Markov model's memory. Three options shape the turbo
     receivers: at most `iterations` of message passing in all, the number of turbo `rounds` that
     use the data tones, and the subset of `tones` that the estimators look at.
+
+    A receiver for a link with packets is not called: it goes to `receive_packets`, `evaluate` or
+    `train`.
     """
     if not isinstance(noise, NoiseModel):
         raise InputError(
             f"a receiver needs a noise model, not a {type(noise).__name__}; see fit_noise"
         )
-    if name is None:
+    link = frame_of(link)
+    if name is None and isinstance(link, AnyFrame):
+        name = "ep"
+    elif name is None:
         has_bursts = noise.transition is not None and noise.interference is None
         name = "ep-refined" if has_bursts and iterations is None else "ep"
     kind = name.removesuffix(_WITHOUT_MEMORY)

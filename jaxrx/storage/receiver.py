@@ -12,7 +12,8 @@ from jaxrx.common.errors import InputError
 from jaxrx.common.files import PathLike, naming
 from jaxrx.inference.schedule import Schedule
 from jaxrx.link import Link
-from jaxrx.receivers import RECEIVER_NAMES, Receiver, TurboReceiver, make_receiver
+from jaxrx.packets.formats.link import AnyFrame, PacketLink, frame_of
+from jaxrx.receivers import RECEIVER_NAMES, Detector, Receiver, TurboReceiver, make_receiver
 from jaxrx.storage.code import describe_code
 from jaxrx.storage.documents import Document, Table, brief, read_json
 from jaxrx.storage.noise import NoiseTable, describe_noise, least_version, rounded
@@ -20,6 +21,11 @@ from jaxrx.storage.noise import NoiseTable, describe_noise, least_version, round
 _FELL_BACK = ("ep", "ep-refined")  # in version 1, which has no key for it
 _NAMES_SINCE_VERSION_2 = ("dft-adaptive",)
 _LINK_KEYS_OF_VERSION_1 = 8
+# A packet's receiver is told nothing of the channel, and takes any length.
+_OF_PACKETS = (
+    *("packets", "sample_rate", "tones", "kept_tones", "cyclic_prefix", "modulation", "code"),
+    *("nulls", "pilots", "pilot_values", "pilot_shift", "pilot_signs", "training"),
+)
 
 
 def save_receiver(
@@ -52,14 +58,21 @@ def save_receiver(
     _ReceiverFile.write(path, content, 1 if is_as_of_old else 2)
 
 
-def load_receiver(path: PathLike, link: Link) -> Receiver:
+def load_receiver(path: PathLike, link: Link | PacketLink) -> Receiver:
     """The receiver in a JSON file, which must have been saved for this `link`.
 
     It is set for noise of the power that it was saved with; `with_noise_power` changes that.
     """
     content = read_json(path)
     with naming(path):
-        return _ReceiverFile.parse(content).build(link)
+        return _ReceiverFile.parse(content).build(frame_of(link))
+
+
+def check_made_for(receiver: Detector, link: PacketLink) -> None:
+    """Refuse a receiver whose file `load_receiver` would refuse on this link."""
+    if getattr(receiver.link, "packets", None) is not link:
+        with naming(f"the receiver {receiver.name}"):
+            _check_fit(_describe_link(receiver.link), _describe_link(frame_of(link)))
 
 
 class _Steps(Table):
@@ -108,6 +121,10 @@ class _ReceiverFile(Document):
 
 def _describe_link(link: Link) -> dict[str, Any]:
     """All of a link that tuning depends on."""
+    if isinstance(link, AnyFrame):
+        settings = link.packets._settings
+        ofdm = _describe_link(settings["ofdm"]) if "ofdm" in settings else {}
+        return {key: value for key, value in (settings | ofdm).items() if key in _OF_PACKETS}
     plan, code, profile = link.plan, link.code, link.power_delay_profile
     grid, channel = link.grid, link.channel
     basics = {
@@ -141,6 +158,12 @@ def _check_fit(saved: Mapping[str, Any], given: Mapping[str, Any]) -> None:
         for key in {**given, **saved}
         if saved.get(key) != given.get(key)
     ]
+    if saved.get("packets") != given.get("packets"):
+        kinds = (
+            f"{kind} packets" if (kind := each.get("packets")) else "frames"
+            for each in (saved, given)
+        )
+        differences = ["{} there, {} here".format(*kinds)]
     if differences:
         raise InputError(
             f"it was trained for another link ({'; '.join(differences)}); "

@@ -88,7 +88,7 @@ def _choose(
     model = None if noise is None else jaxrx.load_noise(noise)
     if receiver is None or not is_receiver_file(receiver):
         return model, receiver and receiver.lower()
-    stored = jaxrx.load_receiver(receiver, link._header_frame)
+    stored = jaxrx.load_receiver(receiver, link)
     return None, stored if model is None else stored.with_noise_power(model.power)
 
 

@@ -16,6 +16,7 @@ from jaxrx.learning.blind.estimate import BlindEstimate
 from jaxrx.learning.blind.loop import learn
 from jaxrx.link import Link
 from jaxrx.noise import GaussianMixture, MarkovNoise, NoiseModel
+from jaxrx.packets.formats.link import PacketLink, frame_of
 from jaxrx.receivers import Receiver, Reception, TurboReceiver, make_receiver
 
 _POOL_SYMBOLS = 100
@@ -29,7 +30,8 @@ class BlindReceiver(Receiver):
     background is plainly at another level; then the model is scaled to it.
 
     A call learns each `pool` of consecutive frames from scratch, by default about 100 OFDM symbols.
-    `track` carries the estimate from pool to pool, and returns it.
+    `track` carries the estimate from pool to pool, and returns it. For a link with packets, it has
+    `evaluate` learn the noise as `receive_packets` does.
     """
 
     receiver: TurboReceiver
@@ -38,12 +40,13 @@ class BlindReceiver(Receiver):
 
     def __init__(
         self,
-        link: Link,
+        link: Link | PacketLink,
         receiver: str | TurboReceiver | None = None,
         *,
         noise: NoiseModel | None = None,
         pool: int | None = None,
     ) -> None:
+        link = frame_of(link)
         inner: Any = receiver
         if receiver is None or isinstance(receiver, str):
             inner = make_receiver(receiver, link, _generic_noise(True) if noise is None else noise)

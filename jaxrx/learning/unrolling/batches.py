@@ -20,7 +20,6 @@ from jaxrx.link import Frame, Link
 from jaxrx.noise import Noise
 from jaxrx.receivers import TurboReceiver
 
-_GROUP_TONES = 2**12  # a group's backward pass stays in a core's cache
 TRAINING, VALIDATION = 2**32 - 1, 2**32 - 2  # streams of frames that `evaluate` never reaches
 
 Gradients = Float[np.ndarray, "groups parameters"]
@@ -40,6 +39,8 @@ class Batches:
     The `factors` take both the noise and the receiver to each SNR.
     """
 
+    _group_tones = 2**12  # a group's backward pass stays in a core's cache
+
     def __init__(
         self,
         receiver: TurboReceiver,
@@ -51,7 +52,7 @@ class Batches:
         stream: int,
     ) -> None:
         link, self._mesh = receiver.link, devices.frame_mesh()
-        self.groups = -(-size // max(_GROUP_TONES // (link.symbols_per_frame * link.tones), 1))
+        self.groups = -(-size // max(self._group_tones // (link.symbols_per_frame * link.tones), 1))
         self._group_size = -(-size // self.groups)
         self.symbols = (
             self.groups * self._group_size * link.grid.data_symbols * link.grid.data_tones
@@ -67,11 +68,16 @@ class Batches:
         mesh = self._mesh
         numbers = index * self.groups + np.arange(-(-self.groups // mesh.size) * mesh.size)
         snr = numbers % len(self._factors)
-        groups = devices.shard((numbers.astype(np.uint32), self._factors[snr]), mesh)
-        frames = _simulate(self._source, groups, self._group_size, mesh)
+        groups = self._frames(numbers, self._factors[snr]), devices.shard(self._factors[snr], mesh)
         task = self._receiver, np.asarray(offsets)
-        scored = score_groups(task, (frames, groups[1]), self._loss, differentiate, mesh)
+        scored = score_groups(task, groups, self._loss, differentiate, mesh)
         return jax.tree.map(lambda rows: rows[: self.groups], Batch(snr, *devices.gather(scored)))
+
+    def _frames(
+        self, numbers: Integer[np.ndarray, " groups"], factors: Float[np.ndarray, " groups"]
+    ) -> Frame:
+        groups = devices.shard((numbers.astype(np.uint32), factors), self._mesh)
+        return _simulate(self._source, groups, self._group_size, self._mesh)
 
 
 @eqx.filter_jit

@@ -6,6 +6,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import equinox as eqx
@@ -22,9 +23,11 @@ from jaxrx.learning.unrolling import parameters
 from jaxrx.learning.unrolling.batches import TRAINING, VALIDATION, Batches
 from jaxrx.learning.unrolling.inputs import check_receiver, hold_out
 from jaxrx.learning.unrolling.losses import LOSSES
+from jaxrx.learning.unrolling.packets import PacketBatches
 from jaxrx.learning.unrolling.trainer import Trainer
 from jaxrx.learning.unrolling.training import Training
 from jaxrx.noise import Noise
+from jaxrx.packets.traffic import Traffic
 from jaxrx.receivers import Detector, TurboReceiver
 from jaxrx.storage.settings.description import describe_run
 from jaxrx.storage.settings.stored import check_hosts_agree
@@ -49,6 +52,8 @@ def train(
     seed: int = 0,
     checkpoint: PathLike | None = None,
     progress: bool = False,
+    rate: float | None = None,
+    packet_size: int | None = None,
 ) -> Training:
     """Tune a turbo receiver by gradient descent through all its iterations, using every device.
 
@@ -60,25 +65,31 @@ def train(
     The parameters that do best in the `validation` noise are kept, so the result is never worse
     there than the start. By default that is other draws of a model, or the last quarter of a
     replay, which training then leaves out. The same call resumes from the file `checkpoint`.
+
+    On a link with packets, a frame is the payload of `packet_size` bytes at `rate` Mb/s, as
+    synchronisation cuts it out. The result serves every size and rate.
     """
     receiver = check_receiver(receiver)
-    link, snrs, groups = receiver.link, check_snr(snr_db), parameters.check_learn(learn, receiver)
+    sent = Traffic.of(getattr(receiver.link, "packets", receiver.link), packet_size, rate)
+    link = sent.frame if isinstance(sent, Traffic) else sent
+    snrs, groups = check_snr(snr_db), parameters.check_learn(learn, receiver)
     if batch_size is None:
         batch_size = max(round(_BATCH_TONES / (link.symbols_per_frame * link.tones)), 1)
     _check_options(loss, steps, batch_size, learning_rate, seed)
     steps, batch_size, seed = int(steps), int(batch_size), int(seed)
-    seen, unseen = hold_out(noise, validation, link.frame_length)
-    factors = np.asarray(link.noise_power(jnp.asarray(snrs)) / noise.power)
+    seen, unseen = hold_out(noise, validation, receiver.link.frame_length)
+    factors = np.asarray(sent.noise_power(jnp.asarray(snrs)) / noise.power)
 
     def batches(part: Noise, stream: int) -> Batches:
-        return Batches(receiver, part, factors, LOSSES[loss], batch_size, seed, stream)
+        kind = partial(PacketBatches, sent) if isinstance(sent, Traffic) else Batches
+        return kind(receiver, part, factors, LOSSES[loss], batch_size, seed, stream)
 
     sizes = parameters.sizes(receiver)
     learned = [group for group in groups if sizes[group]]
     options = {"learn": learned, "loss": loss, "steps": steps, "batch_size": batch_size}
     options |= {"learning_rate": float(learning_rate), "seed": seed, "snr_db": snrs}
     tuned = replace(receiver, falls_back=False)
-    settings = describe_run(link, seen, {"start": tuned}, validation=unseen, **options)
+    settings = describe_run(sent, seen, {"start": tuned}, validation=unseen, **options)
     check_hosts_agree(settings)
     trainer = Trainer(
         batches(seen, TRAINING),

@@ -40,10 +40,12 @@ def symbol_loss(receiver: TurboReceiver, frames: Frame) -> Score:
     link, schedule = receiver.link, receiver.schedule
     observation = Observation.of(link, receiver.noise, frames.samples)
     inference, history = _to_the_end(receiver)._infer(observation, trace=link.code is not None)
+    points = link.constellation.points
+    copies = (points == points[0]).sum()  # labels for each point, which no receiver can tell apart
 
     def cross_entropy(channel: Belief, impulses: Belief) -> Array:
         tones = Tones.of(observation, channel, impulses).select(link.grid)
-        return -log_posterior(tones, frames.labels).mean()
+        return -log_posterior(tones, frames.labels).mean() - jnp.log(copies)
 
     if history is None:
         loss = cross_entropy(inference.channel, inference.impulses)
@@ -58,7 +60,8 @@ def bit_loss(receiver: TurboReceiver, frames: Frame) -> Score:
     """-log P of the information bits sent, by the receiver's final LLRs."""
     observation = Observation.of(receiver.link, receiver.noise, frames.samples)
     decision = receiver._decide(_to_the_end(receiver)._infer(observation)[0])
-    loss = jax.nn.softplus(jnp.where(frames.bits, decision.llr, -decision.llr)).mean()
+    llr = _of_the_bits_sent(decision, frames)
+    loss = jax.nn.softplus(jnp.where(frames.bits, llr, -llr)).mean()
     return Score(loss, _error_rate(receiver, decision, frames))
 
 
@@ -74,4 +77,9 @@ def _to_the_end(receiver: TurboReceiver) -> TurboReceiver:
 def _error_rate(receiver: TurboReceiver, decision: Decision, frames: Frame) -> Float[Array, ""]:
     if receiver.link.code is None:
         return (decision.labels != frames.labels).mean()
-    return ((decision.llr < 0) != frames.bits).mean()
+    return ((_of_the_bits_sent(decision, frames) < 0) != frames.bits).mean()
+
+
+def _of_the_bits_sent(decision: Decision, frames: Frame) -> Float[Array, "*batch bits"]:
+    """The LLRs, without those of the room that a packet leaves in its frame."""
+    return decision.llr[..., : frames.bits.shape[-1]]

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from jaxtyping import Integer
@@ -62,6 +63,21 @@ class CustomLink(PacketLink):
                 f"which is over the limit of {MAX_PACKET_TONES:,} tones; lower max_payload"
             )
 
+    @property
+    def _settings(self) -> dict[str, Any]:
+        layout = self._layout
+        return {
+            "packets": "real" if layout.is_real else "complex",
+            "ofdm": self._link,
+            "kept_tones": layout.tones,
+            "sample_rate": layout.sample_rate,
+            "frequency_offset": layout.frequency_offset,
+            "clock_offset": layout.clock_offset,
+            "check_bytes": self._check_size,
+            "header_symbols": self._header_symbols,
+            "max_payload": self.max_payload,
+        }
+
     @cached_property
     def _header_frame(self) -> PacketFrame:
         grid, channel = self._custom_grid(self._header_symbols, 0)
@@ -82,8 +98,8 @@ class CustomLink(PacketLink):
     def _payload_symbols(self, header: Header) -> int:
         return -(-len(self._sent(header)) // self._slots)
 
-    def _make_payload_frame(self, header: Header) -> PacketFrame:
-        room, inner, decoder = self._room(header), self._code, self._link.decoder
+    def _make_payload_frame(self, header: Header, room: int) -> PacketFrame:
+        inner, decoder = self._code, self._link.decoder
         grid, channel = self._custom_grid(room, self._header_symbols)
         code: TrellisCode | BlockCode
         if isinstance(inner, ConvolutionalCode):

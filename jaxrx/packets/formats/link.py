@@ -1,14 +1,15 @@
 """What all packet formats share."""
 
 from abc import ABC, abstractmethod
-from functools import lru_cache
-from typing import NamedTuple
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
 
+import equinox as eqx
 import numpy as np
 
 from jaxrx.common.errors import InputError
 from jaxrx.common.limits import check_size
-from jaxrx.link import Channel, Grid
+from jaxrx.link import Channel, Grid, Link
 from jaxrx.link.drift import DriftingChannel
 from jaxrx.packets.formats.bits import Bits
 from jaxrx.packets.formats.frames import PacketFrame, frame_tones
@@ -48,7 +49,9 @@ class PacketLink(ABC):
 
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
-        self._payload_frame = lru_cache(256)(self._make_payload_frame)
+        self._payload_frame = lru_cache(256)(
+            lambda header: self._make_payload_frame(header, self._room(header))
+        )
 
     @property
     def sample_rate(self) -> float:
@@ -132,6 +135,15 @@ class PacketLink(ABC):
         """What `transmit` was given, from a received packet's payload."""
         return payload
 
+    @cached_property
+    def _any_frame(self) -> "AnyFrame":
+        return AnyFrame(self)
+
+    @property
+    @abstractmethod
+    def _settings(self) -> dict[str, Any]:
+        """All that sets the link apart, in the words of stored receivers and runs."""
+
     @property
     @abstractmethod
     def _header_frame(self) -> PacketFrame: ...
@@ -147,10 +159,27 @@ class PacketLink(ABC):
     def _payload_symbols(self, header: Header) -> int: ...
 
     @abstractmethod
-    def _make_payload_frame(self, header: Header) -> PacketFrame: ...
+    def _make_payload_frame(self, header: Header, room: int) -> PacketFrame: ...
 
     @abstractmethod
     def _payload_bits(self, payload: bytes, header: Header, seed: int) -> Bits: ...
 
     @abstractmethod
     def _read_payload(self, bits: Bits, header: Header) -> bytes: ...
+
+
+class AnyFrame(PacketFrame):
+    """The link of a receiver for these `packets`: a header, which each frame replaces in turn."""
+
+    packets: PacketLink = eqx.field(static=True)
+
+    def __init__(self, packets: PacketLink) -> None:
+        frame: Any = packets._header_frame
+        parts = frame.channel, frame.code, frame.interleaver, frame.decoder
+        super().__init__(frame.grid, frame.constellation, *parts)
+        self.packets = packets
+
+
+def frame_of(link: Link | PacketLink) -> Link:
+    """What a receiver for this link is built on."""
+    return link._any_frame if isinstance(link, PacketLink) else link

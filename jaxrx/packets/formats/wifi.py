@@ -1,6 +1,7 @@
 """The OFDM layer of IEEE 802.11a and g."""
 
 from functools import cache, cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 from jaxtyping import Complex, Float, Integer
@@ -45,6 +46,10 @@ class WifiA(PacketLink):
         super().__init__(Layout(20e6, 64, 16, plan, preamble, (32, 0, 32, 0), 2, 240e3, 80e-6))
         self._parts = lru_cache(None)(self._make_parts)
 
+    @property
+    def _settings(self) -> dict[str, Any]:
+        return {"packets": self.name}
+
     @cached_property
     def _header_frame(self) -> PacketFrame:
         grid, channel = self._grid(1, 0, 0, _POLARITY[:1])
@@ -73,8 +78,8 @@ class WifiA(PacketLink):
         sources = np.minimum(_sources(rate, room), 2 * inputs)
         return grid, AnyQAM(_levels(_RATES[rate][1])), channel, Slots(sources, 2 * inputs)
 
-    def _make_payload_frame(self, header: Header) -> PacketFrame:
-        grid, constellation, channel, slots = self._parts(header.rate, self._room(header))
+    def _make_payload_frame(self, header: Header, room: int) -> PacketFrame:
+        grid, constellation, channel, slots = self._parts(header.rate, room)
         end, syndromes = _SERVICE + 8 * header.length, np.zeros(slots.length // 2, np.uint32)
         syndromes[_SERVICE:end] = _CHECK.syndromes(header.length)
         # The first seven bits are the scrambler's own, and each flips a fixed set of the others.

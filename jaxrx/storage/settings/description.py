@@ -12,8 +12,8 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxrx.link import Link
 from jaxrx.noise import Noise
+from jaxrx.packets.formats.link import PacketLink
 from jaxrx.receivers import Detector
 from jaxrx.storage.settings.stored import KIND, flatten
 from jaxrx.storage.settings.vocabulary import VOCABULARY, Entry
@@ -22,7 +22,7 @@ _MOST_VALUES = 2048  # of an array that is written out; a longer one is known by
 
 
 def describe_run(
-    link: Link, noise: Noise, receivers: Mapping[str, Detector], **others: Any
+    link: object, noise: Noise, receivers: Mapping[str, Detector], **others: Any
 ) -> dict[str, Any]:
     """The settings of a run, each under its dotted key."""
     precision = jax.dtypes.canonicalize_dtype(float).name
@@ -48,6 +48,8 @@ def _parts(value: Any) -> Mapping[Any, Any]:
         return value
     if isinstance(value, tuple | list):
         return dict(enumerate(value))
+    if isinstance(value, PacketLink):
+        return value._settings
     if not dataclasses.is_dataclass(value) or inspect.isclass(value):
         return _foreign_parts(value)
     name = type(value).__name__

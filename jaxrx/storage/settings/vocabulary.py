@@ -77,6 +77,10 @@ _ESTIMATOR: dict[str, Source] = {
 # By the names of our classes, some of which stand above this module.
 VOCABULARY: dict[str, Entry] = {
     "Link": Entry("link", _LINK, "grid.data_symbols grid.pilot_shift grid.pilot_signs decoder"),
+    "Traffic": Entry("packets", {"format": "link", "packet_size": "size", "rate": "rate"}),
+    "AnyFrame": Entry(
+        "packets", {}, "grid constellation cyclic_prefix channel code decoder interleaver packets"
+    ),
     "Channel": Entry(None, _CHANNEL, "taps is_shared"),
     "Interleaver": Entry(None, {"order": "source", "padding": "padding"}, "position"),
     "LDPCCode": Entry(
