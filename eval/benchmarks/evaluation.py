@@ -1,6 +1,7 @@
 """`jaxrx evaluate` with `ep` on `paper-plc`, run as a user runs it and pinned to given cores.
 
 The times come from the lines that the command prints as each point ends. Pinning needs Linux.
+On an idle machine, ``python -m eval.benchmarks.evaluation`` prints the gain from a second core.
 """
 
 import os
@@ -9,7 +10,9 @@ import sys
 import tempfile
 import time
 from collections.abc import Collection
+from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
+from statistics import median
 from typing import NamedTuple
 
 _COMMAND = "-m jaxrx evaluate paper-plc --noise paper-iid --receivers ep --snr 0 1 2 3 4 5"
@@ -58,3 +61,18 @@ def run(cores: Collection[int], cache: str, *options: str) -> Run:
     if status:
         raise RuntimeError(f"jaxrx evaluate failed:\n{''.join(others)}")
     return Run(ends, usage.ru_maxrss / 1024)
+
+
+def second_core(cores: list[int], cache: str) -> tuple[float, float]:
+    """The gain from two cores: for one run, and the machine's limit, of two runs apart."""
+    one, two = (frames_per_second(cores[:count], cache) for count in (1, 2))
+    with ThreadPoolExecutor() as threads:
+        apart = sum(threads.map(lambda core: frames_per_second([core], cache), cores[:2]))
+    return two / one, apart / one
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        turns = [second_core(sorted(os.sched_getaffinity(0)), folder) for _ in range(5)]
+    for name, gains in zip(("one run", "two runs apart"), zip(*turns, strict=True), strict=True):
+        print(f"{name}: {median(gains):.2f} times one core ({min(gains):.2f} to {max(gains):.2f})")

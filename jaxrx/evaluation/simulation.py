@@ -6,7 +6,7 @@ receiver once; the seed, the SNR and the number of frames in a step are all data
 
 import math
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 from typing import Any, cast
 
@@ -18,13 +18,14 @@ from jax.sharding import Mesh
 from jaxtyping import Array, ArrayLike, Float, Integer, UInt32
 
 from jaxrx.common import devices
-from jaxrx.common.numerics import squared_magnitude
+from jaxrx.common.devices import Tree
+from jaxrx.common.numerics import squared_magnitude, weighted_sum
 from jaxrx.evaluation.tally import Scores
 from jaxrx.link import Frame, Link
 from jaxrx.noise import Noise
 from jaxrx.receivers import Bound, Detector, Receiver, Status
 
-_CPU_STEP_SAMPLES = 2**18  # at most, on each device: enough to hide the time spent in Python
+_CPU_STEP_SAMPLES = 2**20  # at most, on each device: all wait while Python counts between steps
 _STEP_SECONDS = 1.0  # slow receivers get shorter steps, so that Ctrl-C and saving need not wait
 _CPU_BATCH_SAMPLES = 2**14  # simulated at once, within the cache
 _ACCELERATOR_SAMPLES = 2**22  # both, where there is no cache to fit
@@ -60,6 +61,10 @@ class Simulation:
         at_once = _CPU_BATCH_SAMPLES // link.frame_length if on_cpu else self._room
         self._simulated_at_once = _largest_divisor(self._room, at_once)
         self._most_units = 1
+        frame = jax.eval_shape(lambda: link.simulate(jax.random.key(0), noise))
+        count = self._room * self._mesh.size
+        blank = jax.tree.map(lambda x: np.zeros((count, *x.shape), x.dtype), frame)
+        self._frames = devices.shard(blank, self._mesh)
 
     def step(
         self, labels: Iterable[str], snr_db: float, first: int, wanted: int
@@ -69,12 +74,10 @@ class Simulation:
         units = min(-(-wanted // (mesh.size * self._unit)), self._most_units)
         run = units * self._unit
         offsets = np.arange(mesh.size)[:, None] * run + np.arange(self._room)
-        simulated = _simulate(
-            (*self._source, np.asarray(snr_db, float)),
-            devices.shard(frame_keys(self._seed, first + offsets.ravel()), mesh),
-            self._simulated_at_once,
-            mesh,
-        )
+        source = *self._source, np.asarray(snr_db, float), np.asarray(run)
+        keys = devices.shard(frame_keys(self._seed, first + offsets.ravel()), mesh)
+        simulated = _simulate((source, keys), self._frames, self._simulated_at_once, mesh)
+        self._frames = simulated[0]
         for label in labels:
             task = (self._receivers[label], np.asarray(run))
             scores = devices.gather(_score(task, simulated, self._batches[label], mesh))
@@ -108,23 +111,26 @@ def _largest_divisor(number: int, most: int, multiple_of: int = 1) -> int:
     return next(size for size in reversed(sizes) if number % size == 0)
 
 
-@eqx.filter_jit
+@eqx.filter_jit(donate="all-except-first")
 def _simulate(
-    source: tuple[Link, Noise, ArrayLike],
-    keys: UInt32[ArrayLike, "frames 2"],
+    task: tuple[tuple[Link, Noise, ArrayLike, ArrayLike], UInt32[ArrayLike, "frames 2"]],
+    frames: Frame,
     batch: int,
     mesh: Mesh,
 ) -> tuple[Frame, Float[Array, " devices"]]:
-    """The frames with these keys, and the factor that took the noise to the SNR."""
+    """The frames with the task's keys, and the factor that took the noise to the SNR.
 
-    def simulate(source: Any, keys: Array) -> tuple[Frame, Array]:
-        link, noise, snr_db = source
+    They are written over the last step's `frames`, as fresh memory costs as much as drawing them.
+    """
+
+    def simulate(source: Any, own: tuple[Array, Frame]) -> tuple[Frame, Array]:
+        (link, noise, snr_db, run), (keys, frames) = source, own
         factor = link.noise_power(snr_db) / noise.power
-        frame = partial(link.simulate, noise=noise.scaled(factor))
-        keys = jax.random.wrap_key_data(keys, impl="threefry2x32")
-        return jax.lax.map(frame, keys, batch_size=batch), factor[None]
+        frame, wrap = partial(link.simulate, noise=noise.scaled(factor)), jax.random.wrap_key_data
+        draw = jax.vmap(lambda data: frame(wrap(data, impl="threefry2x32")))
+        return _fill(frames, draw, keys, run, batch), factor[None]
 
-    return devices.on_each_device(simulate, mesh, source, keys)
+    return devices.on_each_device(simulate, mesh, task[0], (task[1], frames))
 
 
 @eqx.filter_jit
@@ -135,24 +141,28 @@ def _score(
 
     def score(task: Any, simulated: Any) -> Scores:
         (receiver, run), (frames, factor) = task, simulated
-        receiver = receiver.scaled(factor[0])
-
-        def add_batch(index: Array, scores: Scores) -> Scores:
-            at = index * batch
-            some = jax.tree.map(lambda x: jax.lax.dynamic_slice_in_dim(x, at, batch), frames)
-            return jax.tree.map(
-                lambda old, new: jax.lax.dynamic_update_slice_in_dim(
-                    old, new.astype(old.dtype), at, axis=0
-                ),
-                scores,
-                _compare(receiver, some),
-            )
-
         counts, energies = (jnp.zeros(len(frames.samples), kind) for kind in (jnp.int32, float))
         blank = Scores(counts, counts, counts, energies, energies, counts, energies)
-        return jax.lax.fori_loop(0, run // batch, add_batch, blank)
+        return _fill(blank, partial(_compare, receiver.scaled(factor[0])), frames, run, batch)
 
     return devices.on_each_device(score, mesh, task, simulated)
+
+
+def _fill(
+    outputs: Tree, function: Callable[[Any], Tree], inputs: Any, run: Array, batch: int
+) -> Tree:
+    """Put ``function(inputs)`` into `outputs` a batch at a time, until `run` rows are done."""
+
+    def add_batch(index: Array, outputs: Tree) -> Tree:
+        at = index * batch
+        some = jax.tree.map(lambda x: jax.lax.dynamic_slice_in_dim(x, at, batch), inputs)
+        return jax.tree.map(
+            lambda old, new: jax.lax.dynamic_update_slice_in_dim(old, new.astype(old.dtype), at, 0),
+            outputs,
+            function(some),
+        )
+
+    return jax.lax.fori_loop(0, -(-run // batch), add_batch, outputs)
 
 
 def _compare(receiver: Detector, frames: Frame) -> Scores:
@@ -167,8 +177,7 @@ def _compare(receiver: Detector, frames: Frame) -> Scores:
         return jnp.where(lost, sent[0].size, _sum_per_frame(decided != sent))
 
     noise = receiver.link.remove_prefix(frames.noise.samples)
-    energy = _sum_per_frame(squared_magnitude(noise))
-    residual = _sum_per_frame(squared_magnitude(noise - reception.impulses))
+    energy, residual = _energy(noise), _energy(noise - reception.impulses)
     return Scores(
         errors(reception.bits, frames.bits),
         errors(reception.labels, frames.labels),
@@ -186,6 +195,10 @@ def _cross_entropy(llr: Array | None, sent: Array, lost: Array) -> Array:
         return jnp.full(len(sent), jnp.nan)
     entropy = _sum_per_frame(jax.nn.softplus(jnp.where(sent, llr, -llr))) / math.log(2)
     return jnp.where(lost, sent[0].size, jnp.nan_to_num(entropy))  # a sum may overflow
+
+
+def _energy(samples: Array) -> Array:
+    return weighted_sum(squared_magnitude(samples).reshape(len(samples), -1), 1)[:, 0]
 
 
 def _sum_per_frame(values: Array) -> Array:

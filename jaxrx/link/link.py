@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Complex, Float, Integer, PRNGKeyArray, Shaped, UInt8
 
@@ -11,7 +10,7 @@ from jaxrx.codes import Code, Decoder, LDPCDecoder
 from jaxrx.common.errors import InputError
 from jaxrx.common.limits import check_size
 from jaxrx.common.numerics import inverse_dft
-from jaxrx.common.sampling import random_bits
+from jaxrx.common.sampling import random_bits, split
 from jaxrx.link.channel import Channel
 from jaxrx.link.constellation import Constellation
 from jaxrx.link.grid import Grid, TrainingSymbols, training_symbols
@@ -157,7 +156,7 @@ class Link(eqx.Module):
 
     def simulate(self, key: PRNGKeyArray, noise: Noise) -> Frame:
         """Send random bits through the channel and add `noise`, all in the time domain."""
-        bits_key, taps_key, noise_key = jax.random.split(key, 3)
+        bits_key, taps_key, noise_key = split(key, 3)
         bits = random_bits(bits_key, self.bits_per_frame)
         labels = self._encode(bits)
         signal, taps = self.channel(taps_key, self._modulate(labels))
@@ -189,6 +188,6 @@ class Link(eqx.Module):
     def _modulate(
         self, labels: Integer[Array, "*batch symbols data"]
     ) -> Complex[Array, "*batch symbols length"]:
-        data = self.grid.spread(self.constellation.modulate(labels))
+        data = self.constellation.modulate(self.grid.spread(labels))
         body = inverse_dft(jnp.where(self.grid.is_data, data, self.grid.known_symbols))
         return jnp.concatenate([body[..., self.tones - self.cyclic_prefix :], body], axis=-1)

@@ -91,7 +91,7 @@ def test_frame_numbers_past_32_bits_give_new_frames(link, noise, dft):
     assert len(np.unique(frame_keys(0, 2 ** np.arange(62)), axis=0)) == 62
 
 
-@pytest.mark.parametrize(("seconds", "expected"), [(1e9, [1, 2, 4, 8, 16, 16]), (0, [1, 1, 1, 1])])
+@pytest.mark.parametrize(("seconds", "expected"), [(1e9, [1, 2, 4, 8, 16, 32]), (0, [1, 1, 1, 1])])
 def test_steps_grow_only_while_they_are_quick(link, noise, dft, monkeypatch, seconds, expected):
     monkeypatch.setattr("jaxrx.evaluation.simulation._STEP_SECONDS", seconds)
     simulation = Simulation(link, noise, {"dft": dft}, seed=0)
