@@ -19,13 +19,14 @@ from jaxtyping import Array, Bool, Complex, Float
 from jaxrx.common.numerics import scale, squared_magnitude, total
 from jaxrx.inference.coupling import couple
 from jaxrx.inference.demapper import demap
-from jaxrx.inference.denoiser import denoise, state_weights
+from jaxrx.inference.denoiser import denoise
 from jaxrx.inference.ep import KnownChannel, look_at_impulses
 from jaxrx.inference.estimator import Estimator, State, damp
 from jaxrx.inference.observation import Belief, Observation
 from jaxrx.inference.schedule import Steps
 from jaxrx.inference.symbols import Tones
 from jaxrx.inference.tone_factor import symbol_moments, tone_factor
+from jaxrx.noise.models import state_weights
 
 _SURE = 16.0  # the LLR that every bit must have; a symbol that has locked in looks almost sure
 _CLEAN = 0.15  # what is left of the impulses, relative to the background, below which all is well

@@ -167,6 +167,21 @@ class NoiseModel(Noise):
         relative = self._log_evidence(relative_likelihoods(power, list(self.variances)))
         return relative - (power / widest + jnp.log(jnp.pi * widest)).sum(axis=-1)
 
+    def denoise(
+        self, look: Complex[Array, "*batch time"], variance: Float[Array, "*batch #time"]
+    ) -> tuple[Float[Array, "*batch time"], Float[Array, "*batch time"]]:
+        """The posterior of the impulses i, given the `look` r = i + CN(0, `variance`).
+
+        It returns a gain, so that the mean is gain·r, and the variance: GAMP's (R9) and (R10).
+        Override it for a prior of your own. A receiver rescales the model, so measure powers
+        against `variance` or `background`.
+        """
+        gains = [each / (variance + each) for each in self.impulse_variances]
+        states = list(zip(state_weights(self, look, variance), gains, strict=True))
+        gain = total(weight * each for weight, each in states)
+        doubt = total(weight * (each - gain) ** 2 for weight, each in states)
+        return gain, gain * variance + doubt * squared_magnitude(look)
+
     @abstractmethod
     def state_posterior(self, likelihoods: PerState) -> PerState:
         """Each state's posterior probability, given its likelihoods along the last axis."""
@@ -280,6 +295,17 @@ class MarkovNoise(NoiseModel):
 
     def _pick_states(self, uniform: Float[Array, " time"]) -> Integer[Array, " time"]:
         return markov.walk(uniform, self.probabilities, self.transition)
+
+
+def state_weights(
+    noise: NoiseModel, look: Complex[Array, "*batch time"], variance: Float[Array, "*batch #time"]
+) -> PerState:
+    """Each noise state's probability, given the `look` r = i + CN(0, `variance`).
+
+    For a Markov model this is one forward-backward pass.
+    """
+    variances = [variance + each for each in noise.impulse_variances]
+    return noise.state_posterior(relative_likelihoods(squared_magnitude(look), variances))
 
 
 def relative_likelihoods(power: Float[Array, "*batch"], variances: Sequence[Array]) -> PerState:

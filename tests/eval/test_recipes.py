@@ -30,3 +30,9 @@ def test_unrolling_stores_a_receiver_and_tests_it(run, capsys):
     run("unroll.py", jaxrx.load_noise("paper-iid"), "2")
     assert jaxrx.load_receiver("out.json", jaxrx.load_link("paper-flat")).iterations == 4
     assert capsys.readouterr().out.count("SER") == 6
+
+
+def test_a_network_is_trained_beside_the_markov_model(run, capsys):
+    run("own_prior.py", jaxrx.load_noise("paper-bursty"), "2")
+    assert capsys.readouterr().out.count("network, trained") == 3
+    assert Path("out.json").stat().st_size

@@ -16,6 +16,7 @@ from jaxrx.learning.blind.estimate import BlindEstimate
 from jaxrx.learning.blind.loop import learn
 from jaxrx.link import Link
 from jaxrx.noise import GaussianMixture, MarkovNoise, NoiseModel
+from jaxrx.noise.subclasses import refuse_own_prior
 from jaxrx.packets.formats.link import PacketLink, frame_of
 from jaxrx.receivers import Receiver, Reception, TurboReceiver, make_receiver
 
@@ -59,6 +60,7 @@ class BlindReceiver(Receiver):
             )
         if noise is None:
             inner = inner.with_noise(_generic_noise(inner.noise.transition is not None, link.tones))
+        refuse_own_prior(inner.noise, "run blind EM on", "learn it with train")
         if pool is None:
             pool = max(round(_POOL_SYMBOLS / link.symbols_per_frame), 1)
             pool = min(pool, max(MAX_BATCH_SAMPLES // link.frame_length, 1))

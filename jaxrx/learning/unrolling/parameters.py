@@ -13,6 +13,7 @@ from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Bool, Float
 
 from jaxrx.common.errors import InputError, unknown_choice
+from jaxrx.noise.subclasses import added_leaves
 from jaxrx.receivers import TurboReceiver
 
 Offsets = Float[Array | np.ndarray, " parameters"]
@@ -29,13 +30,14 @@ def _of_both_estimators(leaf: str) -> Callable[[TurboReceiver], list[Array]]:
 _LEAVES: dict[str, Callable[[TurboReceiver], list[Array]]] = {
     "variances": lambda receiver: [receiver.noise.log_steps],
     "probabilities": lambda receiver: [receiver.noise.logits],
+    "prior": lambda receiver: added_leaves(receiver.noise),
     "damping": _of_both_estimators("damping_logits"),
     "data_weight": _of_both_estimators("weight_logits"),
     "variance_scale": _of_both_estimators("log_scales"),
 }
 _SHORTHANDS = {
     "transition": ("probabilities",),  # a chain's probabilities follow from its transition matrix
-    "noise": ("variances", "probabilities"),
+    "noise": ("variances", "probabilities", "prior"),
     "schedule": ("damping", "data_weight", "variance_scale"),
 }
 
@@ -54,19 +56,26 @@ def check_learn(learn: str | Iterable[str], receiver: TurboReceiver) -> tuple[st
             "the receiver's noise model has no transition matrix to learn; learn its "
             "probabilities, or start from a Markov model"
         )
+    if "prior" in names and not sizes(receiver)["prior"]:
+        raise InputError(
+            "the receiver's noise model has no prior to learn; that is the arrays of a subclass "
+            "of your own"
+        )
     chosen = {group for name in names for group in _SHORTHANDS.get(name, (name,))}
     return tuple(group for group in _LEAVES if group in chosen)
 
 
 def moved(receiver: TurboReceiver, offsets: Offsets) -> TurboReceiver:
     """The receiver with `offsets` added to its learnable values."""
-    start, unravel = ravel_pytree(_leaves(receiver))
-    return eqx.tree_at(_leaves, receiver, unravel(start + offsets))
+    real = _real(receiver)
+    start, unravel = ravel_pytree(_leaves(real))
+    return eqx.combine(eqx.tree_at(_leaves, real, unravel(start + offsets)), receiver)
 
 
 def sizes(receiver: TurboReceiver) -> dict[str, int]:
     """The number of offsets in each group, in their order. A checkpoint stores them by group."""
-    return {name: sum(leaf.size for leaf in leaves(receiver)) for name, leaves in _LEAVES.items()}
+    real = _real(receiver)
+    return {name: sum(leaf.size for leaf in leaves(real)) for name, leaves in _LEAVES.items()}
 
 
 def selection(receiver: TurboReceiver, groups: Iterable[str]) -> Bool[np.ndarray, " parameters"]:
@@ -76,9 +85,14 @@ def selection(receiver: TurboReceiver, groups: Iterable[str]) -> Bool[np.ndarray
 
 def first_offsets(receiver: TurboReceiver, groups: Iterable[str]) -> Offsets:
     """Zero, except to move a damping or weight away from 0 and 1, where it has no gradient."""
-    start, _ = ravel_pytree(_leaves(receiver))
+    start, _ = ravel_pytree(_leaves(_real(receiver)))
     shares = selection(receiver, {"damping", "data_weight"}.intersection(groups))
     return jnp.where(shares, start.clip(-_UNSATURATED, _UNSATURATED) - start, 0)
+
+
+def _real(receiver: TurboReceiver) -> TurboReceiver:
+    """With only its real arrays; a user's prior may also hold functions, keys and indices."""
+    return eqx.filter(receiver, lambda x: eqx.is_inexact_array(x) and not jnp.iscomplexobj(x))
 
 
 def _leaves(receiver: TurboReceiver) -> list[Array]:
