@@ -42,7 +42,7 @@ def track(
         (correlate(sites, first), precision * squared_magnitude(first))
     )
     phases, doubt = _phases(2 * fits.sum(axis=-1), times, training)
-    errors = correlate(fits, phases[..., None]).imag
+    errors = correlate(fits, phases[..., None])
     slopes = _slopes(errors, weights, turns, times, channel.clock_offset)
     found = phases[..., None] * _phasor(slopes)
     response = _response(channel, grid, precision, correlate(sites, found))
@@ -85,22 +85,28 @@ def _phases(
 
 
 def _slopes(
-    errors: Float[Array, "*batch symbols tones"],
+    errors: Complex[Array, "*batch symbols tones"],
     weights: Float[Array, "*batch symbols tones"],
     turns: np.ndarray,
     times: np.ndarray,
     clock_offset: float,
 ) -> Float[Array, "*batch symbols tones"]:
-    """The phases that the clock's error adds, by one Newton step on the weighted phase `errors`."""
+    """The phases that the clock's error adds, by a regression on `errors` = weights·exp(jθ).
+
+    θ is taken as 3·sin θ / (2 + cos θ), which holds to 1% up to a radian.
+    """
 
     def summed(values: Array) -> Array:
         return values.sum(axis=(-2, -1), keepdims=True)
 
     across = turns - summed(weights * turns) / (summed(weights) + _TINY)
-    weights, span = weights * across**2, times[:, None] / times[-1]
+    span = times[:, None] / times[-1]
+    weights, cosines = weights * across**2, errors.real * across**2
     along = span - summed(weights * span) / (summed(weights) + _TINY)
+    plain, turned = (summed(each * along**2) for each in (weights, cosines))
     prior = 2 / (clock_offset * times[-1] + 1e-6) ** 2
-    return summed(errors * across * along) / (summed(weights * along**2) + prior) * across * span
+    precision = (2 * plain + jnp.clip(turned, 0, plain)) / 3 + prior
+    return summed(errors.imag * across * along) / precision * across * span
 
 
 def _response(

@@ -1,6 +1,5 @@
 """One frame of a packet through a receiver, in a program that serves every packet of its size."""
 
-from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
@@ -16,7 +15,7 @@ from jaxrx.link.drift import DriftingChannel
 from jaxrx.noise import NoiseModel
 from jaxrx.packets.formats.bits import Bits
 from jaxrx.packets.formats.frames import PacketFrame
-from jaxrx.packets.sync import Cut, Rows
+from jaxrx.packets.sync import Cut
 from jaxrx.receivers import Receiver, Status
 
 _R = TypeVar("_R", bound=Receiver)
@@ -36,7 +35,7 @@ class Attempt(NamedTuple):
 
     llr: Float[np.ndarray, " bits"]
     holds: bool
-    residual: Rows
+    residual: Complex[np.ndarray, "symbols tones"]
     gain: float
     error: float
     before: Complex[np.ndarray, "symbols data"]
@@ -47,28 +46,43 @@ class Attempt(NamedTuple):
         return (self.llr < 0).view(np.uint8)
 
 
-@dataclass(frozen=True)
-class Program:
-    """A receiver, taken apart once so that a call to it costs little."""
+class Flat(NamedTuple):
+    """A receiver or a frame, taken apart once so that handing it to compiled code costs little."""
 
     leaves: list[Array]
     structure: Any
 
     @classmethod
-    def of(cls, receiver: Receiver) -> "Program":
-        return cls(*jax.tree.flatten(receiver))
+    def of(cls, module: Receiver | PacketFrame) -> "Flat":
+        return cls(*jax.tree.flatten(module))
 
-    def __call__(self, frame: PacketFrame, cut: Cut, scale: float, floor: float) -> Attempt:
-        """Receive a `cut`, with the noise model times `scale` and no background under `floor`."""
-        count, training = len(cut.delays), len(frame.grid.training)
-        windows = np.zeros((frame.grid.symbols, frame.tones), np.complex64)
-        numbers = np.zeros(len(windows) + 3, np.float32)
-        windows[:count], numbers[:count], numbers[-3:] = *cut, (count, scale, floor)
-        leaves, structure = jax.tree.flatten(frame)
-        found = _attempt(self.structure, structure, self.leaves, leaves, windows, numbers)
-        llr, figures, residual, points = map(np.asarray, found)
-        (holds, gain, error), (before, after) = figures.tolist(), points[:, : count - training]
-        return Attempt(llr, bool(holds), residual[:count], gain, error, before, after)
+
+class Room(NamedTuple):
+    """A frame, and the shape of the windows that one call takes: a packet's, or several's."""
+
+    frame: Flat
+    shape: tuple[int, int, int]
+
+    @classmethod
+    def of(cls, frame: PacketFrame, packets: int = 1) -> "Room":
+        return cls(Flat.of(frame), (packets, frame.grid.symbols, frame.tones))
+
+
+def attempts(receiver: Flat, room: Room, cut: Cut, scale: Any, floor: Any) -> list[Attempt]:
+    """Receive a `cut`, with the noise model times `scale` and no background under `floor`."""
+    packets, count = cut.delays.shape
+    windows = np.zeros(room.shape, np.complex64)
+    numbers = np.ones((len(windows), room.shape[1] + 3), np.float32)
+    windows[:packets, :count], numbers[:packets, :count] = cut
+    numbers[:, -3], numbers[:packets, -2], numbers[:packets, -1] = count, scale, floor
+    (leaves, structure), frame = receiver, room.frame
+    found = _attempts(structure, frame.structure, leaves, frame.leaves, windows, numbers)
+    llrs, figures, residuals, points = map(np.asarray, found)
+    data = count - room.shape[1] + points.shape[2]
+    return [
+        Attempt(llrs[row], bool(holds), residuals[row, :count], gain, error, *points[row, :, :data])
+        for row, (holds, gain, error) in enumerate(figures[:packets].tolist())
+    ]
 
 
 def set_for(
@@ -87,23 +101,33 @@ def floored(noise: NoiseModel, floor: ArrayLike) -> NoiseModel:
     added = jnp.maximum(floor / noise.background - 1, 0)
     if noise.spectrum is not None:
         noise = eqx.tree_at(lambda old: old.spectrum, noise, (noise.spectrum + added) / (1 + added))
-    return eqx.tree_at(
-        lambda old: old.log_steps, noise, noise.log_steps.at[0].add(jnp.log1p(added))
-    )
+    steps = noise.log_steps.at[0].add(jnp.log1p(added))
+    return eqx.tree_at(lambda old: old.log_steps, noise, steps)
 
 
 @partial(jax.jit, static_argnums=(0, 1))
-def _attempt(
+def _attempts(
     receiver_structure: Any,
     frame_structure: Any,
     receiver_leaves: list[Array],
     frame_leaves: list[Array],
+    windows: Complex[Array, "packets symbols tones"],
+    numbers: Float[Array, "packets symbols+3"],
+) -> tuple[Array, ...]:
+    receiver = jax.tree.unflatten(receiver_structure, receiver_leaves)
+    attempt = partial(_attempt, receiver, jax.tree.unflatten(frame_structure, frame_leaves))
+    if len(windows) > 1:
+        return jax.vmap(attempt)(windows, numbers)
+    return tuple(part[None] for part in attempt(windows[0], numbers[0]))  # which can stop early
+
+
+def _attempt(
+    receiver: Receiver,
+    frame: PacketFrame,
     windows: Complex[Array, "symbols tones"],
     numbers: Float[Array, " symbols+3"],
 ) -> tuple[Array, ...]:
     count, scale, floor = numbers[-3:]
-    frame = jax.tree.unflatten(frame_structure, frame_leaves)
-    receiver = jax.tree.unflatten(receiver_structure, receiver_leaves)
     reception = set_for(receiver, frame, numbers[:-3], count, scale, floor)(windows.ravel())
     grid, tones, response = frame.grid, dft(windows), reception.channel
     sent = jnp.where(grid.is_data, grid.spread(reception.symbols), grid.known_symbols)

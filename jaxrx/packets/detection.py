@@ -65,7 +65,7 @@ class PreambleDetector:
         peak = float(abs(samples).max(initial=0))
         if not peak:
             return []
-        samples = samples / peak
+        samples = samples * (1 / peak)
         if self._is_robust:
             samples = self._without_tones(samples)
             samples *= 1 / (abs(samples) + np.float32(1e-12))

@@ -1,21 +1,24 @@
 """The way of one packet: from its lock, through its header, to its payload."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 from jaxtyping import Complex
 
 from jaxrx.noise import GaussianMixture
-from jaxrx.packets.decoding import Attempt, Program
+from jaxrx.packets.decoding import Attempt, Flat, Room, attempts
 from jaxrx.packets.formats.link import Header, PacketLink
 from jaxrx.packets.source import Source
-from jaxrx.packets.sync import Cut, Lock, Rows, Synchroniser
+from jaxrx.packets.sync import Cut, Lock, Synchroniser, median
 from jaxrx.receivers import Receiver, make_receiver
 
 # No transmitter is exact. The background is taken as at least 30 dB under the signal, and as up
 # to 20 dB under it if the packet's own header shows so much.
 LEAST_FLOOR, _MOST_FLOOR = 1e-3, 1e-2
+_HEADER_TONES = 2**12  # in the headers that the conventional receiver takes at once
 _SURE = 6.0  # the least LLR of a header that the conventional receiver is believed for
 
 
@@ -64,31 +67,33 @@ class PacketReader:
     def __init__(self, link: PacketLink, source: Source, synchroniser: Synchroniser) -> None:
         self._link, self._layout = link, link._layout
         self._source, self._synchroniser = source, synchroniser
-        conventional = make_receiver("dft", link._header_frame, GaussianMixture([1], [1]))
-        assert isinstance(conventional, Receiver)
-        self._conventional = Program.of(conventional)
+        self.conventional, self._headers, self._header = _first_try(link)
 
-    def begin(self, lock: Lock) -> Reading:
-        """Try the conventional receiver, under white noise of the power that the packet shows."""
-        cut, frame = self._cut(lock, 0, self._link._header_symbols), self._link._header_frame
-        reading = Reading(lock, self._conventional(frame, cut, lock.noise + 1e-9, LEAST_FLOOR))
-        self._take_header(reading, _SURE)
-        self.read_payload(reading, self._conventional, reading.last.error + 1e-9)
-        return reading
+    def begin(self, locks: Sequence[Lock]) -> list[Reading]:
+        """Read the headers conventionally, under white noise of the power that each one shows."""
+        readings, size = [], self._headers.shape[0]
+        for first in range(0, len(locks), size):
+            batch = locks[first : first + size]
+            cut, noise = self._cut(batch, 0, self._link._header_symbols), [x.noise for x in batch]
+            found = attempts(self.conventional, self._headers, cut, noise, LEAST_FLOOR)
+            readings += map(Reading, batch, found)
+        for reading in readings:
+            self._take_header(reading, _SURE)
+        return readings
 
-    def read_header(self, reading: Reading, program: Program, scale: float) -> None:
-        """Read the header again, under the `program`'s noise times `scale`."""
-        cut = self._cut(reading.lock, 0, self._link._header_symbols)
-        reading.last = program(self._link._header_frame, cut, scale, reading.floor)
+    def read_header(self, reading: Reading, receiver: Flat, scale: float) -> None:
+        """Read the header again, under the `receiver`'s noise times `scale`."""
+        cut = self._cut([reading.lock], 0, self._link._header_symbols)
+        (reading.last,) = attempts(receiver, self._header, cut, scale, reading.floor)
         self._take_header(reading, 0)
 
-    def read_payload(self, reading: Reading, program: Program, scale: float) -> None:
+    def read_payload(self, reading: Reading, receiver: Flat, scale: float) -> None:
         """Read the payload, if the header was."""
         if (header := reading.header) is None:
             return
-        link, frame = self._link, self._link._payload_frame(header)
+        link = self._link
         reading.lock, cut = self.cut_payload(reading.lock, header)
-        reading.last = program(frame, cut, scale, reading.floor)
+        (reading.last,) = attempts(receiver, _room(link, header), cut, scale, reading.floor)
         reading.payload = link._read_payload(reading.last.bits, header)
         reading.is_cut_off = self.end(reading) > self._source.length + self._layout.prefix + 2
         reading.ok = reading.last.holds and not reading.is_cut_off
@@ -97,11 +102,11 @@ class PacketReader:
         """A payload's windows, and the lock once it follows the clock through them."""
         link = self._link
         span = link._header_symbols, link._payload_symbols(header)
-        cut, grid = self._cut(lock, *span), link._payload_frame(header).grid
+        cut, grid = self._cut([lock], *span), link._payload_frame(header).grid
         if lock.drift:
             return lock, cut
         lock = self._synchroniser.follow_clock(cut, self._times(*span), grid, lock)
-        return lock, self._cut(lock, *span) if lock.drift else cut
+        return lock, self._cut([lock], *span) if lock.drift else cut
 
     def end(self, reading: Reading) -> float:
         """Where the packet ends; or its header, if that could not be read."""
@@ -109,7 +114,7 @@ class PacketReader:
         symbols = link._header_symbols if header is None else link._symbols(header)
         return reading.lock.at(self._layout.end(symbols))
 
-    def noise(self, reading: Reading) -> Rows:
+    def noise(self, reading: Reading) -> Complex[np.ndarray, "symbols tones"]:
         """The noise under the OFDM symbols that are known by now, in the capture's units."""
         known = None if reading.ok else self._layout.training
         return reading.last.residual[:known] * np.float32(reading.lock.power**0.5)
@@ -118,9 +123,7 @@ class PacketReader:
         """What the user is told."""
         lock, last, layout = reading.lock, reading.last, self._layout
         shift = -(lock.scale + lock.drift) * sum(layout.band) / 2
-        snr = (
-            last.gain / last.error if last.error > 0 and last.gain > 0 else 1 / (lock.noise + 1e-9)
-        )
+        snr = last.gain / last.error if min(last.gain, last.error) > 0 else 1 / lock.noise
         return Packet(
             start=max(round(lock.at(0) * self._source.step), 0),
             ok=reading.ok,
@@ -137,12 +140,26 @@ class PacketReader:
         is_read = last.holds and abs(last.llr).min() >= least_llr
         reading.header = self._link._read_header(last.bits) if is_read else None
         reading.payload, reading.is_cut_off = b"", False
-        powers = abs(last.residual).ravel() ** 2
-        background = np.partition(powers, len(powers) // 2)[len(powers) // 2] / math.log(2)
-        reading.floor = min(max(LEAST_FLOOR, float(background)), _MOST_FLOOR)
+        background = median(abs(last.residual[None]) ** 2).item() / math.log(2)
+        reading.floor = min(max(LEAST_FLOOR, background), _MOST_FLOOR)
 
     def _times(self, first: int, count: int) -> np.ndarray:
         return self._layout.times(first, count)[-self._layout.training - count :]
 
-    def _cut(self, lock: Lock, first: int, count: int) -> Cut:
-        return self._synchroniser.cut(self._source, lock, self._times(first, count))
+    def _cut(self, locks: Sequence[Lock], first: int, count: int) -> Cut:
+        return self._synchroniser.cut(self._source, locks, self._times(first, count))
+
+
+@lru_cache(8)
+def _first_try(link: PacketLink) -> tuple[Flat, Room, Room]:
+    """The conventional receiver, and room for a batch of headers and for one."""
+    frame = link._header_frame
+    receiver = make_receiver("dft", frame, GaussianMixture([1], [1]))
+    assert isinstance(receiver, Receiver)
+    batch = max(_HEADER_TONES // frame.frame_length, 1)
+    return Flat.of(receiver), Room.of(frame, batch), Room.of(frame)
+
+
+@lru_cache(256)
+def _room(link: PacketLink, header: Header) -> Room:
+    return Room.of(link._payload_frame(header))

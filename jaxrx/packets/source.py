@@ -30,15 +30,19 @@ class Source:
         self.capture, self.layout, self.step = capture, layout, rate / layout.rate
         self.length = int(len(capture) / self.step)
         self._dc: complex = 0
+        self._held_from, self._held = 0, capture[:0]
 
-    def settle(self, first: int, stop: int) -> None:
-        """Take the DC offset from this stretch. Its quiet parts tell most, and silence nothing."""
-        raw = self.capture[int(max(first, 0) * self.step) : int(stop * self.step)]
+    def hold(self, first: int, stop: int) -> None:
+        """Keep a stretch in memory, and take the DC offset from it. Its quiet parts tell most."""
+        self._held_from = int(max(first, 0) * self.step)
+        raw = self.capture[self._held_from : int(stop * self.step)]
         chunks = raw[: len(raw) // _CHUNK * _CHUNK].reshape(-1, _CHUNK)
-        variances = chunks.var(axis=1, dtype=np.result_type(raw, float)).real
-        if len(live := np.flatnonzero(variances)):
-            weights = 1 / np.maximum(variances[live], np.quantile(variances[live], 0.02))
+        spreads = abs(chunks - chunks[:, :1]).mean(axis=1, dtype=float)  # zero in digital silence
+        if len(live := np.flatnonzero(spreads)):
+            least = np.sort(spreads[live])[len(live) // 50]
+            weights = (least / np.maximum(spreads[live], least)) ** 2
             self._dc = np.average(chunks.mean(axis=1)[live], weights=weights).item()
+        self._held = raw - self._dc
 
     def read(self, first: int, count: int, scale: float = 0.0) -> Samples:
         """Samples from number `first`, each 1 + `scale` after the last."""
@@ -55,6 +59,8 @@ class Source:
         return _chirp_transform(spectrum, spacing / size, count) * phasor(turn * np.arange(count))
 
     def _raw(self, start: int, stop: int) -> np.ndarray:
+        if 0 <= (place := start - self._held_from) <= len(self._held) - (stop - start):
+            return self._held[place : place + stop - start]
         samples = np.zeros(stop - start, self.capture.dtype)
         inside = self.capture[max(start, 0) : max(stop, 0)]
         samples[max(-start, 0) :][: len(inside)] = inside - self._dc
@@ -110,4 +116,6 @@ def _chirp_transform(values: Samples, turn: float, count: int) -> Samples:
 def phasor(turns: np.ndarray) -> np.ndarray:
     """exp(j2π·turns), reduced in double precision and evaluated in single."""
     angle = (2 * np.pi * (turns - np.rint(turns))).astype(np.float32)
-    return np.stack([np.cos(angle), np.sin(angle)], axis=-1).view(np.complex64)[..., 0]
+    values = np.empty(angle.shape, np.complex64)
+    values.real, values.imag = np.cos(angle), np.sin(angle)
+    return values

@@ -1,6 +1,7 @@
 """From a capture of any length to its packets, a block at a time."""
 
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 
 import equinox as eqx
 from numpy.typing import ArrayLike
@@ -10,8 +11,9 @@ from jaxrx.common.errors import InputError
 from jaxrx.inference.gamp import ChannelGAMP
 from jaxrx.learning.blind.receiver import BlindReceiver
 from jaxrx.noise import NoiseModel
-from jaxrx.packets.decoding import Program
+from jaxrx.packets.decoding import Flat
 from jaxrx.packets.detection import PreambleDetector
+from jaxrx.packets.formats.layout import Layout
 from jaxrx.packets.formats.link import PacketLink
 from jaxrx.packets.learning import NoiseLearner, first_guess
 from jaxrx.packets.reader import Packet, PacketReader, Reading
@@ -77,15 +79,17 @@ def packet_receiver(
     iterations: int | None = None,
 ) -> Receiver:
     """The receiver for a link's packets. Its own link is replaced by each frame in turn."""
-    model = first_guess(link._layout.tones) if noise is None else noise
     if isinstance(receiver, str | None):
-        made = make_receiver(receiver, link, model, iterations=iterations)
+        if noise is None:
+            return _with_first_guess(link, receiver, iterations)
+        made = make_receiver(receiver, link, noise, iterations=iterations)
     elif iterations is not None:
         raise InputError(f"{receiver.name} has a schedule of its own; leave out iterations")
     else:
         check_made_for(receiver, link)
         made = receiver if noise is None or noise is receiver.noise else receiver.with_noise(noise)
     if isinstance(made, BlindReceiver):
+        model = first_guess(link._layout.tones) if noise is None else noise
         made = made.receiver if made.is_noise_given else made.receiver.with_noise(model)
     if not isinstance(made, Receiver):
         raise InputError(f"{made.name} needs the transmitted bits, which no capture holds")
@@ -94,6 +98,18 @@ def packet_receiver(
             f"{made.name} cannot track a packet's phase and clock; choose ep, or jisb for GAMP"
         )
     return eqx.tree_at(lambda old: old.link, made, link._header_frame)
+
+
+@lru_cache(8)
+def front_end(layout: Layout, is_robust: bool) -> tuple[PreambleDetector, Synchroniser]:
+    """What finds a layout's packets and locks onto them."""
+    detector = PreambleDetector(layout, is_robust)
+    return detector, Synchroniser(layout, detector.spacing, is_robust)
+
+
+@lru_cache(8)
+def _with_first_guess(link: PacketLink, name: str | None, iterations: int | None) -> Receiver:
+    return packet_receiver(link, name, first_guess(link._layout.tones), iterations)
 
 
 class PacketStream(Iterator[Packet]):
@@ -107,10 +123,9 @@ class PacketStream(Iterator[Packet]):
         noise: NoiseModel | None,
         progress: Callable[[int], None] | None,
     ) -> None:
-        layout, is_robust = link._layout, receiver.name != "dft"
+        layout = link._layout
         self._source, self._receiver, self._progress = source, receiver, progress
-        self._detector = PreambleDetector(layout, is_robust)
-        self._synchroniser = Synchroniser(layout, self._detector.spacing, is_robust)
+        self._detector, self._synchroniser = front_end(layout, receiver.name != "dft")
         self._reader = PacketReader(link, source, self._synchroniser)
         self._learner = NoiseLearner(layout.tones, noise, float(receiver.noise_power))
         self._longest = layout.end(link._symbols(link._longest))
@@ -132,7 +147,6 @@ class PacketStream(Iterator[Packet]):
         count = -(-source.length // max(_BLOCK, 8 * self._detector.margin))
         for block in range(count):
             first, stop = (source.length * edge // count for edge in (block, block + 1))
-            source.settle(first, stop)
             readings = self._first_pass(first, stop)
             yield from map(
                 self._reader.packet, self._outside_packets(self._retried(readings, stop))
@@ -142,15 +156,18 @@ class PacketStream(Iterator[Packet]):
 
     def _first_pass(self, first: int, stop: int) -> list[Reading]:
         """Find the packets that start in a block, and try the conventional receiver on them."""
-        margin, readings, busy_until = self._detector.margin, [], self._busy_until
-        samples = self._source.read(first - margin, stop - first + 2 * margin)
-        for candidate in self._detector(samples, first - margin):
-            is_new = max(candidate.start, 0) >= first and candidate.start < stop
-            if not is_new or self._is_inside(candidate.start, busy_until):
-                continue
-            if lock := self._synchroniser.lock(self._source, candidate):
-                readings.append(reading := self._reader.begin(lock))
-                busy_until = self._reader.end(reading) if reading.ok else busy_until
+        source, reader, margin = self._source, self._reader, self._detector.margin
+        source.hold(first - margin, stop + margin)
+        found = self._detector(
+            source.read(first - margin, stop - first + 2 * margin), first - margin
+        )
+        found = [candidate for candidate in found if first <= max(candidate.start, 0) < stop]
+        readings, busy_until = [], self._busy_until
+        for reading in reader.begin(self._synchroniser.lock(source, found)):
+            if not self._is_inside(reading.lock.origin, busy_until):
+                reader.read_payload(reading, reader.conventional, reading.last.error + 1e-9)
+                busy_until = reader.end(reading) if reading.ok else busy_until
+                readings.append(reading)
         return readings
 
     def _retried(self, readings: list[Reading], stop: int) -> list[Reading]:
@@ -158,18 +175,18 @@ class PacketStream(Iterator[Packet]):
         reader, learner = self._reader, self._learner
         failed = [reading for reading in readings if not reading.ok]
         if failed and learner.model is None:
-            guess = Program.of(self._receiver)
+            guess = Flat.of(self._receiver)
             for reading in failed:
                 scale = reading.lock.noise / float(self._receiver.noise.background)
-                reader.read_header(reading, guess, scale + 1e-9)
+                reader.read_header(reading, guess, scale)
         self._gather(readings, stop)
         for attempt in range(_ROUNDS if failed else 0):
             if not (learner.update() or attempt == 0) or learner.model is None:
                 break
-            program = Program.of(self._receiver.with_noise(learner.model))
+            receiver = Flat.of(self._receiver.with_noise(learner.model))
             for reading in failed:
-                reader.read_header(reading, program, 1 / reading.lock.power)
-                reader.read_payload(reading, program, 1 / reading.lock.power)
+                reader.read_header(reading, receiver, 1 / reading.lock.power)
+                reader.read_payload(reading, receiver, 1 / reading.lock.power)
                 if reading.ok:
                     learner.add(reader.noise(reading))
             if not (failed := [each for each in failed if not (each.ok or each.is_cut_off)]):

@@ -1,5 +1,6 @@
 """Synchronisation: from a candidate to the DFT windows of its OFDM symbols."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +12,9 @@ from jaxrx.packets.detection import Candidate
 from jaxrx.packets.formats.layout import Layout
 from jaxrx.packets.source import Source, phasor
 
-Rows = Complex[np.ndarray, "symbols tones"]
-
 _TRIALS = np.linspace(-1.5, 1.5, 49)  # offsets to try, in steps of the detector's bank
 _FINE = 2  # points of the delay profile to a sample
+_BATCH = 64  # candidates that are locked onto together
 _CHUNK = 8  # OFDM symbols over which the pilots keep their phase
 
 
@@ -47,8 +47,8 @@ class Lock(NamedTuple):
 class Cut(NamedTuple):
     """DFT windows in units of a tone's amplitude, and the middle of each one's delay profile."""
 
-    windows: Rows
-    delays: Float[np.ndarray, " symbols"]
+    windows: Complex[np.ndarray, "packets symbols tones"]
+    delays: Float[np.ndarray, "packets symbols"]
 
 
 class Synchroniser:
@@ -60,7 +60,7 @@ class Synchroniser:
         self._energy = (abs(self._sent) ** 2).sum(axis=0) + 1e-6
         self._turns = layout.bins[layout.used] / layout.tones
         levers = self._turns if layout.is_real else -np.ones(1)
-        self._undo = phasor(self._trials[:, None, None] * np.outer(layout.preamble_times, levers))
+        self._undo = phasor(levers[:, None, None] * np.outer(layout.preamble_times, self._trials))
         bins = layout.bins[layout.used]
         self._taper = np.sin(np.pi * (bins - bins.min() + 1) / (np.ptp(bins) + 2)) ** 2
         # A path outside the prefix costs its distance from it. Inside, it is best a third in.
@@ -70,27 +70,12 @@ class Synchroniser:
         costs = np.minimum(outside, layout.prefix + 1) + 2e-3 * inside / (layout.prefix + 1)
         self._costs = fft.rfft(costs).conj()
 
-    def lock(self, source: Source, candidate: Candidate) -> Lock | None:
-        """Refine a candidate's offset and timing on its preamble; None if that is silent."""
-        layout, kind = self._layout, "scale" if self._layout.is_real else "frequency"
-        lock = Lock(candidate.start)._replace(**{kind: candidate.offset})  # type: ignore[arg-type]
-        windows, delays = self.cut(source, lock, layout.preamble_times)
-        if not (unit := float(abs(windows).max())):
-            return None
-        tones = self._tones(windows / unit, delays - layout.prefix / 2)
-        trials = (tones * self._sent.conj() * self._undo).sum(axis=1)
-        scores = (trials.real**2 + trials.imag**2) @ (1 / self._energy)
-        best = int(scores.argmax())
-        response = trials[best] / self._energy
-        error = tones * self._undo[best] - response * self._sent
-        noise = float(np.vdot(error, error).real) / (error.size - len(response))
-        total = float(np.vdot(response, response).real) / len(response)
-        power = max(total - noise / self._energy.mean(), total / 4)
-        shift, lead = self._timing(response)
-        offset = candidate.offset + _peak(self._trials, scores)
-        return Lock(
-            candidate.start + shift, lead=lead, power=power * unit**2, noise=noise / power
-        )._replace(**{kind: offset})  # type: ignore[arg-type]
+    def lock(self, source: Source, candidates: Sequence[Candidate]) -> list[Lock]:
+        """Refine the candidates' offsets and timing on their preambles."""
+        batches = (
+            candidates[first : first + _BATCH] for first in range(0, len(candidates), _BATCH)
+        )
+        return [lock for batch in batches for lock in self._lock(source, batch)]
 
     def follow_clock(self, cut: Cut, times: np.ndarray, grid: Grid, lock: Lock) -> Lock:
         """With the `drift` under which the `grid`'s pilots keep their phases best.
@@ -99,69 +84,105 @@ class Synchroniser:
         """
         layout = self._layout
         step = 0.5 / (2 * np.pi * abs(self._turns).max() * (times[-1] - times[0]))
-        if (count := int(layout.clock_offset / step)) < 1:
+        if (count := int(layout.clock_offset / step)) < 2 or not layout.plan.pilots:
             return lock
         known = grid.known_symbols[: len(times), layout.used]
-        seen = self._tones(cut.windows, cut.delays) * known.conj()
+        seen = self._tones(*cut)[0] * known.conj()
         seen *= seen[: layout.training].mean(axis=0).conj()
         rows, tones = np.nonzero(known[layout.training :])
+        chunks = np.flatnonzero(np.diff(rows // _CHUNK, prepend=-1))
         rows += layout.training
-        if not len(rows):
-            return lock
         drifts = np.arange(-count - 1, count + 2) * step
         levers, products = self._turns[tones] * (times[rows] - times[0]), seen[rows, tones]
-        chunks = np.flatnonzero(np.diff((rows - layout.training) // _CHUNK, prepend=-1))
-        fits = [abs(np.add.reduceat(products * phasor(d * levers), chunks)).sum() for d in drifts]
+        turned, onward, fits = products * phasor(drifts[0] * levers), phasor(step * levers), []
+        for _ in drifts:
+            fits.append(abs(np.add.reduceat(turned, chunks)).sum())
+            turned *= onward
         scores = 2 * np.array(fits) / (lock.noise + 1e-3) - 2 * (drifts / layout.clock_offset) ** 2
-        return lock._replace(drift=_peak(drifts, scores))
+        return lock._replace(drift=float(_peak(drifts, scores[None])[0]))
 
-    def cut(self, source: Source, lock: Lock, times: Float[np.ndarray, " symbols"]) -> Cut:
-        """The windows that begin at these `times` of a packet, with its offsets undone."""
-        layout, exact = self._layout, times * (1 + lock.drift)
-        starts, within = np.rint(exact).astype(int), np.arange(layout.tones)
-        samples = source.read(lock.origin, starts[-1] + layout.tones, lock.scale)
-        windows = samples[starts[:, None] + within]
-        windows *= phasor(starts * (layout.centre / layout.tones - lock.frequency))[:, None]
-        windows *= phasor(-lock.frequency * within) * np.float32(lock.power**-0.5)
-        if layout.plan.nulls[:1] == (0,):
-            windows -= windows.mean()  # the transmitter's carrier, which leaks through
+    def cut(self, source: Source, locks: Sequence[Lock], times: np.ndarray) -> Cut:
+        """The windows that begin at these `times` of each packet, with its offsets undone."""
+        layout, within = self._layout, np.arange(self._layout.tones)
+        columns = np.array([(lock.frequency, lock.drift, lock.power) for lock in locks])
+        frequency, drift, power = columns.T[..., None]
+        exact = times * (1 + drift)
+        starts = np.rint(exact).astype(int)
+        windows = np.array(
+            [
+                source.read(lock.origin, own[-1] + layout.tones, lock.scale)[own[:, None] + within]
+                for lock, own in zip(locks, starts, strict=True)
+            ]
+        )
+        windows *= phasor(starts * (layout.centre / layout.tones - frequency))[..., None]
+        windows *= (phasor(-frequency * within) * power**-0.5).astype(np.complex64)[:, None]
+        if layout.plan.nulls[:1] == (0,) and not layout.is_real:
+            windows -= windows.mean(axis=(1, 2), keepdims=True)  # the sender's carrier leaks
         return Cut(windows, exact - starts + layout.prefix / 2)
 
-    def _tones(self, windows: Rows, delays: np.ndarray) -> Complex[np.ndarray, "symbols used"]:
+    def _lock(self, source: Source, candidates: Sequence[Candidate]) -> list[Lock]:
+        layout = self._layout
+
+        def locked(origin: int, offset: float, *rest: float) -> Lock:
+            return Lock(origin, *((0, offset) if layout.is_real else (offset, 0)), 0, *rest)
+
+        rough = [locked(*candidate) for candidate in candidates]
+        windows, delays = self.cut(source, rough, layout.preamble_times)
+        unit = abs(windows).max(axis=(1, 2)) + np.float32(1e-30)
+        tones = self._tones(windows / unit[:, None, None], delays - layout.prefix / 2)
+        trials = (tones * self._sent.conj()).transpose(2, 0, 1) @ self._undo
+        scores = np.tensordot(1 / self._energy, trials.real**2 + trials.imag**2, 1)
+        best = scores.argmax(axis=1)
+        response = trials[:, np.arange(len(best)), best].T / self._energy
+        error = tones * self._undo[..., best].T - response[:, None] * self._sent
+        noise = (abs(error) ** 2).mean(axis=2, dtype=float).sum(axis=1) / (len(self._sent) - 1)
+        total = (abs(response) ** 2).mean(axis=1, dtype=float)
+        power = np.maximum(total - noise / self._energy.mean(), total / 4) + 1e-30
+        shift, lead = self._timing(response)
+        starts, offsets = map(np.array, zip(*candidates, strict=True))
+        places = starts + shift, offsets + _peak(self._trials, scores), lead
+        columns = *places, power * unit.astype(float) ** 2, noise / power + 1e-9
+        rows = zip(*(column[total > 0].tolist() for column in columns), strict=True)
+        return [locked(*row) for row in rows]
+
+    def _tones(self, windows: np.ndarray, delays: np.ndarray) -> np.ndarray:
         """The used tones of windows that begin early by `delays`, as if they did not."""
         used, spectra = self._layout.used, fft.fft(windows, norm="ortho")
         if self._is_robust:
             sizes = abs(spectra)
-            limit = 4 * _median(sizes[-self._layout.training :, used]) + 1e-9
+            limit = 4 * median(sizes[:, -self._layout.training :, used]) + 1e-9
             samples = fft.ifft(spectra * (limit / np.maximum(sizes, limit)), norm="ortho")
             powers = samples.real**2 + samples.imag**2
-            limit = 4 * _median(powers) + 1e-18
+            limit = 4 * median(powers) + 1e-18
             spectra = fft.fft(samples * (limit / np.maximum(powers, limit)), norm="ortho")
-        return spectra[:, used] * phasor(np.outer(delays, self._turns))
+        return spectra[..., used] * phasor(delays[..., None] * self._turns)
 
-    def _timing(self, response: Complex[np.ndarray, " used"]) -> tuple[int, float]:
+    def _timing(self, response: Complex[np.ndarray, "packets used"]) -> tuple[np.ndarray, ...]:
         """The shift that puts the paths into the prefix, and where the first of them is then."""
-        layout = self._layout
-        spectrum = np.zeros(len(self._lags), np.complex64)
-        spectrum[layout.bins[layout.used] % len(spectrum)] = response * self._taper
+        layout, size = self._layout, len(self._lags)
+        spectrum = np.zeros((len(response), size), np.complex64)
+        spectrum[:, layout.bins[layout.used] % size] = response * self._taper
         profile = abs(fft.ifft(spectrum)) ** 2
-        paths = np.maximum(profile - min(7 * _median(profile), profile.max() / 2), 0)
-        costs = fft.irfft(fft.rfft(paths) * self._costs)
-        costs[abs(self._lags) > layout.prefix + 2] = np.inf
-        shift = round(self._lags[costs.argmin()])
-        ahead = np.roll(profile, _FINE * (1 - shift))[: int(_FINE * (layout.prefix + 3))]
-        is_path = (ahead[:-1] >= ahead[:-1].max() / 4) & (ahead[:-1] >= ahead[1:])
-        return shift, int(is_path.argmax()) / _FINE - 1
+        floor = np.minimum(7 * median(profile), profile.max(axis=1, keepdims=True) / 2)
+        costs = fft.irfft(fft.rfft(np.maximum(profile - floor, 0)) * self._costs)
+        costs[:, abs(self._lags) > layout.prefix + 2] = np.inf
+        shift = np.rint(self._lags[costs.argmin(axis=1)]).astype(int)
+        places = _FINE * (shift[:, None] - 1) + np.arange(int(_FINE * (layout.prefix + 3)))
+        ahead = np.take_along_axis(profile, places % size, axis=1)
+        here, after = ahead[:, :-1], ahead[:, 1:]
+        is_path = (here >= here.max(axis=1, keepdims=True) / 4) & (here >= after)
+        return shift, is_path.argmax(axis=1) / _FINE - 1
 
 
-def _median(values: np.ndarray) -> float:
-    return float(np.partition(values, values.size // 2, axis=None)[values.size // 2])
+def median(values: np.ndarray) -> np.ndarray:
+    """For each packet, along the first axis; the other axes stay, with length one."""
+    rows = np.sort(values.reshape(len(values), -1))
+    return rows[:, rows.shape[1] // 2].reshape(-1, *[1] * (values.ndim - 1))
 
 
-def _peak(places: np.ndarray, scores: np.ndarray) -> float:
+def _peak(places: np.ndarray, scores: Float[np.ndarray, "packets places"]) -> np.ndarray:
     """Where a parabola through the best score and its neighbours has its top."""
-    best = min(max(int(scores.argmax()), 1), len(scores) - 2)
-    left, middle, right = scores[best - 1 : best + 2].tolist()
-    bend = 2 * middle - left - right
-    shift = min(max((right - left) / (2 * bend), -1), 1) if bend > 0 else 0
-    return float(places[best] + shift * (places[1] - places[0]))
+    best = np.clip(scores.argmax(axis=1), 1, len(places) - 2)
+    left, middle, right = np.take_along_axis(scores, best[:, None] + [-1, 0, 1], axis=1).T
+    shift = (right - left) / (2 * np.maximum(2 * middle - left - right, 1e-30))
+    return places[best] + np.clip(shift, -1, 1) * (places[1] - places[0])

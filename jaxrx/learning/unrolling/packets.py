@@ -94,7 +94,7 @@ class PacketBatches(Batches):
         """The lock on the packet at `start`, if the detector finds it there."""
         margin = self._detector.margin
         candidates = self._detector(source.read(-margin, int(start) + 2 * margin), -margin)
-        locks = filter(None, (self._synchroniser.lock(source, each) for each in candidates))
+        locks = self._synchroniser.lock(source, candidates)
         near = (lock for lock in locks if abs(lock.at(0) - start) <= source.layout.prefix + 2)
         return next(near, None)
 
@@ -104,7 +104,7 @@ class PacketBatches(Batches):
         bits = link._payload_bits(sent.payload, header, sent.seed)
         labels = _encode(self._frame, np.pad(bits, (0, self._frame.bits_per_frame - len(bits))))
         parts: Any = cut.windows.ravel(), bits[: 8 * header.length], labels, None, None
-        parts += cut.delays, 1 / lock.power
+        parts += cut.delays[0], 1 / lock.power
         return _Payloads(*parts)
 
 
