@@ -26,6 +26,7 @@ from .noise import MarkovNoise as MarkovNoise
 from .noise import Noise as Noise
 from .noise import NoiseModel as NoiseModel
 from .noise import NoiseReplay as NoiseReplay
+from .noise import PeriodicNoise as PeriodicNoise
 from .packets.formats.link import PacketLink as PacketLink
 from .packets.plot import plot_packet as plot_packet
 from .packets.reader import Packet as Packet

@@ -27,6 +27,19 @@ def show_noise(noise: "jaxrx.NoiseModel") -> None:
     spectrum = [1.0] if noise.spectrum is None else noise.spectrum.tolist()
     if (span := max(spectrum) / min(spectrum)) > 1.1:
         console.say(f"The background is coloured: its spectrum spans {console.decibels(span)}.")
+    if isinstance(noise, jaxrx.PeriodicNoise):
+        _show_regions(noise)
+
+
+def _show_regions(noise: "jaxrx.PeriodicNoise") -> None:
+    console.say(f"The noise repeats every {float(noise.period):,.1f} samples, in these regions:")
+    rows = [
+        [str(number), f"{share:.1%}", f"{float(each.background):.4g}", f"{float(each.power):.4g}"]
+        for number, (share, each) in enumerate(
+            zip(noise.shares.tolist(), noise.regions, strict=True)
+        )
+    ]
+    console.table(["region", "share", "background", "power"], rows)
 
 
 def show_rescaling(ratio: float, name: str | None) -> None:

@@ -3,6 +3,7 @@
 from jaxrx.noise.interference import Interference
 from jaxrx.noise.markov import forward_backward
 from jaxrx.noise.models import GaussianMixture, MarkovNoise, NoiseModel
+from jaxrx.noise.periodic import PeriodicNoise
 from jaxrx.noise.presets import NOISE_PRESETS
 from jaxrx.noise.source import Noise, NoiseDraw, NoiseReplay
 
@@ -15,5 +16,6 @@ __all__ = [
     "NoiseDraw",
     "NoiseModel",
     "NoiseReplay",
+    "PeriodicNoise",
     "forward_backward",
 ]

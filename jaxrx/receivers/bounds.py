@@ -16,7 +16,7 @@ from jaxrx.inference.denoiser import denoise
 from jaxrx.inference.inversion import invert_covariance
 from jaxrx.inference.observation import Observation
 from jaxrx.link import Frame
-from jaxrx.noise import GaussianMixture, NoiseModel
+from jaxrx.noise import GaussianMixture, NoiseModel, PeriodicNoise
 from jaxrx.noise.markov import PerState
 from jaxrx.noise.spectrum import colour
 from jaxrx.receivers.base import Bound
@@ -36,6 +36,7 @@ class MatchedFilterBound(Bound):
     """
 
     def __check_init__(self) -> None:
+        _check_stationary(self)
         if self.noise.interference is not None:
             warnings.warn(
                 "mfb-bound takes the model's interference for steady background, so a receiver "
@@ -68,6 +69,9 @@ class GenieBound(Bound):
     It bounds what better inference of the states can give that receiver, not every receiver.
     """
 
+    def __check_init__(self) -> None:
+        _check_stationary(self)
+
     def _detect(self, frame: Frame) -> Reception:
         noise = _KnownStates(self.noise, _true_states(self, frame))
         receiver = paper(Settings(self.name, self.link, noise, None, None, None), joint_bits=True)
@@ -86,6 +90,11 @@ class _KnownStates(GaussianMixture):
 
     def state_posterior(self, likelihoods: PerState) -> PerState:
         return [(self.truth == state).astype(float) for state in range(self.states)]
+
+
+def _check_stationary(bound: Bound) -> None:
+    if isinstance(bound.noise, PeriodicNoise):
+        raise InputError(f"{bound.name} does not hold in periodic noise; leave the bound out")
 
 
 def _true_states(bound: Bound, frame: Frame) -> Integer[Array, "*batch symbols time"]:

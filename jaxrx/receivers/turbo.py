@@ -14,9 +14,11 @@ from jaxrx.inference.demapper import demap
 from jaxrx.inference.estimator import Estimator, State
 from jaxrx.inference.fallback import fall_back
 from jaxrx.inference.observation import Belief, Observation
+from jaxrx.inference.phase import in_phase
 from jaxrx.inference.schedule import Schedule, Steps
 from jaxrx.inference.symbols import Tones
 from jaxrx.inference.tone_factor import tone_factor
+from jaxrx.noise import PeriodicNoise
 from jaxrx.receivers.base import Receiver
 from jaxrx.receivers.feedback import Feedback
 from jaxrx.receivers.reception import Decision, Reception, Trace, decide, report
@@ -77,6 +79,7 @@ class TurboReceiver(Receiver):
         return report(self.link, self._decide(inference), *estimates, steps)
 
     def _infer(self, observation: Observation, trace: bool = False) -> tuple[Inference, _History]:
+        observation = in_phase(observation, self.link.cyclic_prefix)
         feedback = None if self.link.code is None else Feedback.start(self.link, observation)
         start = _Loop(self.channel.start(observation), self.impulses.start(observation), feedback)
 
@@ -97,6 +100,8 @@ class TurboReceiver(Receiver):
     def _refine(self, inference: Inference) -> Inference:
         """The steps after the loop. A frame that has met its checks keeps its decisions."""
         if self.noise.states == 1 or (self.refinement is None and not self.falls_back):
+            return inference
+        if isinstance(self.noise, PeriodicNoise):  # these steps take all OFDM symbols as alike
             return inference
         observation, channel, impulses, feedback = inference
         done = jnp.array(False) if feedback is None else feedback.satisfied

@@ -12,17 +12,26 @@ from pydantic import model_validator
 
 from jaxrx.common.errors import InputError
 from jaxrx.common.files import PathLike, naming
-from jaxrx.noise import NOISE_PRESETS, GaussianMixture, Interference, MarkovNoise, NoiseModel
+from jaxrx.noise import (
+    NOISE_PRESETS,
+    GaussianMixture,
+    Interference,
+    MarkovNoise,
+    NoiseModel,
+    PeriodicNoise,
+)
 from jaxrx.storage.documents import Document, Table, preset_or_file, read_json
 
 _AGREEMENT = 0.02  # between stated and stationary probabilities, which are often typed roughly
 _KEYS_OF_VERSION_1 = {"variances", "probabilities", "transition", "spectrum"}
+_MARKS = {"interference": "levels", "periodic": "regions"}  # of the tables that version 2 added
 
 
 def load_noise(source: PathLike) -> NoiseModel:
     """The noise model in a JSON file, or a preset.
 
-    The presets are ``awgn``, ``paper-iid``, ``paper-bursty`` and ``two-layer``.
+    The presets are ``awgn``, ``paper-iid``, ``paper-bursty``, ``two-layer`` and
+    ``simulated-mains``.
 
     >>> load_noise("paper-iid").states
     3
@@ -55,6 +64,12 @@ def describe_noise(noise: NoiseModel) -> dict[str, Any]:
         moves = [_distribution(row) for row in np.asarray(layer.transition)]
         levels = rounded(layer.levels)
         table["interference"] = {"levels": levels, "transition": moves, "tones": layer.tones}
+    if isinstance(noise, PeriodicNoise):
+        regions = [
+            {"share": share} | {k: v for k, v in describe_noise(region).items() if v is not None}
+            for share, region in zip(_distribution(noise.shares), noise.regions, strict=True)
+        ]
+        table["periodic"] = {"period": rounded(noise.period)[0], "regions": regions}
     return table
 
 
@@ -75,21 +90,47 @@ class _InterferenceTable(Table):
         return Interference(self.levels, self.transition, tones=self.tones)
 
 
+class _RegionTable(Table):
+    share: float
+    variances: list[float]
+    probabilities: list[float] = [1.0]  # noqa: RUF012
+    spectrum: list[float] | None = None
+
+    def build(self) -> GaussianMixture:
+        return GaussianMixture(self.variances, self.probabilities, spectrum=self.spectrum)
+
+
+class _PeriodicTable(Table):
+    period: float
+    regions: list[_RegionTable]
+
+    def build(self, stationary: Any) -> PeriodicNoise:
+        regions, shares = [each.build() for each in self.regions], [e.share for e in self.regions]
+        return PeriodicNoise(self.period, regions, shares, stationary=stationary)
+
+
 class NoiseTable(Table):
     """A noise model's parameters."""
 
-    variances: list[float]
+    variances: list[float] | None = None
     probabilities: list[float] | None = None
     transition: list[list[float]] | None = None
     spectrum: list[float] | None = None
     interference: _InterferenceTable | None = None
+    periodic: _PeriodicTable | None = None
 
     def build(self) -> NoiseModel:
         """The model that the parameters describe."""
         layer = None if self.interference is None else self.interference.build()
-        return self._first_layer().with_interference(layer)
+        if self.periodic is None:
+            return self._first_layer().with_interference(layer)
+        is_described = any(getattr(self, key) is not None for key in _KEYS_OF_VERSION_1)
+        stationary = self._first_layer() if is_described else None
+        return self.periodic.build(stationary).with_interference(layer)
 
     def _first_layer(self) -> NoiseModel:
+        if self.variances is None:
+            raise InputError("the key variances is missing; add it")
         mixture = None
         if self.probabilities is not None:
             mixture = GaussianMixture(self.variances, self.probabilities, spectrum=self.spectrum)
@@ -110,13 +151,13 @@ class _NoiseFile(NoiseTable, Document):
     @model_validator(mode="before")
     @classmethod
     def _keep_notes_apart(cls, given: Any) -> Any:
-        """Version 1 has no second layer, so there a key of that name is a user's own note."""
+        """In version 1, a key with the name of a later one is a user's own note."""
         if not isinstance(given, dict) or given.get("version", 1) != 1:
             return given
         return {
             key: value
             for key, value in given.items()
-            if key != "interference" or (isinstance(value, dict) and "levels" in value)
+            if key not in _MARKS or (isinstance(value, dict) and _MARKS[key] in value)
         }
 
     @classmethod

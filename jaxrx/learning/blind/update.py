@@ -15,6 +15,7 @@ from jaxtyping import Array, Float
 
 from jaxrx.common.numerics import correlate, squared_magnitude, total
 from jaxrx.inference.ep import look_at_impulses
+from jaxrx.inference.phase import LocalNoise
 from jaxrx.inference.tone_factor import Message, tone_factor
 from jaxrx.learning.blind.estimate import (
     LEAST_BACKGROUND,
@@ -57,7 +58,11 @@ def update(inference: Inference, samples: Float[Array, ""], keep_shape: bool) ->
     look, variance = look_at_impulses(observation, impulses, messages)
     noise = observation.noise
     seen = _Look(squared_magnitude(look), variance / noise.background, samples)
-    parameters = _fit(noise, seen, keep_shape)
+    if isinstance(noise, LocalNoise):  # periodic noise is always given, so only its level moves
+        parameters = parameters_of(noise.stationary.scaled(_typical_level(noise, seen)))
+        noise = noise.stationary
+    else:
+        parameters = _fit(noise, seen, keep_shape)
     level = parameters.variances[0] / noise.background
     # Scores taken under the wrong level mislead the gain, and under the wrong gain the spectrum.
     if observation.channel.is_known:
@@ -112,8 +117,8 @@ def _typical_level(noise: NoiseModel, look: _Look) -> Float[Array, ""]:
     """The factor on vr that matches the mean of log|r|², so that state 0 takes most samples."""
     ratio = look.power / (look.spread * noise.background)
     seen = jnp.log(ratio + 1e-12).mean() + np.euler_gamma
-    relative = noise.impulse_variances / (look.spread * noise.background)
-    expected = (noise.probabilities * jnp.log1p(relative)).sum(axis=-1).mean()
+    states = zip(noise.probabilities, noise.impulse_variances, strict=True)
+    expected = total(p * jnp.log1p(v / (look.spread * noise.background)) for p, v in states).mean()
     return jnp.exp(seen - expected)
 
 

@@ -135,10 +135,10 @@ def autocorrelation(envelopes: np.ndarray) -> np.ndarray:
     return correlation[: rows.shape[1] // 2] / (correlation[0] + 1e-30)
 
 
-def period_of(envelopes: np.ndarray, longest: int | None = None) -> int:
+def period_of(envelopes: np.ndarray, longest: int | None = None, errors: float = 5) -> int:
     """The lag at whose first multiples the autocorrelation climbs back, or zero if there is none.
 
-    Bursts at random give a correlation that only decays, within Bartlett's standard error.
+    Bursts at random give a correlation that only decays, within so many of Bartlett's `errors`.
     """
     known = np.count_nonzero(~np.isnan(np.atleast_2d(envelopes)[0]))
     if known < 256:
@@ -149,7 +149,7 @@ def period_of(envelopes: np.ndarray, longest: int | None = None) -> int:
     peaks = np.min([correlation[lags], *(nearby[n * lags] for n in range(2, _REPEATS + 1))], axis=0)
     rebound = peaks - np.maximum(np.minimum.accumulate(correlation)[lags], 0)
     error = np.sqrt(2 * np.cumsum(correlation**2)[lags] / known)
-    if not (strong := rebound > np.maximum(0.05, 5 * error)).any():
+    if not (strong := rebound > np.maximum(0.05, errors * error)).any():
         return 0
     first = lags[strong & (rebound > rebound[strong].max() / 2)][0]
     return int(first + correlation[first : first * 3 // 2 + 1].argmax())

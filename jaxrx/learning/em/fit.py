@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from numbers import Integral
 from typing import Literal
@@ -18,11 +18,13 @@ from jaxrx.learning.em.baum_welch import baum_welch
 from jaxrx.learning.em.lanes import Relay, expect, to_blocks
 from jaxrx.learning.em.m_step import Parameters
 from jaxrx.learning.em.mixture import Histogram, Solution, grow_mixtures
+from jaxrx.learning.em.periodic import fit_regions, periodic_noise, periodic_stretch
 from jaxrx.learning.em.recording import CHUNK, Recording, Trace, power_of
 from jaxrx.noise import GaussianMixture, MarkovNoise, NoiseModel
 
 _MODELS = ("mixture", "markov")
 _MOST_AUTO_STATES = 8
+_EXPLAINED = ("Strong periodicity: the noise power", "Poor fit")  # by a periodic model
 _HELD_OUT_TOLERANCE = 3e-6  # nats a sample; this fit only gives a score, which is far less certain
 
 Progress = Callable[[str], None]
@@ -69,6 +71,9 @@ def fit_noise(
 ) -> NoiseFit:
     """Fit a Gaussian mixture by EM, or a Gaussian hidden Markov model by Baum-Welch.
 
+    Where the noise is periodic, the mixture is a `PeriodicNoise`. If the traces have a
+    `sample_rate`, only the periods of the mains count.
+
     Args:
         traces: One or several traces of zero-mean complex baseband noise, in any unit. A trace is
             an array or anything with a length and slices, such as the result of `to_baseband`.
@@ -102,7 +107,7 @@ def fit_noise(
     report("estimating the spectrum")
     colour = background_spectrum(recording, mixture.parameters) if spectrum else None
     log_unit = math.log(recording.unit)
-    return NoiseFit(
+    fit = NoiseFit(
         noise=_to_model(solution.parameters, recording, colour),
         samples=histogram.samples,
         converged=solution.converged,
@@ -112,6 +117,28 @@ def fit_noise(
         gaussian_log_likelihood=gaussian - log_unit,
         bic={count: score + 2 * histogram.samples * log_unit for count, score in bic.items()},
         warnings=_warnings(recording, histogram, levels, mixture.parameters, colour, clipped_share),
+    )
+    if model != "mixture":
+        return fit
+    report("looking for a period")
+    return _with_period(fit, recording, levels, spectrum, max_iterations)
+
+
+def _with_period(
+    fit: NoiseFit, recording: Recording, levels: np.ndarray, spectrum: bool, max_iterations: int
+) -> NoiseFit:
+    """The stationary `fit`, with the regions of a period added if the recording has one."""
+    assert isinstance(fit.noise, GaussianMixture)
+    if not (found := periodic_stretch(recording, diagnosis.long_period(levels))):
+        return fit
+    if not (regions := fit_regions(*found, fit.noise.states, spectrum, max_iterations)):
+        return fit
+    return replace(
+        fit,
+        noise=periodic_noise(found[1], regions, fit.noise),
+        log_likelihood=sum(each.share * each.log_likelihood for each in regions),
+        held_out_log_likelihood=sum(each.share * each.held_out_log_likelihood for each in regions),
+        warnings=tuple(each for each in fit.warnings if not each.startswith(_EXPLAINED)),
     )
 
 

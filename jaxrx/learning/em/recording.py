@@ -35,6 +35,7 @@ class Recording:
 
     def __init__(self, traces: Trace | Sequence[Trace]) -> None:
         self._traces = _as_traces(traces)
+        self.sample_rate = next((getattr(each, "sample_rate", None) for each in self._traces), None)
         self._starts = np.cumsum([0, *(len(trace) + 1 for trace in self._traces)])
         self.length = int(self._starts[-1]) - 1
         self.samples = self.length + 1 - len(self._traces)

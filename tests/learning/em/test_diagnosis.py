@@ -17,7 +17,6 @@ TIME = np.arange(40_000)
         (lambda x: np.round(0.5 * x), "Coarse quantisation"),
         (lambda x: x * (1 + TIME / 80_000), "Drift"),
         (lambda x: x * (1 + (TIME > 25_000)), "Drift"),
-        (lambda x: x * (1 + 19 * (TIME % 333.3 < 30)), "Strong periodicity: .* every 333 samples"),
         (lambda x: x + 3 * np.exp(-1j * TIME), r"Strong periodicity: a tone at -0\.1[56]"),
         (lambda x: x / abs(x) ** 0.9, "Poor fit: the distribution"),
     ],
@@ -25,6 +24,12 @@ TIME = np.arange(40_000)
 def test_a_fault_gives_one_warning_that_names_it(traces, spoil, warning):
     (found,) = fit_noise(spoil(traces.iid())).warnings
     assert re.search(warning, found)
+
+
+def test_a_period_that_the_model_leaves_out_is_reported(traces):
+    noise = traces.iid() * (1 + 19 * (TIME % 333.3 < 30))
+    (found,) = fit_noise(noise, model="markov").warnings
+    assert re.search("Strong periodicity: .* every 333 samples", found)
 
 
 def test_a_tail_that_too_few_states_miss_is_reported(traces):

@@ -1,0 +1,136 @@
+"""Periodic noise: the phase of each sample, and what that says about its OFDM symbol."""
+
+from dataclasses import replace
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Integer
+
+from jaxrx.common.numerics import average, inverse_dft, scale, squared_magnitude, total
+from jaxrx.inference.observation import Observation
+from jaxrx.link.drift import DriftingChannel
+from jaxrx.noise import GaussianMixture, PeriodicNoise
+
+CELLS = 256  # the phases that are told apart
+_STEP = 3.0  # in nats, the cost of drifting by a cell
+_OUTLIERS = 1e-3  # the share of samples that may fit no state
+_SMEAR = 0.03  # of the mean background: what whitening spreads from loud samples to quiet ones
+_LOUD, _BRIEF = 3.0, 0.5
+_GUARD = 0.0
+
+
+class LocalNoise(GaussianMixture):
+    """Periodic noise at known phases: a mixture whose states differ from sample to sample."""
+
+    chances: Float[Array, "states *batch time"]
+    impulses: Float[Array, "states *batch time"]
+    stationary: GaussianMixture
+
+    def __init__(self, source: PeriodicNoise, chances: Array, impulses: Array) -> None:
+        self.log_steps, self.logits = source.log_steps, source.logits
+        self.spectrum, self.interference = source.spectrum, source.interference
+        self.chances, self.impulses, self.stationary = chances, impulses, source.memoryless()
+
+    @property
+    def probabilities(self) -> Float[Array, "states *batch time"]:
+        return self.chances
+
+    @property
+    def impulse_variances(self) -> Float[Array, "states *batch time"]:
+        return self.impulses
+
+    @property
+    def impulse_power(self) -> Float[Array, "*batch 1"]:
+        return average(total(self.chances * self.impulses))
+
+
+def in_phase(observation: Observation, prefix: int) -> Observation:
+    """With each OFDM symbol's own background and impulses, if the noise is periodic.
+
+    A symbol's background is the mean of its samples'. But a loud region that covers only a small
+    part of it becomes an impulse that is sure to be there, so that it can be cancelled.
+    """
+    if not isinstance(noise := observation.noise, PeriodicNoise):
+        return observation
+    size, channel = observation.grid.tones, observation.channel
+    steady_times = np.arange(observation.grid.symbols) * (size + prefix)
+    times = np.array(channel.times) if isinstance(channel, DriftingChannel) else steady_times
+    spectra = jax.vmap(lambda region: region.tone_background(size))(noise._stack)
+    probabilities, variances, levels = noise._tables()
+    turns = (times[:, None] + np.arange(size)) / noise.period
+    scores = _scores(*jax.lax.stop_gradient((observation, noise, spectra, turns)))
+    phase = turns + follow(scores)[..., None] / CELLS
+    region = noise._region_at(phase)
+    if _GUARD:
+        for side in (-_GUARD, _GUARD):
+            other = noise._region_at(phase + side / CELLS)
+            region = jnp.where(levels[other] > levels[region], other, region)
+    level = levels[region]
+    least = level.min(axis=-1, keepdims=True)
+    is_loud = level > _LOUD * least
+    is_impulse = is_loud & (is_loud.mean(axis=-1, keepdims=True) < _BRIEF)
+    steady = jnp.where(is_impulse, abs(levels - least).argmin(axis=-1, keepdims=True), region)
+    shares = (steady[..., None, :] == np.arange(len(levels))[:, None]).mean(axis=-1)
+    impulses = variances.T[:, region] + is_impulse * (level - least)
+    return replace(
+        observation,
+        noise=LocalNoise(noise, probabilities.T[:, region], impulses),
+        background=jnp.matmul(shares, spectra, precision="highest"),
+    )
+
+
+def _scores(
+    observation: Observation,
+    noise: PeriodicNoise,
+    spectra: Float[Array, "regions #tones"],
+    turns: Float[Array, "symbols time"],
+) -> Float[Array, "*batch symbols cells"]:
+    """Each symbol's log-likelihood if the phase is `turns` plus so many cells.
+
+    The signal counts as Gaussian. For each region, the samples are whitened as if all lay in it.
+    """
+    grid, (probabilities, variances, levels) = observation.grid, noise._tables()
+    signal = grid.energy * observation.channel.tone_gains(grid.tones)
+    signal += _SMEAR * (noise.shares * levels).sum()
+    is_heard = (observation.samples != 0).any(axis=-1, keepdims=True)
+
+    def in_region(spectrum: Array, chances: Array, impulses: Array) -> Array:
+        precision = 1 / (spectrum + signal)
+        power = squared_magnitude(inverse_dft(scale(observation.tones, jnp.sqrt(precision))))
+        inverses = [1 / (1 + each * average(precision)) for each in impulses]
+        fits = (p * v * jnp.exp(-power * v) for p, v in zip(chances, inverses, strict=True))
+        density = total(fits) + _OUTLIERS / (1 + power) ** 2
+        return jnp.where(is_heard, jnp.log(density) + average(jnp.log(precision)), 0)
+
+    each = jax.vmap(in_region, out_axes=-1)(spectra, probabilities, variances)
+    rows, cells = np.arange(len(turns))[:, None], (turns % 1 * CELLS).astype(int)
+    folded = jnp.zeros_like(each, shape=(*each.shape[:-2], CELLS, len(spectra)))
+    folded = folded.at[..., rows, cells, :].add(each - each.mean(axis=-1, keepdims=True))
+    members = (
+        noise._region_at((jnp.arange(CELLS) + 0.5) / CELLS) == np.arange(len(spectra))[:, None]
+    )
+    product = jnp.fft.rfft(folded.mT).conj() * jnp.fft.rfft(members)
+    return jnp.fft.irfft(product.sum(axis=-2))
+
+
+def follow(
+    scores: Float[Array, "*batch steps cells"], jump: float = np.inf
+) -> Integer[Array, "*batch steps"]:
+    """The path of phases with the greatest total score, less the costs of its moves.
+
+    At each step it may drift by a cell, or go anywhere at the cost of a `jump`.
+    """
+
+    def step(before: Array, score: Array) -> tuple[Array, Array]:
+        now = before + score
+        now -= now.max(axis=-1, keepdims=True)
+        beside = jnp.maximum(jnp.roll(now, 1, axis=-1), jnp.roll(now, -1, axis=-1))
+        return jnp.maximum(jnp.maximum(now, beside - _STEP), -jump), before
+
+    scores = jnp.moveaxis(scores, -2, 0)
+    past, future = (
+        jax.lax.scan(step, jnp.zeros_like(scores[0]), scores, reverse=reverse)[1]
+        for reverse in (False, True)
+    )
+    return jnp.moveaxis((past + scores + future).argmax(axis=-1), 0, -1)
