@@ -8,8 +8,8 @@ import numpy as np
 from jaxrx.evaluation.tally import Scores
 from jaxrx.noise import Noise, NoiseReplay
 from jaxrx.packets.reader import Packet
-from jaxrx.packets.stream import receive_packets
-from jaxrx.packets.traffic import Sent, Traffic, draw_noise
+from jaxrx.packets.stream import packet_stream
+from jaxrx.packets.traffic import Noisy, Sent, Traffic, draw_noise
 from jaxrx.receivers import Detector, Receiver
 
 _CAPTURE_SAMPLES = 2**17  # as many as a receiver without a model learns from
@@ -41,13 +41,11 @@ class PacketSimulation:
         loop = len(self._noise.recording) if isinstance(self._noise, NoiseReplay) else 1
         starts = (start + places) % loop
         power = float(traffic.noise_power(snr_db))
-        samples = np.concatenate([packet.samples for packet in sent]) + noise * power**0.5
+        signal = np.concatenate([packet.samples for packet in sent])
         for label in labels:
             receiver = cast(Receiver, self._receivers[label].scaled(power / self._noise.power))
-            rate = traffic.link._layout.rate
-            found = list(
-                receive_packets(traffic.link, samples, receiver=receiver, sample_rate=rate)
-            )
+            source = Noisy(signal, noise * power**0.5, traffic.link._layout)
+            found = list(packet_stream(traffic.link, source, receiver))
             errors = [self._errors(each, places[i], found) for i, each in enumerate(sent)]
             (bits, symbols), nothing = np.transpose(errors), np.zeros(self._count)
             scores = bits, symbols, nothing, nothing, nothing, starts, nothing + np.nan

@@ -65,11 +65,23 @@ def receive_packets(
     capture = as_capture(samples)
     if sample_rate is not None:
         capture = noted(capture, sample_rate=check_rate(sample_rate))
+    return packet_stream(link, Source(capture, link._layout), receiver, noise, iterations, progress)
+
+
+def packet_stream(
+    link: PacketLink,
+    source: Source,
+    receiver: str | Receiver | None,
+    noise: NoiseModel | None = None,
+    iterations: int | None = None,
+    progress: Callable[[int], None] | None = None,
+) -> "PacketStream":
+    """`receive_packets` on any source."""
     is_blind = isinstance(receiver, BlindReceiver) and not receiver.is_noise_given
     if isinstance(receiver, Receiver) and noise is None and not is_blind:
         noise = receiver.noise
     chosen = packet_receiver(link, receiver, noise, iterations)
-    return PacketStream(link, Source(capture, link._layout), chosen, noise, progress)
+    return PacketStream(link, source, chosen, noise, progress)
 
 
 def packet_receiver(

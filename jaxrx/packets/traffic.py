@@ -11,11 +11,12 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Complex, Float, UInt32
 from scipy import fft
 
-from jaxrx.captures.capture import as_capture
+from jaxrx.captures.capture import as_capture, noted
 from jaxrx.common.errors import InputError
 from jaxrx.link import Link
 from jaxrx.noise import Noise, NoiseReplay
 from jaxrx.packets.formats.frames import PacketFrame
+from jaxrx.packets.formats.layout import Layout
 from jaxrx.packets.formats.link import Header, PacketLink
 from jaxrx.packets.source import Samples, Source, phasor
 
@@ -111,6 +112,26 @@ class Traffic:
         spectrum = fft.fft(sent / np.mean(abs(sent) ** 2) ** 0.5, size)
         spectrum *= fft.fft(taps.astype(np.complex64), size) * phasor(-delay * fft.fftfreq(size))
         return fft.irfft(spectrum[: size // 2 + 1], size) if layout.is_real else fft.ifft(spectrum)
+
+
+class Noisy(Source):
+    """A `signal` in `noise`, both at the receiver's baseband.
+
+    The noise stands for what the receiver sees wherever its samples fall. So a change of the time
+    scale leaves it as it is: interpolating it would smear every impulse a second time.
+    """
+
+    def __init__(self, signal: Samples, noise: Samples, layout: Layout) -> None:
+        captures = [
+            noted(as_capture(x), sample_rate=layout.rate) for x in (signal + noise, signal, noise)
+        ]
+        super().__init__(captures[0], layout)
+        self._signal, self._noise = (Source(capture, layout) for capture in captures[1:])
+
+    def read(self, first: int, count: int, scale: float = 0.0) -> Samples:
+        if not scale:
+            return super().read(first, count)
+        return self._signal.read(first, count, scale) + self._noise.read(first, count)
 
 
 def draw_noise(noise: Noise, random: np.random.Generator, length: int) -> tuple[Samples, int]:

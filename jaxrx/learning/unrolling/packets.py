@@ -8,7 +8,6 @@ import jax
 import numpy as np
 from jaxtyping import Array, Float, Integer
 
-from jaxrx.captures.capture import as_capture, noted
 from jaxrx.common import devices
 from jaxrx.common.errors import InputError
 from jaxrx.learning.unrolling.batches import Batches
@@ -20,7 +19,7 @@ from jaxrx.packets.detection import PreambleDetector
 from jaxrx.packets.reader import LEAST_FLOOR, PacketReader
 from jaxrx.packets.source import Source
 from jaxrx.packets.sync import Lock, Synchroniser
-from jaxrx.packets.traffic import Sent, Traffic, draw_noise
+from jaxrx.packets.traffic import Noisy, Sent, Traffic, draw_noise
 from jaxrx.receivers import TurboReceiver
 
 _TRIES = 100  # packets that synchronisation may miss in a row
@@ -81,8 +80,7 @@ class PacketBatches(Batches):
         for _ in range(_TRIES):
             sent = traffic.send(random)
             noise, _ = draw_noise(self._noise, random, traffic.frame_length)
-            capture = as_capture(sent.samples + noise * float(power) ** 0.5)
-            source = Source(noted(capture, sample_rate=layout.rate), layout)
+            source = Noisy(sent.samples, noise * float(power) ** 0.5, layout)
             if lock := self._lock(source, sent.start):
                 return self._payload(source, lock, sent)
         raise InputError(
