@@ -7,8 +7,6 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from typing import Any
 
-from pydantic import ValidationError
-
 from jaxrx.common import devices
 from jaxrx.common.errors import InputError
 from jaxrx.common.files import PathLike
@@ -40,7 +38,8 @@ def resumed(ledger: Ledger, path: PathLike, settings: Mapping[str, Any]) -> Iter
         tallies = devices.from_first_host(lambda: stack.enter_context(folder.claimed()))
         try:
             ledger.restore(tallies)
-        except (KeyError, ValidationError):
+            ledger.results()
+        except (ArithmeticError, KeyError, TypeError, ValueError):
             raise InputError(
                 f"{folder.checkpoint} is damaged; choose another folder, or delete this one"
             ) from None

@@ -58,6 +58,10 @@ class Count:
     largest: int = 0
     by_block: tuple[int, ...] = ()
 
+    def __post_init__(self) -> None:
+        if min(self.total, self.squares, self.largest, *self.by_block) < 0:
+            raise ValueError("a count cannot be negative")
+
     def plus(self, values: np.ndarray, start: np.ndarray, recording: Recording | None) -> Self:
         """The count with more frames."""
         values, by_block = values.astype(np.int64), self.by_block
@@ -103,7 +107,7 @@ class Tally:
     @property
     def nmse_db(self) -> float:
         """The noise that the receiver left unexplained, relative to all of it."""
-        with np.errstate(divide="ignore", invalid="ignore"):
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             return float(10 * np.log10(np.divide(self.residual_energy, self.noise_energy)))
 
     def information(self, per_frame: int) -> float:

@@ -1,4 +1,5 @@
 import itertools
+import json
 import shutil
 import signal
 from pathlib import Path
@@ -160,3 +161,15 @@ class TestFolder:
 def test_too_many_snrs_are_refused_before_they_are_listed(sweep, snr_db):
     with pytest.raises(InputError, match="more SNRs than the limit"):
         sweep(snr_db=snr_db)
+
+
+@pytest.mark.parametrize(
+    ("key", "value"), [("snr_db", []), ("frames", {}), ("frames", {"total": -1})]
+)
+def test_impossible_counts_in_a_checkpoint_are_refused(sweep, tmp_path, key, value):
+    shutil.copytree(SAMPLES / "run-v1", tmp_path, dirs_exist_ok=True)
+    stored = json.loads((tmp_path / "checkpoint.json").read_text())
+    stored["tallies"][0][key] = value
+    (tmp_path / "checkpoint.json").write_text(json.dumps(stored))
+    with pytest.raises(InputError, match="is damaged"):
+        sweep()
