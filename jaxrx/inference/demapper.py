@@ -1,5 +1,6 @@
 """From tones to bits: the posterior of each symbol, as a decision and as LLRs."""
 
+from functools import reduce
 from typing import NamedTuple
 
 import jax
@@ -7,8 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Integer
 
-from jaxrx.common.numerics import total
-from jaxrx.inference.symbols import Tones, label_bits, log_sum
+from jaxrx.common.numerics import exp_below, total
+from jaxrx.inference.symbols import Tones, label_bits
 
 
 class Demapping(NamedTuple):
@@ -38,8 +39,10 @@ def marginalise(logits: Float[Array, "labels *batch tones"]) -> Demapping:
 
     rows = list(logits)
 
-    def evidence(chosen: np.ndarray) -> Array:
-        return log_sum([rows[label] for label in np.flatnonzero(chosen)])
+    def evidence(chosen: np.ndarray) -> Array:  # a log-sum-exp, unrolled so that it fuses
+        terms = [rows[label] for label in np.flatnonzero(chosen)]
+        peak = jax.lax.stop_gradient(reduce(jnp.maximum, terms))
+        return peak + jnp.log(total(exp_below(term, peak) for term in terms))
 
     ones = label_bits(len(rows).bit_length() - 1)
     llr = jnp.stack([evidence(1 - one) - evidence(one) for one in ones])

@@ -4,19 +4,26 @@ The impulse step is turbo compressed sensing (Ma, Yuan and Ping, arXiv 1408.3904
 """
 
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Complex, Float
 
-from jaxrx.common.numerics import average, correlate, dft, divide, inverse_dft, scale, weighted_sum
+from jaxrx.common.numerics import (
+    average,
+    correlate,
+    dft,
+    divide,
+    inverse_dft,
+    scale,
+    squared_magnitude,
+    weighted_sum,
+)
 from jaxrx.inference.denoiser import denoise
 from jaxrx.inference.estimator import Estimator, State, damp, mean_precision
-from jaxrx.inference.levels import Levels
+from jaxrx.inference.levels import Choice, Levels
 from jaxrx.inference.observation import Belief, Observation
 from jaxrx.inference.schedule import Steps
 from jaxrx.inference.symbols import Tones
 from jaxrx.inference.taps import smooth
 from jaxrx.inference.tone_factor import Message, Messages, symbol_moments
-from jaxrx.link import Grid
 from jaxrx.noise import NoiseModel
 
 _MOST_ALPHA = 0.95  # at 1 the denoiser has learned nothing and its message has no precision
@@ -26,17 +33,24 @@ class ImpulseEP(Estimator):
     """EP for the impulses, with one variance for all tones and one for all samples.
 
     With α = mean(vx) / vr from denoising r:  pI = F(x − α·r) / (1 − α),  vI = vr·α / (1 − α).
+    It remembers the variance that it found the interference to add to each tone.
     """
 
     def start(self, observation: Observation) -> State:
-        return State(observation.unknown_impulses())
+        is_layered = observation.noise.interference is not None
+        interference = jnp.zeros_like(observation.tones.real) if is_layered else None
+        return State(observation.unknown_impulses(), interference)
+
+    def as_found(self, observation: Observation, state: State) -> Observation:
+        return observation.one_layer(state.memory)
 
     def step(self, observation: Observation, state: State, other: Belief, step: Steps) -> State:
         messages = self.listen(observation, other, state.belief, step)
         look, variance = look_at_impulses(observation, state.belief, messages)
         fresh = answer(observation.noise, look, variance, messages.levels)
         fresh = Belief(fresh.mean, fresh.variance * step.variance_scale)
-        return State(damp(fresh, state.belief, step.damping))
+        interference = None if messages.levels is None else messages.levels.effective()
+        return State(damp(fresh, state.belief, step.damping), interference)
 
 
 def answer(noise: NoiseModel, look: Array, variance: Array, levels: Levels | None) -> Belief:
@@ -70,34 +84,29 @@ class ChannelEP(Estimator):
         return State(smooth(observation, sites.precision, sites.score))
 
     def step(self, observation: Observation, state: State, other: Belief, step: Steps) -> State:
-        sites = _channel_sites(Tones.of(observation, state.belief, other), observation.grid)
-        sites = sites.weighted(self.weights(observation, step))
-        fresh = smooth(observation, sites.precision, sites.score)
-        fresh = Belief(fresh.mean, fresh.variance * step.variance_scale)
-        return State(damp(fresh, state.belief, step.damping))
+        """With κ = τH·v, a site has the precision τH / (1 − vH·τH) = κ / (v − κ·vH).
 
-
-def _channel_sites(tones: Tones, grid: Grid) -> Message:
-    """With κ = τH·v, a site has the precision τH / (1 − vH·τH) = κ / (v − κ·vH).
-
-    A single data tone's κ is erratic, so those at a level share their mean. A pilot's is |S|².
-    """
-
-    def at_one_level(tones: Tones, shares: Array | np.ndarray) -> Message:
-        symbol = symbol_moments(tones, grid)
+        A single data tone's κ is erratic, so all share their mean; a pilot's is its energy.
+        """
+        grid, tones = observation.grid, Tones.of(observation, state.belief, other).at_one_level()
+        symbol, channel = symbol_moments(tones, grid), state.belief
         variance = tones.variance(tones.shared_energy(grid.is_data, grid.energy))
         each = symbol.energy - symbol.spread * (1 / variance)
-        kappa = jnp.where(grid.is_data, jnp.clip(weighted_sum(each, shares), 0, 1), grid.energy)
+        shared = jnp.clip(weighted_sum(each, grid.is_data / grid.data_tones), 0, 1)
+        kappa, weights = (
+            jnp.where(grid.is_data, shared, grid.energy),
+            self.weights(observation, step),
+        )
         natural_mean = correlate(tones.residual, symbol.mean)
-        natural_mean -= scale(tones.channel.mean, symbol.energy - kappa)
+        natural_mean -= scale(channel.mean, symbol.energy - kappa)
         spread = tones.variance(grid.energy - kappa)
-        return Message(divide(natural_mean, spread), kappa / spread)
-
-    if (levels := tones.levels) is None:
-        return at_one_level(tones, grid.is_data / grid.data_tones)
-    shares = levels.weights * grid.is_data
-    each = tones.at_each_level(at_one_level, shares / (weighted_sum(shares, 1) + 1e-3))
-    return Message(levels.mean(each.score), levels.mean(each.precision))
+        fresh = smooth(
+            observation,
+            kappa * weights / spread,
+            divide(scale(natural_mean, weights), spread),
+        )
+        fresh = Belief(fresh.mean, fresh.variance * step.variance_scale)
+        return State(damp(fresh, state.belief, step.damping))
 
 
 class KnownChannel(Estimator):
@@ -120,9 +129,9 @@ def pilot_sites(observation: Observation, impulses: Belief) -> Message:
     if observation.noise.interference is None:
         return sites.weighted(1 / variance)
     # Until the channel is known, interference that is weaker than the signal cannot be seen.
-    unknown = Belief(jnp.zeros_like(impulses.mean), jnp.ones_like(impulses.variance))
-    levels = Tones.of(observation, unknown, impulses).levels
-    assert levels is not None
+    error = squared_magnitude(observation.tones - impulses.mean)
+    base = jnp.broadcast_to(variance + observation.grid.energy, error.shape)
+    levels = Levels.infer(observation.noise, base, [Choice([error], [1])])
     return sites.weighted(1 / (variance + levels.mean(levels.variances)))
 
 

@@ -39,6 +39,10 @@ class Estimator(eqx.Module):
     def step(self, observation: Observation, state: State, other: Belief, step: Steps) -> State:
         """One iteration, given the `other` estimator's belief."""
 
+    def as_found(self, observation: Observation, state: State) -> Observation:
+        """The observation for the other estimator, which need not find the interference again."""
+        return observation
+
     def used(self, observation: Observation) -> np.ndarray:
         """True on the tones that this estimator looks at."""
         grid = observation.grid
@@ -75,5 +79,5 @@ def mean_precision(
     if (levels := messages.levels) is None:
         least = 0.02 / variance
     else:
-        least = 0.05 * average(levels.mean(1 / (variance + levels.variances)))
+        least = 0.05 * average(1 / (variance + levels.effective()))
     return jnp.maximum(average(messages.impulses.precision), least)

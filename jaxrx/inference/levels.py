@@ -1,57 +1,107 @@
-"""The interference's prior: which level each tone of an OFDM symbol is at."""
+"""The interference's prior: which level each tone of an OFDM symbol is at.
 
+    v = γ0 + vI + |S|²·vH + g(l)      like(l) = Σ β(S)·CN(e; 0, v)      w = forward-backward of like
+
+To the model's levels the receiver adds one more, the guard, which covers the loudest tone of each
+OFDM symbol. Noise beyond all that the model has seen then erases its tones, and misleads no one.
+"""
+
+from collections.abc import Sequence
 from functools import reduce
-from typing import NamedTuple
+from operator import mul
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxrx.common.numerics import average, exp_below, total
+from jaxrx.common.numerics import average, total
 from jaxrx.noise import Interference, NoiseModel
-from jaxrx.noise.markov import PerState, forward_backward, log_evidence
 
-_STRETCH = 256  # tones; a longer chain is cut into stretches that advance side by side
+_STRETCH = 64  # tones; the chain is cut into stretches, which advance side by side
 _SURPRISE = 1e-4  # the chance of a jump that the model does not foresee
 _GUARD_STAYS = 0.9
 _EDGE_SHARE, _EDGE_DECAY = 0.3, 0.25  # of the leakage at a window's last sample, and at each before
 
+PerLevel = Float[Array, "levels *batch tones"]
+Chain = tuple[Float[Array, "levels 1"], Float[Array, "levels levels"]]
+
+
+class Choice(NamedTuple):
+    """The hypotheses of a symbol, or of one of its axes: their shares of |e|², and their β."""
+
+    distances: Sequence[Array]
+    priors: Sequence[Any]
+
+    def fit(self, inverse: PerLevel) -> PerLevel:
+        """Σ β·exp(−|e|²/v)."""
+        return total(prior * jnp.exp(-each * inverse) for each, prior in zip(*self, strict=True))
+
+    def energy(self, inverse: PerLevel) -> PerLevel:
+        """The posterior mean of |e|²."""
+        weighted = Choice(self.distances, list(map(mul, *self)))
+        return weighted.fit(inverse) / (self.fit(inverse) + 1e-30)
+
 
 class Levels(NamedTuple):
-    """The variance that each level adds; and on each tone its log-likelihood and its posterior."""
+    """What each level adds to the `base` variance, and how the tone itself and the others rate it.
 
+    The `likelihoods` leave out the factor 1/(π·v) of the guard, so that the guard's is near 1.
+    """
+
+    base: Float[Array, "*batch tones"]
     variances: Float[Array, "levels *batch 1"]
-    evidence: Float[Array, "levels *batch tones"]
-    weights: Float[Array, "levels *batch tones"]
+    likelihoods: PerLevel
+    chances: PerLevel
+    energies: PerLevel  # E|e|² given the level, for EM
 
     @classmethod
-    def guarded(cls, noise: NoiseModel, loudest: Float[Array, "*batch 1"]) -> Array:
-        """The model's variances and a last one, the guard, which covers the `loudest` tone.
-
-        Noise beyond anything that the model has seen then erases its tones, and misleads no one.
-        """
+    def infer(cls, noise: NoiseModel, base: Array, choices: Sequence[Choice]) -> "Levels":
+        """The levels of tones whose symbols are one of each of the `choices`."""
         assert noise.interference is not None
+        nearest = total(reduce(jnp.minimum, choice.distances) for choice in choices)
         known = noise.interference.levels * noise.background
-        guard = jax.lax.stop_gradient(loudest) + 2 * known[-1]
-        return jnp.stack([*(jnp.broadcast_to(each, guard.shape) for each in known), guard])
+        guard = jax.lax.stop_gradient(nearest).max(axis=-1, keepdims=True) + 2 * known[-1]
+        variances = jnp.stack([*(jnp.broadcast_to(each, guard.shape) for each in known), guard])
+        inverse = 1 / (base + variances)
+        likelihoods = reduce(mul, (each.fit(inverse) for each in choices), (base + guard) * inverse)
+        chain = guarded_chain(noise.interference, base.shape[-1])
+        energies = total(choice.energy(inverse) for choice in choices)
+        return cls(base, variances, likelihoods, _from_neighbours(likelihoods, chain), energies)
 
-    @classmethod
-    def infer(cls, layer: Interference, variances: Array, evidence: Array) -> "Levels":
-        """From each tone's log-likelihood at the `guarded` variances, by forward-backward."""
-        chain = guarded_chain(layer, evidence.shape[-1])
-        weights = jnp.stack(forward_backward(_likelihoods(evidence), *chain))
-        weights = jnp.fft.ifftshift(weights.reshape(evidence.shape), axes=-1)
-        return cls(variances, evidence, weights)
+    @property
+    def weights(self) -> PerLevel:
+        """The posterior w."""
+        joint = self.likelihoods * self.chances
+        return joint * (1 / total(joint))
 
-    def log_evidence(self, first: Array, moves: Array) -> Float[Array, "*batch"]:
-        """The log-likelihood of each OFDM symbol's tones, under a `guarded_chain`."""
-        relative = log_evidence(_likelihoods(self.evidence), first, moves).sum(axis=-1)
-        return relative + self.evidence.max(axis=0).sum(axis=-1)
+    @property
+    def inverses(self) -> PerLevel:
+        """1/v."""
+        return 1 / (self.base + self.variances)
 
     def mean(self, values: Array) -> Array:
         """The posterior mean of one value for each level."""
-        return total(weight * value for weight, value in zip(self.weights, values, strict=True))
+        joint = self.likelihoods * self.chances
+        return total(joint * values) / total(joint)
+
+    def effective(self) -> Float[Array, "*batch tones"]:
+        """The one added variance that gives the same E[1/v]."""
+        joint = self.likelihoods * self.chances * self.inverses
+        return total(joint * self.variances) / total(joint)
+
+    def doubt(self) -> Float[Array, "*batch tones"]:
+        """Var[1/v] / E[1/v]²."""
+        return self.mean(((self.base + self.effective()) * self.inverses - 1) ** 2)
+
+    def log_fits(self, own: Choice, *others: Choice) -> Float[Array, "hypotheses *batch tones"]:
+        """The log-likelihood of each of the `own` hypotheses, summed over the levels."""
+        inverse = self.inverses
+        scaled = self.chances * (self.base + self.variances[-1]) * inverse
+        weights = reduce(mul, (other.fit(inverse) for other in others), scaled)
+        fits = [total(weights * jnp.exp(-each * inverse)) for each in own.distances]
+        return jnp.log(jnp.stack(fits) + 1e-18)
 
     def leakage(self) -> Float[Array, "*batch time"]:
         """The variance that the interference adds to each time sample, as an impulse.
@@ -59,25 +109,58 @@ class Levels(NamedTuple):
         Interference is not periodic in the DFT's window. What leaks to far tones is the transform
         of the jump between the window's ends, and so can be cancelled there.
         """
-        time = np.arange(self.weights.shape[-1])
+        time = np.arange(self.base.shape[-1])
         shares = _EDGE_SHARE * _EDGE_DECAY ** np.minimum(time, time[::-1]).clip(max=40)
         return average(self.mean(self.variances)) * shares
 
+    def log_evidence(self, shares: Array, moves: Array) -> Float[Array, "*batch"]:
+        """The log-likelihood of each OFDM symbol's tones, under a `guarded_chain`."""
+        table = _to_lanes(self.likelihoods)
+        steps = jnp.log((_predict(table, shares, moves) * table).sum(axis=1))
+        widest = jnp.log(jnp.pi * (self.base + self.variances[-1])).sum(axis=-1)
+        return steps.sum(axis=0).reshape(*widest.shape, -1).sum(axis=-1) - widest
 
-def _likelihoods(evidence: Float[Array, "levels *batch tones"]) -> PerState:
-    """Relative to each tone's greatest, in stretches of ascending frequency."""
-    *shape, tones = evidence.shape
-    peak = jax.lax.stop_gradient(reduce(jnp.maximum, list(evidence)))
-    table = jnp.fft.fftshift(exp_below(evidence, peak), axes=-1)
-    return list(table.reshape(*shape, -1, tones if tones % _STRETCH else _STRETCH))
+
+def guarded_chain(layer: Interference, tones: int) -> Chain:
+    """Each level's share of the tones, and the transition matrix. The guard is the last level."""
+    shares = layer.probabilities
+    pairs = shares[:, None] * layer.transition_for(tones)
+    pairs = jnp.pad(pairs, (0, 1)).at[-1, -1].set(_SURPRISE * _GUARD_STAYS / (1 - _GUARD_STAYS))
+    shares = jnp.append(shares, _SURPRISE)
+    pairs += _SURPRISE * (shares[:, None] + shares)
+    shares = pairs.sum(axis=1, keepdims=True)
+    return shares / shares.sum(), pairs / shares
 
 
-def guarded_chain(
-    layer: Interference, tones: int
-) -> tuple[Float[Array, " levels"], Float[Array, "levels levels"]]:
-    """The first tone's probabilities and the transition matrix; the guard is the last level."""
-    count = len(layer.logits)
-    leaving = jnp.append(jnp.full(count, (1 - _GUARD_STAYS) / count), _GUARD_STAYS)
-    moves = jnp.vstack([jnp.pad(layer.transition_for(tones), ((0, 0), (0, 1))), leaving])
-    first = jnp.append(layer.probabilities, 0)
-    return first + _SURPRISE, (moves + _SURPRISE) / (1 + (count + 1) * _SURPRISE)
+def _from_neighbours(likelihoods: PerLevel, chain: Chain) -> PerLevel:
+    """Each level's probability given all other tones, up to a factor.
+
+    The chain is its own reverse, so the backward pass is the forward one on the tones reversed.
+    """
+    table = _to_lanes(likelihoods)
+    both = _predict(table, *chain) * _predict(table, *chain, reverse=True) / chain[0]
+    rows = both.transpose(1, 2, 0).reshape(*likelihoods.shape[:-1], -1)
+    return jnp.fft.ifftshift(rows[..., : likelihoods.shape[-1]], axes=-1)
+
+
+def _to_lanes(likelihoods: PerLevel) -> Float[Array, "stretch levels lanes"]:
+    """In stretches of ascending frequency. Tones that say nothing fill the last."""
+    tones = likelihoods.shape[-1]
+    stretch = min(tones, _STRETCH)
+    rows = jnp.fft.fftshift(likelihoods, axes=-1).reshape(len(likelihoods), -1, tones)
+    rows = jnp.pad(rows, ((0, 0), (0, 0), (0, -tones % stretch)), constant_values=1)
+    return rows.reshape(len(rows), -1, stretch).transpose(2, 0, 1)
+
+
+def _predict(table: Array, shares: Array, moves: Array, reverse: bool = False) -> Array:
+    """Each level's probability given the tones before it.
+
+    With this many levels a matrix product is over twice as fast as `markov`'s unrolled sums.
+    """
+
+    def step(prior: Array, likelihood: Array) -> tuple[Array, Array]:
+        joint = prior * likelihood
+        return jnp.matmul(moves.T, joint / total(joint), precision="highest"), prior
+
+    start = jnp.broadcast_to(shares, table.shape[1:]).astype(table.dtype)
+    return jax.lax.scan(step, start, table, reverse=reverse)[1]

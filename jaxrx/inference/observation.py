@@ -73,11 +73,11 @@ class Observation(eqx.Module):
         """The same observation under other beliefs about the bits."""
         return eqx.tree_at(lambda old: old.prior, self, prior, is_leaf=lambda leaf: leaf is None)
 
-    def one_layer(self) -> "Observation":
-        """As a receiver sees it that takes any interference for steady background."""
+    def one_layer(self, found: Float[Array, "*batch tones"] | None = None) -> "Observation":
+        """With any interference as background: of the variance `found`, or else of its mean."""
         if self.noise.interference is None:
             return self
-        background = self.background + self.noise.interference_power
+        background = self.background + (self.noise.interference_power if found is None else found)
         return replace(self, noise=self.noise.one_layer(), background=background)
 
     def unknown_impulses(self) -> Belief:

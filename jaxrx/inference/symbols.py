@@ -1,12 +1,13 @@
 """One tone's symbol hypotheses, scored: log λ(S) = log β(S) + log CN(e; 0, v), up to a constant.
 
 The hypotheses are the first axis. Square QAM is scored as two real axes of √M levels each.
-Under interference a hypothesis also names the tone's level, and v includes that level's variance.
+Under interference a hypothesis also names the tone's level, and the logits sum over the levels.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import reduce
+from itertools import product
+from operator import mul
 from typing import Any
 
 import equinox as eqx
@@ -15,10 +16,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Complex, Float, Shaped
 
-from jaxrx.common.numerics import correlate, exp_below, scale, squared_magnitude, total
-from jaxrx.inference.levels import Levels
+from jaxrx.common.numerics import correlate, scale, squared_magnitude, total
+from jaxrx.inference.levels import Choice, Levels
 from jaxrx.inference.observation import Belief, Observation
 from jaxrx.link import Constellation, Grid
+
+_LEAST_PRIOR = 1e-5  # of a hypothesis, when the levels are weighed
 
 
 class Tones(eqx.Module):
@@ -44,13 +47,19 @@ class Tones(eqx.Module):
             observation.prior,
             observation.constellation,
         )
-        return tones if observation.noise.interference is None else tones._with_levels(observation)
+        if observation.noise.interference is None:
+            return tones
+        grid = observation.grid
+        base = tones.variance(tones.shared_energy(grid.is_data, grid.energy))
+        base = jnp.broadcast_to(base, tones.residual.shape)
+        return replace(tones, levels=Levels.infer(observation.noise, base, tones._choices(grid)))
 
-    def at_each_level(self, function: Callable[..., Any], *rows: Array) -> Any:
-        """`function` of the tones at each level and of that level's `rows`, the levels first."""
-        assert self.levels is not None
-        at_one = jax.vmap(lambda added, *row: function(self._louder(added), *row))
-        return at_one(self.levels.variances, *rows)
+    def at_one_level(self) -> "Tones":
+        """With each tone's effective variance in the place of its levels."""
+        if self.levels is None:
+            return self
+        variance = self.noise_variance + self.levels.effective()
+        return replace(self, noise_variance=variance, levels=None)
 
     def select(self, grid: Grid) -> "Tones":
         """Only the data tones."""
@@ -83,21 +92,24 @@ class Tones(eqx.Module):
     def point_logits(self) -> Float[Array, "points *batch tones"]:
         """log λ of every point of a constellation of constant modulus."""
         if self.levels is not None:
-            return self._over_levels(Tones.point_logits)
+            prior = self._log_prior(range(self.constellation.bits))
+            return self.levels.log_fits(*self._choices()) + prior
         points = self._leading(self.constellation.points)
         fit = points.real * self.matched(0) + points.imag * self.matched(1)
         return fit * (2 / self.variance(1.0)) + self._log_prior(range(self.constellation.bits))
 
     def axis_logits(self, axis: int) -> Float[Array, "levels *batch tones"]:
         """log λ of every level on the real (0) or imaginary (1) axis of square QAM."""
-        if self.levels is not None:
-            return self._over_levels(lambda tones: tones.axis_logits(axis))
-        levels = self._leading(self.constellation.axis_levels(axis))
         bits = self.constellation.bits // 2
+        prior = self._log_prior(range(axis * bits, (axis + 1) * bits))
+        if self.levels is not None:
+            choices = self._choices()
+            return self.levels.log_fits(choices[axis], choices[1 - axis]) + prior
+        levels = self._leading(self.constellation.axis_levels(axis))
         variance = self.variance(self.shared_energy())
         slope, curve = 2 * self.matched(axis), squared_magnitude(self.channel.mean)
         fit = levels * (slope / variance - levels * (curve / variance))
-        return fit + self._log_prior(range(axis * bits, (axis + 1) * bits))
+        return fit + prior
 
     def binary_llr(self, axis: int) -> Float[Array, "*batch tones"]:
         """The posterior LLR of one axis of 4-QAM: the difference of its two `axis_logits`."""
@@ -106,52 +118,39 @@ class Tones(eqx.Module):
         llr = self.matched(axis) * (8**0.5 / self.variance(1.0))
         return llr if self.prior is None else llr + self.prior[axis]
 
-    def _louder(self, added: Array) -> "Tones":
-        return replace(self, noise_variance=self.noise_variance + added, levels=None)
-
-    def _over_levels(self, logits: Callable[["Tones"], Array]) -> Array:
-        """log Σ w(l)·λ(S | l), from the `logits` at one level."""
-        assert self.levels is not None
-        given = self.at_each_level(lambda tones: (each := logits(tones)) - log_sum(list(each)))
-        return log_sum(list(given + jnp.log(self.levels.weights + 1e-30)[:, None]))
-
-    def _with_levels(self, observation: Observation) -> "Tones":
-        """Weigh the levels by like(l) = Σ β(S)·CN(e; 0, v), on each tone and along frequency."""
-        grid, noise, parts = observation.grid, observation.noise, self._distances()
-        known = squared_magnitude(self.residual - grid.known_symbols * self.channel.mean)
-        nearest = total(reduce(jnp.minimum, list(distances)) for distances, _ in parts)
-        loudest = jnp.where(grid.is_data, nearest, known).max(axis=-1, keepdims=True)
-
-        def evidence(added: Array) -> Array:
-            tones = self._louder(added)
-            inverse = 1 / tones.variance(tones.shared_energy(grid.is_data, grid.energy))
-            data = total(log_sum(list(prior - each * inverse)) for each, prior in parts)
-            return jnp.where(grid.is_data, data, -known * inverse) + jnp.log(inverse)
-
-        assert noise.interference is not None
-        variances = Levels.guarded(noise, loudest)
-        levels = Levels.infer(noise.interference, variances, jax.vmap(evidence)(variances))
-        return replace(self, levels=levels)
-
-    def _distances(self) -> list[tuple[Array, Any]]:
-        """|e|² and log β of each point or, for square QAM, their shares on each axis.
+    def _choices(self, grid: Grid | None = None) -> list[Choice]:
+        """The points or, for square QAM, each axis. A `grid` says where the symbols are known.
 
         Levels are compared by |e|² itself, which the logits' expanded square would round away.
         """
         constellation, response = self.constellation, self.channel.mean
-        if not constellation.is_square:
-            errors = self.residual - self._leading(constellation.points) * response
-            return [(squared_magnitude(errors), self._log_prior(range(constellation.bits)))]
-        response = jnp.where(squared_magnitude(response) > 1e-20, response, 1e-10)
-        size, bits = jnp.sqrt(squared_magnitude(response)), constellation.bits // 2
-        turned = scale(correlate(self.residual, response), 1 / size)
+        if constellation.is_square:
+            response = jnp.where(squared_magnitude(response) > 1e-20, response, 1e-10)
+            size = jnp.sqrt(squared_magnitude(response))
+            turned = scale(correlate(self.residual, response), 1 / size)
+            groups = [
+                [(part - level * size) ** 2 for level in constellation.axis_levels(axis)]
+                for axis, part in enumerate((turned.real, turned.imag))
+            ]
+        else:
+            errors = (self.residual - point * response for point in constellation.points.tolist())
+            groups = [list(map(squared_magnitude, errors))]
+        if grid is not None:
+            known = squared_magnitude(self.residual - grid.known_symbols * self.channel.mean)
+            share = known / len(groups)
+            groups = [[jnp.where(grid.is_data, each, share) for each in row] for row in groups]
+        bits = constellation.bits // len(groups)
         return [
-            (
-                (part - self._leading(constellation.axis_levels(axis)) * size) ** 2,
-                self._log_prior(range(axis * bits, (axis + 1) * bits)),
-            )
-            for axis, part in enumerate((turned.real, turned.imag))
+            Choice(distances, self._priors(range(index * bits, (index + 1) * bits)))
+            for index, distances in enumerate(groups)
         ]
+
+    def _priors(self, places: range) -> list[Any]:
+        """β of each label that the bits in these `places` spell, and never quite zero."""
+        if self.prior is None:
+            return [0.5 ** len(places)] * 2 ** len(places)
+        chances = [[jax.nn.sigmoid(sign * self.prior[at]) for sign in (1, -1)] for at in places]
+        return [reduce(mul, bits) + _LEAST_PRIOR for bits in product(*chances)]
 
     def _leading(self, values: np.ndarray) -> Shaped[Array, "hypotheses ..."]:
         return jnp.asarray(values).reshape(-1, *[1] * self.residual.ndim)
@@ -164,12 +163,6 @@ class Tones(eqx.Module):
             self._leading(0.5 - one) * self.prior[place]
             for one, place in zip(ones, places, strict=True)
         )
-
-
-def log_sum(terms: list[Array]) -> Array:
-    """A log-sum-exp, unrolled so that it fuses."""
-    peak = jax.lax.stop_gradient(reduce(jnp.maximum, terms))
-    return peak + jnp.log(total(exp_below(term, peak) for term in terms))
 
 
 def label_bits(bits: int) -> Shaped[np.ndarray, "bits labels"]:

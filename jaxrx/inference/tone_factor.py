@@ -11,8 +11,9 @@ A null tone is the single hypothesis S = 0 and a pilot S = p. The s and τ are G
 and the first and negated second derivatives of log Σ β·CN with respect to pI and pH. All the
 hypotheses of a data tone share one v: see `Tones.shared_energy`.
 
-Interference adds the variance g(l) of the tone's level l to v. The moments are then taken under
-w(l)·λ(S | l), with the level's posterior w from forward-backward along frequency.
+Interference adds the variance of the tone's level to v. The messages take the one v that has the
+same E[1/v], and τ loses |s|²·Var[1/v]/E[1/v]² for the doubt about the level. That is exact on a
+null tone, and costs a fraction of a sum over all levels, which is left to the LLRs.
 """
 
 import operator
@@ -71,14 +72,12 @@ def tone_factor(observation: Observation, channel: Belief, impulses: Belief) -> 
     grid, tones = observation.grid, Tones.of(observation, channel, impulses)
     if (levels := tones.levels) is None:
         return _messages(tones, grid)
-    each = tones.at_each_level(lambda tones: _messages(tones, grid))
-    return Messages(_mixed(each.channel, levels), _mixed(each.impulses, levels), levels)
-
-
-def _mixed(each: Message, levels: Levels) -> Message:
-    """The derivatives of the log of a mixture, from those at each level."""
-    score = jax.lax.complex(levels.mean(each.score.real), levels.mean(each.score.imag))
-    return Message(score, levels.mean(each.precision - squared_magnitude(each.score - score)))
+    doubt = levels.doubt()
+    both = [
+        Message(score, precision - squared_magnitude(score) * doubt)
+        for score, precision in _messages(tones.at_one_level(), grid)[:2]
+    ]
+    return Messages(both[0], both[1], levels)
 
 
 def _messages(tones: Tones, grid: Grid) -> Messages:
@@ -98,7 +97,7 @@ def _messages(tones: Tones, grid: Grid) -> Messages:
 
 
 def symbol_moments(tones: Tones, grid: Grid) -> Moments:
-    """The moments of each tone's symbol under λ, at one level of interference.
+    """The moments of each tone's symbol under λ.
 
     Deviations are taken before they are squared, so the variances stay exact at high SNR.
     """

@@ -1,0 +1,195 @@
+"""EM for noise in two layers. A recording of noise is a link whose tones are all null.
+
+Each step is one iteration of the receiver's own EP between the layers, and then an M-step for each:
+the interference's on the tones, and the impulses' on the look at the samples. The likelihood is
+EP's estimate of it: the two layers' evidence, over that of the Gaussian beliefs that join them.
+"""
+
+from typing import NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Complex, Float
+
+from jaxrx.common.numerics import dft, inverse_dft, squared_magnitude, total
+from jaxrx.inference.ep import answer, look_at_impulses
+from jaxrx.inference.estimator import damp
+from jaxrx.inference.levels import Levels, guarded_chain
+from jaxrx.inference.observation import Belief, Observation
+from jaxrx.inference.tone_factor import tone_factor
+from jaxrx.learning.em.blocks import Blocks
+from jaxrx.learning.em.interference import apart, first_layer, improve_layer, scoring_step
+from jaxrx.learning.em.m_step import Parameters, Statistics, maximise
+from jaxrx.link import Channel, Constellation, Grid
+from jaxrx.link.tones import TonePlan
+from jaxrx.noise import NoiseModel, markov
+from jaxrx.noise.models import relative_likelihoods
+
+_SETTLING = 4  # iterations of EP before the first M-step, and before a score
+_STEPS = 20  # of EM on each fold, and as many again on both
+_DAMPING = 0.7
+_BINS = 32  # of the background's spectrum; what is narrower is left to the interference
+_LEAST_GAIN, _LEAST_NATS = 0.01, 50  # on held-out samples: for each, and in all
+
+PerBlock = Float[Array, " blocks"]
+
+
+class Layered(NamedTuple):
+    """A model with interference, and the nats per sample that it gains on one without."""
+
+    noise: NoiseModel
+    gain: float
+    held_out_gain: float
+
+
+def add_interference(samples: Complex[np.ndarray, " samples"], plain: NoiseModel) -> Layered | None:
+    """A model with `plain`'s kind and states and a second layer, if that helps on held-out samples.
+
+    NaN marks a gap in the `samples`, whose power should be near 1.
+    """
+    blocks = Blocks.of(samples)
+    if blocks is None or blocks.are_white():
+        return None
+    rows, weights = jnp.asarray(blocks.samples, complex), blocks.weights
+    count = weights.sum() * rows.shape[1]
+
+    def run(noise: NoiseModel, weights: np.ndarray, steps: int) -> tuple[NoiseModel, np.ndarray]:
+        noise, scores = _iterate(noise, rows, jnp.asarray(weights, float), jnp.asarray(steps))
+        return noise, np.asarray(scores, float)
+
+    start, rival = _start(plain, blocks), run(plain, weights, _SETTLING)[1]
+    _, on_even = run(start, weights * blocks.is_odd, _STEPS)
+    noise, on_odd = run(start, weights * ~blocks.is_odd, _STEPS)
+    held_out = float((np.where(blocks.is_odd, on_odd, on_even) - rival) @ weights / count)
+    if not held_out > _LEAST_GAIN + _LEAST_NATS / count:
+        return None
+    noise, scores = run(noise, weights, _STEPS)
+    return Layered(noise, float((scores - rival) @ weights / count), held_out)
+
+
+def _start(plain: NoiseModel, blocks: Blocks) -> NoiseModel:
+    """`plain` over the background of a quiet stretch, with levels up to the loudest tones."""
+    powers = blocks.powers()
+    quiet = np.quantile(np.median(powers, axis=1), 0.1) / np.log(2)
+    background = min(float(plain.background), max(quiet, 1e-10 * powers.max()))
+    layer = first_layer(np.quantile(powers, 0.9995) / background, powers.shape[1])
+    variances = background + np.asarray(plain.impulse_variances)
+    return type(plain)(variances, _weights(plain), spectrum=np.ones(_BINS), interference=layer)
+
+
+class _Pass(NamedTuple):
+    """One iteration of EP on every block."""
+
+    observation: Observation
+    impulses: Belief
+    levels: Levels | None
+    look: Complex[Array, "blocks time"]
+    variance: Float[Array, "blocks 1"]
+
+    @classmethod
+    def of(cls, noise: NoiseModel, samples: Array, impulses: Belief) -> "_Pass":
+        tones = samples.shape[-1]
+        silence = Grid(TonePlan(tones, tuple(range(tones)), (), ())), Constellation("bpsk")
+        background = noise.tone_background(tones)
+        seen = Observation(samples, dft(samples), noise, background, None, *silence, Channel())
+        messages = tone_factor(seen, Belief(jnp.zeros(1, complex), jnp.zeros(1)), impulses)
+        return cls(seen, impulses, messages.levels, *look_at_impulses(seen, impulses, messages))
+
+    def following(self) -> Belief:
+        fresh = answer(self.observation.noise, self.look, self.variance, self.levels)
+        return damp(fresh, self.impulses, _DAMPING)
+
+    def totals(self) -> list[Array]:
+        """The look's variance in each state."""
+        least = self.variance + (0 if self.levels is None else self.levels.leakage())
+        return [least + each for each in self.observation.noise.impulse_variances]
+
+    def log_likelihood(self) -> PerBlock:
+        observation, impulses, noise = self.observation, self.impulses, self.observation.noise
+        power, totals = squared_magnitude(self.look), self.totals()
+        in_time = _evidence(relative_likelihoods(power, totals), _weights(noise), noise)
+        in_time += _gaussian(self.look, totals[-1])
+        joint = _gaussian(self.look - inverse_dft(impulses.mean), self.variance + impulses.variance)
+        if self.levels is None or noise.interference is None:
+            variance = observation.background + impulses.variance
+            return in_time - joint + _gaussian(observation.tones - impulses.mean, variance)
+        chain = guarded_chain(noise.interference, observation.grid.tones)
+        return in_time - joint + self.levels.log_evidence(*chain)
+
+
+@eqx.filter_jit
+def _iterate(
+    noise: NoiseModel, samples: Complex[Array, "blocks tones"], weights: PerBlock, steps: Array
+) -> tuple[NoiseModel, PerBlock]:
+    """The model after EM on the blocks with these `weights`, and every block's log-likelihood.
+
+    A model without interference is only scored.
+    """
+
+    def step(index: Array, state: tuple[NoiseModel, Belief, PerBlock]) -> tuple:
+        old, impulses, _ = state
+        seen = _Pass.of(old, samples, impulses)
+        new = old if seen.levels is None else _maximise(seen, seen.levels, weights)
+        learns = (index >= _SETTLING) & (index < _SETTLING + steps)
+        new = jax.tree.map(lambda *both: jnp.where(learns, *both), new, old)
+        return new, seen.following(), seen.log_likelihood()
+
+    unknown = Belief(jnp.zeros_like(samples), jnp.full((len(samples), 1), noise.impulse_power))
+    start = noise, unknown, jnp.zeros_like(weights)
+    noise, _, scores = jax.lax.fori_loop(0, steps + 2 * _SETTLING, step, start)
+    return noise, scores
+
+
+def _maximise(seen: _Pass, levels: Levels, weights: PerBlock) -> NoiseModel:
+    noise = seen.observation.noise
+    assert noise.interference is not None and noise.spectrum is not None
+
+    def by_bin(values: Array) -> Float[Array, "bins observations"]:
+        centred = jnp.roll(values, values.shape[-1] // _BINS // 2, axis=-1)
+        return centred.reshape(-1, _BINS, values.shape[-1] // _BINS).swapaxes(0, 1)
+
+    reach = seen.observation.background * levels.inverses
+    rows = levels.weights * weights[:, None], reach, levels.energies * levels.inverses
+    factors = scoring_step(*(by_bin(each).reshape(_BINS, -1) for each in rows))
+    spectrum = noise.background * noise.spectrum * factors
+    impulses, background = _improve_impulses(seen, weights), spectrum.mean()
+    return type(noise)(
+        background * (1 + apart(impulses.variances / background)),
+        impulses.weights,
+        spectrum=spectrum,
+        interference=improve_layer(noise.interference, levels, weights, background),
+    )
+
+
+def _improve_impulses(seen: _Pass, weights: PerBlock) -> Parameters:
+    """Their variances without the background. The posteriors are slopes of the log-evidence."""
+    noise, power, totals = seen.observation.noise, squared_magnitude(seen.look), seen.totals()
+    old = Parameters(noise.impulse_variances, _weights(noise))
+    likelihoods = relative_likelihoods(power, totals)
+    slopes, counts = jax.grad(lambda *both: (_evidence(*both, noise) * weights).sum(), (0, 1))(
+        likelihoods, old.weights
+    )
+    factors = [
+        scoring_step(*map(jnp.ravel, (slope * likelihood, own / spread, power / spread)))
+        for slope, likelihood, own, spread in zip(
+            slopes, likelihoods, old.variances, totals, strict=True
+        )
+    ]
+    new = maximise(Statistics(counts * old.weights + 0.01, old.variances), old, 0)
+    return Parameters(old.variances * jnp.stack(factors), new.weights)
+
+
+def _weights(noise: NoiseModel) -> Array:
+    return noise.probabilities if noise.transition is None else noise.transition
+
+
+def _evidence(likelihoods: markov.PerState, weights: Array, noise: NoiseModel) -> PerBlock:
+    if weights.ndim == 2:
+        return markov.log_evidence(likelihoods, noise.probabilities, weights)
+    return jnp.log(total(p * each for p, each in zip(weights, likelihoods, strict=True))).sum(-1)
+
+
+def _gaussian(error: Complex[Array, "blocks n"], variance: Array) -> PerBlock:
+    return -(squared_magnitude(error) / variance + jnp.log(jnp.pi * variance)).sum(axis=-1)
