@@ -15,10 +15,10 @@ from jaxrx.learning.unrolling.losses import Loss, Score
 from jaxrx.link import Frame, Link
 from jaxrx.noise import Noise
 from jaxrx.packets.decoding import set_for
-from jaxrx.packets.detection import PreambleDetector
 from jaxrx.packets.reader import LEAST_FLOOR, PacketReader
 from jaxrx.packets.source import Source
-from jaxrx.packets.sync import Lock, Synchroniser
+from jaxrx.packets.stream import front_end, packet_receiver
+from jaxrx.packets.sync import Lock
 from jaxrx.packets.traffic import Noisy, Sent, Traffic, draw_noise
 from jaxrx.receivers import TurboReceiver
 
@@ -62,8 +62,8 @@ class PacketBatches(Batches):
     ) -> None:
         self._traffic, self._frame, self._noise = traffic, traffic.frame, noise
         self._seeds, layout = (seed, stream), traffic.link._layout
-        self._detector = PreambleDetector(layout, is_robust=True)
-        self._synchroniser = Synchroniser(layout, self._detector.spacing, is_robust=True)
+        self._detector, self._synchroniser = front_end(layout, True)
+        packet_receiver(traffic.link, receiver, None)  # which refuses one that cannot take packets
         receiver = eqx.tree_at(lambda old: old.link, receiver, self._frame)
         super().__init__(receiver, noise, factors, _AsPlaced(loss), size, seed, stream)
 

@@ -1,0 +1,61 @@
+import json
+from pathlib import Path
+
+import equinox as eqx
+import numpy as np
+import pytest
+
+import jaxrx
+
+LINK, NOISE = jaxrx.load_link("powerline"), jaxrx.load_noise("paper-iid")
+
+
+def test_a_trained_receiver_does_better_and_runs_only_on_its_link(run):
+    jaxrx.save_noise("wrong.json", jaxrx.GaussianMixture([1, 2, 3], [0.8, 0.1, 0.1]))
+    packets = "powerline --noise paper-iid --packet-size 40 --snr -7"
+    options = "--initial wrong.json --learn noise --steps 4 --batch-size 1 --learning-rate 1"
+    assert run(f"train {packets} {options} --out trained.json").status == 0
+    assert json.loads(Path("trained.json").read_text())["training"]["relative_loss"] < 0.9
+    start = jaxrx.load_noise("wrong.json").with_power(NOISE.power)
+    jaxrx.save_receiver("start.json", jaxrx.make_receiver("ep", LINK, start))
+    done = run(f"evaluate {packets} --receivers start.json trained.json --frames 20 --out run")
+    results = jaxrx.Results.load("run")
+    assert results["trained", -7].fer < results["start", -7].fer / 2
+    assert "packets" in done.out
+    np.save("samples.npy", np.pad(LINK.transmit(bytes(40)), 500))
+    words = "samples.npy --receiver trained.json --out packets.jsonl"
+    assert "1 ok" in run(f"receive powerline {words}").out
+    assert "sample_rate: 400000" in run(f"receive acoustic {words}").refusal
+    assert "real packets there, frames here" in run(f"receive paper-flat {words}").refusal
+
+
+def test_a_trained_model_is_scaled_by_the_power_that_it_stands_for():
+    widened = jaxrx.make_receiver("dft", LINK, jaxrx.GaussianMixture([10], [1]))
+    trained = eqx.tree_at(lambda old: old.noise_power, widened, widened.noise_power / 10)
+    samples = np.random.default_rng(0).normal(size=(5000, 2)) @ [50**0.5, 50**0.5 * 1j]
+    for receiver, background in ((widened, 100), (trained, 1000)):
+        stream = jaxrx.receive_packets(LINK, samples, receiver=receiver, sample_rate=1e5)
+        assert not list(stream)
+        assert float(stream.noise.background) == pytest.approx(background, rel=0.1)
+
+
+def test_a_recording_is_replayed_in_the_links_band(run, impulsive):
+    np.save("noise.npy", impulsive)
+    words = "--capture noise.npy --sample-rate 250e3 --states 2 --receivers dft --snr 30 --frames 4"
+    done = run(f"evaluate powerline {words} --packet-size 40 --out run")
+    assert "14.0625 kHz to 114.062 kHz (the link's)" in done.out
+    assert jaxrx.Results.load("run")["dft", 30].frame_errors == 0
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ("evaluate paper-flat --snr 0 --rate 6", "--rate is for links with packets"),
+        ("evaluate powerline --snr 0 --batch-size 2", "--batch-size is for links of aligned"),
+        ("train paper-flat --snr 0 --packet-size 6", "--packet-size is for links with packets"),
+        ("train powerline --snr 0 --receiver jcis", "cannot track"),
+        ("train powerline --snr -90 --packet-size 40", "missed 100 packets in a row at -90 dB"),
+    ],
+)
+def test_a_mistake_is_named(run, words, cause):
+    assert cause in run(f"{words} --noise awgn --out out").refusal
