@@ -245,6 +245,7 @@ REFUSED = {
     "line 2 ('0.0')": with_line(PLAIN, 2, "0.0"),
     "line 5 ('overload')": with_line(PLAIN, 5, "overload"),
     "line 3 ('x0.001,0.5')": with_line(rows("{t},{a}"), 3, "x0.001,0.5"),
+    "line 4 ('lost')": with_line("I,Q\n" + "3,-1\n-2,4\n1,0\n" * 30, 4, "lost"),
     "line 2 ('ERR')": with_line(rows("{a}"), 2, "ERR"),
     "line 1 ('0.34x56')": with_line(rows("{a}"), 1, "0.34x56"),
     "line 90 ('0.1,0.2,0.3')": with_line(rows("{a},{b}"), 90, "0.1,0.2,0.3"),

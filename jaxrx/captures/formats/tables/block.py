@@ -62,7 +62,7 @@ def find_block(lines: Lines, dialect: Dialect) -> Block:
     if len(rows) > 1 and _is_unfinished(lines, dialect, rows, positions):
         rows = rows[:-1]
     notes = [_layout(rows, len(positions), dialect)]
-    if re.search(r"\d", above := lines[_above(rows[0], lines)]):
+    if re.search(r"\d\d", above := lines[_above(rows[0], lines)]) or _Row.FULL in kinds[: rows[0]]:
         notes.append(f"The last line taken as a header is {above.strip()[:60]!r}.")
     if (kinds[rows[-1] + 1 :] != _Row.BLANK).any():
         notes.append(f"What follows line {rows[-1] + 1:,} is unfinished or not samples.")
@@ -164,8 +164,8 @@ def _longest_run(
         cells = dialect.split(lines[number])
         return "".join(_mark(cells, n, head, dialect) for n in positions)
 
-    last, stray = _above(first, lines), full[before - 1]
-    is_cut_off = before and first - stray <= _FEW_ROWS // 2 and not marks(stray).strip("S")
+    last, strays = _above(first, lines), full[:before][-_STRAY_ROWS:]
+    is_cut_off = any(marks(n)[0] == "S" and first - n <= _FEW_ROWS // 2 for n in strays)
     if is_cut_off or before > _STRAY_ROWS or (before and marks(text[run - 1])[0] in "SVn?"):
         raise _interrupted(int(text[run - 1]), lines)
     is_labelled = "S" in marks(last) and not marks(_above(last, lines)).strip("w")
