@@ -13,14 +13,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import jaxrx
-from jaxrx.common.devices import use_all_cores
-from jaxrx.common.files import replacing
-from jaxrx.common.plotting import line_style, new_figure, save_figure
-
-__all__ = ["Study", "line_style", "new_figure", "run"]
 
 Setting = TypeVar("Setting")
 
@@ -54,15 +50,30 @@ class Study:
 
     def figure(self, name: str, figure: Figure) -> None:
         """Keep a figure in NAME.png."""
-        save_figure(figure, self.path(f"{name}.png"))
+        figure.savefig(self.path(f"{name}.png"), dpi=200)
 
     def table(self, name: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
         """Print a Markdown table, and keep it in NAME.md."""
         lines = [header, ["---"] * len(header), *rows]
         text = "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines)
         print(text, flush=True)
-        with replacing(self.path(f"{name}.md")) as temporary:
-            temporary.write_text(text, encoding="utf-8")
+        self.path(f"{name}.md").write_text(text, encoding="utf-8")
+
+
+def new_figure(
+    rows: int = 1, columns: int = 1, *, panel: tuple[float, float] = (4.8, 3.6), **options: Any
+) -> tuple[Figure, list[Axes]]:
+    """A figure with `panel` inches for each of its axes, and those axes row by row."""
+    figure = Figure((columns * panel[0], rows * panel[1]), layout="constrained")
+    figure.subplots(rows, columns, **options)
+    for axes in figure.axes:
+        axes.grid(which="both", alpha=0.25)
+    return figure, figure.axes
+
+
+def line_style(index: int) -> dict[str, Any]:
+    """A colour and a marker of its own for the curve with this index."""
+    return {"color": f"C{index}", "marker": "osD^P<X>"[index % 8], "markersize": 4.5}
 
 
 def run(main: Callable[[Study], None], arguments: Sequence[str] | None = None) -> None:
@@ -78,7 +89,7 @@ def run(main: Callable[[Study], None], arguments: Sequence[str] | None = None) -
     options = parser.parse_args(arguments)
     default = Path("results", "quick" if options.quick else "", name)
     study = Study(options.out or default, options.quick, options.data)
-    use_all_cores()
+    jaxrx.use_all_cores()
     try:
         study.out.mkdir(parents=True, exist_ok=True)
         main(study)

@@ -5,6 +5,7 @@ from .codes import ConvolutionalCode as ConvolutionalCode
 from .codes import Decoding as Decoding
 from .codes import LDPCCode as LDPCCode
 from .codes import LDPCDecoder as LDPCDecoder
+from .common.devices import use_all_cores as use_all_cores
 from .common.errors import InputError as InputError
 from .evaluation import Results as Results
 from .evaluation import evaluate as evaluate

@@ -20,6 +20,7 @@ from jaxrx.noise import (
     NoiseModel,
     PeriodicNoise,
 )
+from jaxrx.noise.subclasses import refuse_own_prior
 from jaxrx.storage.documents import Document, Table, preset_or_file, read_json
 
 _AGREEMENT = 0.02  # between stated and stationary probabilities, which are often typed roughly
@@ -52,6 +53,7 @@ def least_version(table: Mapping[str, Any]) -> int:
 
 def describe_noise(noise: NoiseModel) -> dict[str, Any]:
     """The keys of a `NoiseTable`, with the digits that the model's precision holds."""
+    refuse_own_prior(noise, "save", "use equinox.tree_serialise_leaves")
     transition = None if noise.transition is None else np.asarray(noise.transition)
     table: dict[str, Any] = {
         "variances": rounded(noise.variances),

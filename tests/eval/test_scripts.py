@@ -29,7 +29,7 @@ def test_a_quick_run_prints_and_keeps_its_results(name, load, tmp_path, capsys):
 @pytest.fixture
 def run(load, monkeypatch, tmp_path):
     study = load("eval.study")
-    monkeypatch.setattr(study, "use_all_cores", lambda: None)
+    monkeypatch.setattr(study.jaxrx, "use_all_cores", lambda: None)
     monkeypatch.chdir(tmp_path)
 
     def main(study):
