@@ -30,7 +30,7 @@ def echoes(random: np.random.Generator, length: int, count: int = 6) -> np.ndarr
 
 
 def rayleigh(random: np.random.Generator, taps: int, decay_db: float = 0.0) -> np.ndarray:
-    """Complex taps whose mean power falls by `decay_db` from the first to the last. The gain is 1."""
+    """Complex taps of gain 1, whose mean power falls by `decay_db` from the first to the last."""
     drawn = white(random, taps) * 10 ** (-np.linspace(0, decay_db, taps) / 20)
     return drawn / np.linalg.norm(drawn)
 

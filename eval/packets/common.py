@@ -16,7 +16,9 @@ def payloads(count: int, size: int, seed: int = 0) -> list[bytes]:
     return [random.bytes(size) for _ in range(count)]
 
 
-def arrived(sent: Sequence[bytes], link: jaxrx.PacketLink, samples: np.ndarray, **options: object) -> float:
+def arrived(
+    sent: Sequence[bytes], link: jaxrx.PacketLink, samples: np.ndarray, **options: object
+) -> float:
     """The share of the `sent` payloads that is received. None may be `ok` that was not sent."""
     size = len(sent[0])
     found = {p.payload[:size] for p in jaxrx.receive_packets(link, samples, **options) if p.ok}

@@ -53,7 +53,9 @@ def aligned(rate: int, count: int) -> Callable[[float], float]:
         code=jaxrx.ConvolutionalCode(8 * (SIZE + 4), puncturing=puncturing),
     )
     noise = jaxrx.load_noise("awgn")
-    return lambda snr_db: 1 - jaxrx.evaluate(link, noise, "ep", snr_db, frames=count)["ep", snr_db].fer
+    return lambda snr_db: (
+        1 - jaxrx.evaluate(link, noise, "ep", snr_db, frames=count)["ep", snr_db].fer
+    )
 
 
 if __name__ == "__main__":

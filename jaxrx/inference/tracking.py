@@ -12,7 +12,6 @@ import numpy as np
 from jaxtyping import Array, Complex, Float
 
 from jaxrx.common.numerics import correlate, scale, squared_magnitude
-from jaxrx.inference.inversion import invert_positive
 from jaxrx.inference.observation import Belief
 from jaxrx.link import Grid
 from jaxrx.link.drift import DriftingChannel
@@ -123,7 +122,7 @@ def _response(
     gram = product("ti,...wt,tj->...wij", basis, weights, basis)
     identity = np.eye(basis.shape[1])
     loading = 1 + 100 * jnp.finfo(gram.dtype).eps * identity
-    covariance = invert_positive((identity + gram * loading).astype(sites.dtype)).real
+    covariance = jnp.linalg.inv(identity + gram * loading)
     spread = product("ti,...wij->...wtj", basis, covariance)
     mean = (spread * product("ti,...wt->...wi", basis, sites)[..., None, :]).sum(axis=-1)
 

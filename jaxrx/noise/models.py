@@ -131,14 +131,19 @@ class NoiseModel(Noise):
         """The model of the same power that takes the interference for steady, white background."""
         if self.interference is None:
             return self
-        added, model = self.interference.power, self.with_interference(None)
+        return self.with_interference(None).with_white(self.interference.power)
+
+    def with_white(self, added: ArrayLike) -> Self:
+        """With white noise of `added` times the background's power on top of the background."""
+        growth = jnp.log1p(added)
+        model = eqx.tree_at(lambda old: old.log_steps, self, self.log_steps.at[0].add(growth))
         if self.spectrum is not None:
-            model = eqx.tree_at(
-                lambda old: old.spectrum, model, (self.spectrum + added) / (1 + added)
-            )
-        return eqx.tree_at(
-            lambda old: old.log_steps, model, self.log_steps.at[0].add(jnp.log1p(added))
-        )
+            spectrum = (self.spectrum + added) / (1 + added)
+            model = eqx.tree_at(lambda old: old.spectrum, model, spectrum)
+        if self.interference is not None:  # whose levels count in backgrounds
+            steps = self.interference.log_steps - growth
+            model = eqx.tree_at(lambda old: old.interference.log_steps, model, steps)
+        return model
 
     def draw(self, key: PRNGKeyArray, length: int) -> NoiseDraw:
         if self.interference is not None:

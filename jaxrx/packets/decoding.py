@@ -12,7 +12,6 @@ from jaxtyping import Array, ArrayLike, Complex, Float
 from jaxrx.common.numerics import dft, inverse_dft
 from jaxrx.link import Link
 from jaxrx.link.drift import DriftingChannel
-from jaxrx.noise import NoiseModel
 from jaxrx.packets.formats.bits import Bits
 from jaxrx.packets.formats.frames import PacketFrame
 from jaxrx.packets.sync import Cut
@@ -93,16 +92,8 @@ def set_for(
     channel = frame.channel.placed(delays, jnp.arange(frame.grid.symbols) < count)
     frame = eqx.tree_at(lambda old: old.channel, frame, channel)
     receiver = eqx.tree_at(lambda old: old.link, receiver, frame)
-    return receiver.with_noise(floored(receiver.noise.scaled(scale), floor))
-
-
-def floored(noise: NoiseModel, floor: ArrayLike) -> NoiseModel:
-    """With white noise added, as far as it takes to bring the background up to `floor`."""
-    added = jnp.maximum(floor / noise.background - 1, 0)
-    if noise.spectrum is not None:
-        noise = eqx.tree_at(lambda old: old.spectrum, noise, (noise.spectrum + added) / (1 + added))
-    steps = noise.log_steps.at[0].add(jnp.log1p(added))
-    return eqx.tree_at(lambda old: old.log_steps, noise, steps)
+    noise = receiver.noise.scaled(scale)
+    return receiver.with_noise(noise.with_white(jnp.maximum(floor / noise.background - 1, 0)))
 
 
 @partial(jax.jit, static_argnums=(0, 1))

@@ -71,7 +71,8 @@ class PacketReader:
 
     def begin(self, locks: Sequence[Lock]) -> list[Reading]:
         """Read the headers conventionally, under white noise of the power that each one shows."""
-        readings, size = [], self._headers.shape[0]
+        readings: list[Reading] = []
+        size = self._headers.shape[0]
         for first in range(0, len(locks), size):
             batch = locks[first : first + size]
             cut, noise = self._cut(batch, 0, self._link._header_symbols), [x.noise for x in batch]

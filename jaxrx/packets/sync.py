@@ -124,7 +124,8 @@ class Synchroniser:
         layout = self._layout
 
         def locked(origin: int, offset: float, *rest: float) -> Lock:
-            return Lock(origin, *((0, offset) if layout.is_real else (offset, 0)), 0, *rest)
+            frequency, scale = (0, offset) if layout.is_real else (offset, 0)
+            return Lock(origin, frequency, scale, 0, *rest)
 
         rough = [locked(*candidate) for candidate in candidates]
         windows, delays = self.cut(source, rough, layout.preamble_times)

@@ -7,6 +7,7 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Complex, Float, Integer, UInt8
 
+from jaxrx.common.kernels import stored
 from jaxrx.inference.demapper import Demapping
 from jaxrx.link import Link
 
@@ -56,7 +57,8 @@ class Decision(eqx.Module):
 
 def as_sent(llr: Float[Array, "bits *batch symbols data"]) -> Float[Array, "*batch slots"]:
     """The demapper's LLRs in the order in which the bits were sent."""
-    return jnp.moveaxis(llr, 0, -1).reshape(*llr.shape[1:-2], -1)
+    last = stored(lambda planes: jnp.moveaxis(planes, 0, -1))  # fused, demapping is not vectorised
+    return last(llr).reshape(*llr.shape[1:-2], -1)
 
 
 def decide(link: Link, demapping: Demapping) -> Decision:

@@ -35,7 +35,7 @@ class Layout:
     centre: int = 0
     is_real: bool = False
 
-    @property
+    @cached_property
     def tones(self) -> int:
         """The size of the receiver's DFT."""
         return self.plan.count
@@ -55,18 +55,18 @@ class Layout:
         """The receiver's tones that are not null."""
         return np.flatnonzero(self.plan.energy)
 
-    @property
+    @cached_property
     def band(self) -> tuple[float, float]:
         """The frequencies of the lowest and the highest used tone."""
         frequencies = self.bins[self.used] * self.sample_rate / self.size
         return float(frequencies.min()), float(frequencies.max())
 
-    @property
+    @cached_property
     def prefix(self) -> float:
         """The cyclic prefix."""
         return self.cyclic_prefix * self.tones / self.size
 
-    @property
+    @cached_property
     def period(self) -> float:
         """The time from one OFDM symbol to the next."""
         return self.tones + self.prefix
