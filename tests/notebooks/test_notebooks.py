@@ -56,3 +56,8 @@ def test_notebook_runs_draws_and_shows_what_it_says(path, tmp_path):
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert sum("image/png" in output.get("data", {}) for output in outputs) == 3
     assert not list(folder.iterdir())
+
+    if kept := os.environ.get("EXECUTED_NOTEBOOKS"):  # for the site; see the Makefile
+        notebook.cells.pop()
+        Path(kept).mkdir(parents=True, exist_ok=True)
+        nbformat.write(notebook, Path(kept, path.name))
