@@ -16,8 +16,7 @@ CELLS = 256  # the phases that are told apart
 _STEP = 3.0  # in nats, the cost of drifting by a cell
 _OUTLIERS = 1e-3  # the share of samples that may fit no state
 _SMEAR = 0.03  # of the mean background: what whitening spreads from loud samples to quiet ones
-_LOUD, _BRIEF = 3.0, 0.5
-_GUARD = 0.0
+_LOUD = 2.0  # times the level of the quietest part of an OFDM symbol
 
 
 class LocalNoise(GaussianMixture):
@@ -46,11 +45,7 @@ class LocalNoise(GaussianMixture):
 
 
 def in_phase(observation: Observation, prefix: int) -> Observation:
-    """With each OFDM symbol's own background and impulses, if the noise is periodic.
-
-    A symbol's background is the mean of its samples'. But a loud region that covers only a small
-    part of it becomes an impulse that is sure to be there, so that it can be cancelled.
-    """
+    """With each OFDM symbol's own background and impulses, if the noise is periodic."""
     if not isinstance(noise := observation.noise, PeriodicNoise):
         return observation
     size, channel = observation.grid.tones, observation.channel
@@ -60,24 +55,35 @@ def in_phase(observation: Observation, prefix: int) -> Observation:
     probabilities, variances, levels = noise._tables()
     turns = (times[:, None] + np.arange(size)) / noise.period
     scores = _scores(*jax.lax.stop_gradient((observation, noise, spectra, turns)))
-    phase = turns + follow(scores)[..., None] / CELLS
-    region = noise._region_at(phase)
-    if _GUARD:
-        for side in (-_GUARD, _GUARD):
-            other = noise._region_at(phase + side / CELLS)
-            region = jnp.where(levels[other] > levels[region], other, region)
+    region = noise._region_at(turns + follow(scores)[..., None] / CELLS)
+    background, excess = _split(spectra, levels, region)
+    local = LocalNoise(noise, probabilities.T[:, region], variances.T[:, region] + excess)
+    return replace(observation, noise=local, background=background)
+
+
+def _split(
+    spectra: Float[Array, "regions #tones"],
+    levels: Float[Array, " regions"],
+    region: Integer[Array, "*batch time"],
+) -> tuple[Float[Array, "*batch #tones"], Float[Array, "*batch time"]]:
+    """Each OFDM symbol's background, and the variance that its samples have on top of that.
+
+    A background has a spectrum but no place in time, and an impulse the opposite. So the loud part
+    of a symbol is either averaged into its background or taken for an impulse that is sure to be
+    there, whichever leaves the noise less entropy.
+    """
+
+    def mean_spectrum(region: Array) -> Array:
+        shares = (region[..., None, :] == np.arange(len(levels))[:, None]).mean(axis=-1)
+        return jnp.matmul(shares, spectra, precision="highest")
+
     level = levels[region]
-    least = level.min(axis=-1, keepdims=True)
-    is_loud = level > _LOUD * least
-    is_impulse = is_loud & (is_loud.mean(axis=-1, keepdims=True) < _BRIEF)
-    steady = jnp.where(is_impulse, abs(levels - least).argmin(axis=-1, keepdims=True), region)
-    shares = (steady[..., None, :] == np.arange(len(levels))[:, None]).mean(axis=-1)
-    impulses = variances.T[:, region] + is_impulse * (level - least)
-    return replace(
-        observation,
-        noise=LocalNoise(noise, probabilities.T[:, region], impulses),
-        background=jnp.matmul(shares, spectra, precision="highest"),
-    )
+    quietest = jnp.take_along_axis(region, level.argmin(axis=-1, keepdims=True), axis=-1)
+    is_loud = level > _LOUD * levels[quietest]
+    in_time = jnp.where(is_loud, jnp.log(level), jnp.log(spectra).mean(axis=-1)[region])
+    is_impulse = is_loud & (average(in_time) < average(jnp.log(mean_spectrum(region))))
+    background = mean_spectrum(jnp.where(is_impulse, quietest, region))
+    return background, is_impulse * (level - levels[quietest])
 
 
 def _scores(

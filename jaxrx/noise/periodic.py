@@ -80,6 +80,11 @@ class PeriodicNoise(GaussianMixture):
             lambda model: model._stack, super().scaled(factor), self._stack.scaled(factor)
         )
 
+    def with_white(self, added: ArrayLike) -> Self:
+        power = added * self.background
+        stack = jax.vmap(lambda region: region.with_white(power / region.background))(self._stack)
+        return eqx.tree_at(lambda model: model._stack, super().with_white(added), stack)
+
     def draw(self, key: PRNGKeyArray, length: int) -> NoiseDraw:
         if self.interference is not None:
             return super().draw(key, length)

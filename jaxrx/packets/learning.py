@@ -5,11 +5,13 @@ from collections import deque
 import equinox as eqx
 import jax
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jaxrx.common.errors import InputError
 from jaxrx.learning.em.fit import fit_noise
 from jaxrx.noise import MarkovNoise, NoiseModel
 from jaxrx.noise.spectrum import tone_powers
+from jaxrx.packets.mains import MainsLearner
 
 _STATES = 5
 _POOL = 2**17  # the latest samples of noise that are kept
@@ -28,6 +30,7 @@ class NoiseLearner:
     Attributes:
         model: as of the last `update`, in the capture's units; None before the first.
         rescaling: the factor on the power of the given model.
+        mains: takes the noise of the present block too, and gives the model if that is periodic.
     """
 
     def __init__(self, tones: int, given: NoiseModel | None, power: float | None = None) -> None:
@@ -36,9 +39,12 @@ class NoiseLearner:
         self._held = self._seen = self._used = 0
         self.model: NoiseModel | None = None
         self.rescaling = 1.0
+        self.mains: MainsLearner | None = None
 
-    def add(self, traces: np.ndarray) -> None:
-        """Keep a trace of noise, or one in each row."""
+    def add(self, traces: np.ndarray, starts: ArrayLike) -> None:
+        """Keep a trace of noise, or one in each row, which begin at these samples."""
+        if self.mains is not None:
+            self.mains.add(np.atleast_2d(traces), np.atleast_1d(starts))
         traces = np.atleast_2d(traces)[-max(_POOL // max(traces.shape[-1], 1), 1) :, -_POOL:]
         if traces.size and np.isfinite(traces).all():
             self._pool.append(traces)
@@ -56,6 +62,8 @@ class NoiseLearner:
         return self.model is not old
 
     def _fitted(self) -> NoiseModel | None:
+        if self.mains is not None and (periodic := self.mains.fit()) is not None:
+            return periodic
         traces = [trace for traces in self._pool for trace in traces]
         try:
             fit = fit_noise(traces, model="markov", states=_STATES, max_iterations=_EM_ITERATIONS)

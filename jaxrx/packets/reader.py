@@ -115,10 +115,13 @@ class PacketReader:
         symbols = link._header_symbols if header is None else link._symbols(header)
         return reading.lock.at(self._layout.end(symbols))
 
-    def noise(self, reading: Reading) -> Complex[np.ndarray, "symbols tones"]:
-        """The noise under the OFDM symbols that are known by now, in the capture's units."""
-        known = None if reading.ok else self._layout.training
-        return reading.last.residual[:known] * np.float32(reading.lock.power**0.5)
+    def noise(self, reading: Reading) -> tuple[Complex[np.ndarray, "symbols tones"], np.ndarray]:
+        """The noise under the known OFDM symbols, in the capture's units, and their times."""
+        lock, training = reading.lock, self._layout.training
+        rows = reading.last.residual[: None if reading.ok else training]
+        times = self._times(self._link._header_symbols, len(rows) - training)
+        starts = lock.origin + times * (1 + lock.scale + lock.drift)
+        return rows * np.float32(lock.power**0.5), starts
 
     def packet(self, reading: Reading) -> Packet:
         """What the user is told."""

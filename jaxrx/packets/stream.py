@@ -16,6 +16,7 @@ from jaxrx.packets.detection import PreambleDetector
 from jaxrx.packets.formats.layout import Layout
 from jaxrx.packets.formats.link import PacketLink
 from jaxrx.packets.learning import NoiseLearner, first_guess
+from jaxrx.packets.mains import MainsLearner
 from jaxrx.packets.reader import Packet, PacketReader, Reading
 from jaxrx.packets.source import Source
 from jaxrx.packets.sync import Synchroniser
@@ -170,9 +171,9 @@ class PacketStream(Iterator[Packet]):
         """Find the packets that start in a block, and try the conventional receiver on them."""
         source, reader, margin = self._source, self._reader, self._detector.margin
         source.hold(first - margin, stop + margin)
-        found = self._detector(
-            source.read(first - margin, stop - first + 2 * margin), first - margin
-        )
+        heard = source.read(first - margin, stop - first + 2 * margin)
+        self._learner.mains = MainsLearner(heard, first - margin, source.layout.rate)
+        found = self._detector(heard, first - margin)
         found = [candidate for candidate in found if first <= max(candidate.start, 0) < stop]
         readings, busy_until = [], self._busy_until
         for reading in reader.begin(self._synchroniser.lock(source, found)):
@@ -200,7 +201,7 @@ class PacketStream(Iterator[Packet]):
                 reader.read_header(reading, receiver, 1 / reading.lock.power)
                 reader.read_payload(reading, receiver, 1 / reading.lock.power)
                 if reading.ok:
-                    learner.add(reader.noise(reading))
+                    learner.add(*reader.noise(reading))
             if not (failed := [each for each in failed if not (each.ok or each.is_cut_off)]):
                 break
         return readings
@@ -209,7 +210,7 @@ class PacketStream(Iterator[Packet]):
         """Hand the learner the noise under the packets and in the gaps between them."""
         for reading in readings:
             self._gather_gap(reading.lock.origin)
-            self._learner.add(self._reader.noise(reading))
+            self._learner.add(*self._reader.noise(reading))
             end = self._reader.end(reading) if reading.header else reading.lock.at(self._longest)
             self._quiet_from = end + 2 * self._source.layout.prefix + 8
         self._gather_gap(stop)
@@ -219,7 +220,7 @@ class PacketStream(Iterator[Packet]):
         first = int(self._quiet_from)
         count = min(stop - first - 8, _LONGEST_GAP)
         if count >= self._source.layout.tones:
-            self._learner.add(self._source.read(first, count))
+            self._learner.add(self._source.read(first, count), first)
 
     def _outside_packets(self, readings: list[Reading]) -> Iterator[Reading]:
         """Without the failures that lie inside a packet whose check holds."""

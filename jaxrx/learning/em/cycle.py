@@ -49,6 +49,8 @@ def find_cycle(samples: Samples, sample_rate: float | None) -> Cycle | None:
         if longest < sample_rate / 120:
             return None
         longest = min(longest, int(sample_rate / 50 * (1 + 2 * _TOLERANCE)))
+    if np.isnan(samples).mean() > 0.9:
+        return None
     rows = envelopes(samples)
     # Bursts can keep a rhythm for a while, so a period that could be anything needs more proof.
     errors, jumps = (5, 0.015) if sample_rate is None else (3, 0.15)

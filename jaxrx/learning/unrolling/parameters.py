@@ -13,12 +13,18 @@ from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Bool, Float
 
 from jaxrx.common.errors import InputError, unknown_choice
+from jaxrx.noise import NoiseModel, PeriodicNoise
 from jaxrx.noise.subclasses import added_leaves
 from jaxrx.receivers import TurboReceiver
 
 Offsets = Float[Array | np.ndarray, " parameters"]
 
 _UNSATURATED = 3.0  # the logit of 0.95; the slope of the sigmoid is 4,000 times that at 1 - 1e-5
+
+
+def _states(receiver: TurboReceiver) -> NoiseModel:
+    """Where the variances and probabilities that the receiver uses are kept."""
+    return receiver.noise._stack if isinstance(receiver.noise, PeriodicNoise) else receiver.noise
 
 
 def _of_both_estimators(leaf: str) -> Callable[[TurboReceiver], list[Array]]:
@@ -28,8 +34,8 @@ def _of_both_estimators(leaf: str) -> Callable[[TurboReceiver], list[Array]]:
 
 
 _LEAVES: dict[str, Callable[[TurboReceiver], list[Array]]] = {
-    "variances": lambda receiver: [receiver.noise.log_steps],
-    "probabilities": lambda receiver: [receiver.noise.logits],
+    "variances": lambda receiver: [_states(receiver).log_steps],
+    "probabilities": lambda receiver: [_states(receiver).logits],
     "prior": lambda receiver: added_leaves(receiver.noise),
     "damping": _of_both_estimators("damping_logits"),
     "data_weight": _of_both_estimators("weight_logits"),

@@ -4,6 +4,7 @@ from scipy.signal import lfilter
 
 from jaxrx import PeriodicNoise, fit_noise
 from jaxrx.learning.em.cycle import find_cycle
+from jaxrx.packets.mains import MainsLearner
 
 
 def mains(period, length, seed=0):
@@ -38,3 +39,13 @@ def test_the_phase_is_followed_under_a_signal_and_across_gaps(rate, hertz):
 
 def test_a_period_that_is_not_the_mains_is_left_alone():
     assert find_cycle(mains(400, 30_000)[0], 400 * 80) is None
+
+
+def test_under_packets_only_the_known_noise_shapes_the_model():
+    noise, _ = mains(400, 40_000)
+    learner = MainsLearner(noise + 3 * np.exp(1j * np.arange(len(noise)) ** 2), 700, 400 * 100)
+    starts = np.arange(0, len(noise) - 64, 150)
+    learner.add(noise[starts[:, None] + np.arange(64)], starts + 700.0)
+    found = learner.fit()
+    assert float(found.regions[found.shares.argmax()].power) == pytest.approx(1, rel=0.1)
+    assert float(found.power) == pytest.approx(30.7, rel=0.1)
