@@ -51,12 +51,8 @@ def links() -> dict[str, jaxrx.PacketLink]:
 
 def needed_snr(link: jaxrx.PacketLink, noise: jaxrx.Noise, receiver: jaxrx.Receiver) -> float:
     def share(snr_db: float) -> float:
-        return (
-            1
-            - jaxrx.evaluate(link, noise, {"it": receiver}, snr_db, frames=PACKETS)[
-                "it", snr_db
-            ].fer
-        )
+        results = jaxrx.evaluate(link, noise, receiver, snr_db, errors=80, max_frames=PACKETS)
+        return 1 - results[receiver.name, snr_db].fer
 
     return threshold(share, START)
 
