@@ -15,8 +15,7 @@ from jaxrx.packets.mains import MainsLearner
 
 _STATES = 5
 _POOL = 2**17  # the latest samples of noise that are kept
-_GROWTH = 1.5  # a model is fitted again once the samples seen have grown by this factor
-_RENEWAL = 16 * _POOL  # or by this many
+_MOST_PATIENCE = 64  # quarters of the pool, between two fits that do not help
 _EM_ITERATIONS = 200
 _MISMATCH = 2  # a given model is rescaled if its level is off by more than this factor
 
@@ -37,6 +36,7 @@ class NoiseLearner:
         self._tones, self._given, self._power = tones, given, power
         self._pool: deque[np.ndarray] = deque()
         self._held = self._seen = self._used = 0
+        self._patience = 1
         self.model: NoiseModel | None = None
         self.rescaling = 1.0
         self.mains: MainsLearner | None = None
@@ -54,12 +54,16 @@ class NoiseLearner:
 
     def update(self, at_once: bool = False) -> bool:
         """Learn from what was added, if it is enough to matter; say whether the model changed."""
-        due = min(_GROWTH * self._used, self._used + _RENEWAL)
-        if self._seen <= (self._used if at_once else due):
+        due = min(self._used // 2, _POOL // 4 * self._patience)
+        if self._seen - self._used <= (0 if at_once or self._given is not None else due):
             return False
         self._used, old = self._seen, self.model
         self.model = self._fitted() if self._given is None else self._rescaled(self._given)
         return self.model is not old
+
+    def note_outcome(self, rescued: float) -> None:
+        """Wait longer for the next fit if the last `rescued` too small a share of the packets."""
+        self._patience = 1 if rescued >= 0.5 else min(4 * self._patience, _MOST_PATIENCE)
 
     def _fitted(self) -> NoiseModel | None:
         if self.mains is not None and (periodic := self.mains.fit()) is not None:

@@ -60,6 +60,11 @@ class Reading:
     ok: bool = False
     is_cut_off: bool = False
 
+    @property
+    def is_open(self) -> bool:
+        """Whether another attempt could make it pass."""
+        return not (self.ok or self.is_cut_off)
+
 
 class PacketReader:
     """Reads the packets of one `source`, at first conventionally and then with any receiver."""

@@ -161,9 +161,10 @@ class PacketStream(Iterator[Packet]):
         for block in range(count):
             first, stop = (source.length * edge // count for edge in (block, block + 1))
             readings = self._first_pass(first, stop)
-            yield from map(
-                self._reader.packet, self._outside_packets(self._retried(readings, stop))
-            )
+            done = next((n for n, each in enumerate(readings) if each.is_open), len(readings))
+            yield from self._reported(readings[:done])
+            self._retry(readings, stop)
+            yield from self._reported(readings[done:])
             if self._progress is not None:
                 self._progress(len(source.capture) * (block + 1) // count)
 
@@ -183,28 +184,35 @@ class PacketStream(Iterator[Packet]):
                 readings.append(reading)
         return readings
 
-    def _retried(self, readings: list[Reading], stop: int) -> list[Reading]:
-        """Learn the noise, and try the failed packets again for as long as the model changes."""
-        reader, learner = self._reader, self._learner
-        failed = [reading for reading in readings if not reading.ok]
-        if failed and learner.model is None:
-            guess = Flat.of(self._receiver)
+    def _retry(self, readings: list[Reading], stop: int) -> None:
+        """Give the failed packets to the receiver, and again whenever the noise model changes."""
+        learner, failed = self._learner, [reading for reading in readings if reading.is_open]
+        if failed and learner.model is None:  # the headers tell where the gaps are
+            guess, background = Flat.of(self._receiver), float(self._receiver.noise.background)
             for reading in failed:
-                scale = reading.lock.noise / float(self._receiver.noise.background)
-                reader.read_header(reading, guess, scale)
+                self._reader.read_header(reading, guess, reading.lock.noise / background)
+        elif failed:
+            failed = self._read_again(failed)
         self._gather(readings, stop)
-        for attempt in range(_ROUNDS if failed else 0):
-            if not (learner.update() or attempt == 0) or learner.model is None:
+        for _ in range(_ROUNDS):
+            if not (failed and learner.update()):
                 break
-            receiver = Flat.of(self._receiver.with_noise(learner.model))
-            for reading in failed:
-                reader.read_header(reading, receiver, 1 / reading.lock.power)
-                reader.read_payload(reading, receiver, 1 / reading.lock.power)
+            before, failed = failed, self._read_again(failed)
+            learner.note_outcome(1 - len(failed) / len(before))
+            for reading in before:
                 if reading.ok:
-                    learner.add(*reader.noise(reading))
-            if not (failed := [each for each in failed if not (each.ok or each.is_cut_off)]):
-                break
-        return readings
+                    learner.add(*self._reader.noise(reading))
+
+    def _read_again(self, readings: list[Reading]) -> list[Reading]:
+        """Those that still fail under the learner's model."""
+        model = self._learner.model
+        assert model is not None
+        model = model.memoryless() if self._receiver.name.endswith("-nofb") else model
+        receiver = Flat.of(self._receiver.with_noise(model))
+        for reading in readings:
+            self._reader.read_header(reading, receiver, 1 / reading.lock.power)
+            self._reader.read_payload(reading, receiver, 1 / reading.lock.power)
+        return [reading for reading in readings if not reading.ok]
 
     def _gather(self, readings: list[Reading], stop: int) -> None:
         """Hand the learner the noise under the packets and in the gaps between them."""
@@ -222,11 +230,11 @@ class PacketStream(Iterator[Packet]):
         if count >= self._source.layout.tones:
             self._learner.add(self._source.read(first, count), first)
 
-    def _outside_packets(self, readings: list[Reading]) -> Iterator[Reading]:
-        """Without the failures that lie inside a packet whose check holds."""
+    def _reported(self, readings: list[Reading]) -> Iterator[Packet]:
+        """The packets, without the failures that lie inside a packet whose check holds."""
         for reading in readings:
             if reading.ok or not self._is_inside(reading.lock.origin, self._busy_until):
-                yield reading
+                yield self._reader.packet(reading)
             if reading.ok:
                 self._busy_until = self._reader.end(reading)
 
