@@ -160,7 +160,8 @@ class TurboReceiver(Receiver):
         """One sweep's iterations."""
 
         def channel(loop: _Loop, step: Steps) -> _Loop:
-            state = self.channel.step(observation, loop.channel, loop.impulses.belief, step)
+            seen = self.impulses.as_found(observation, loop.impulses)
+            state = self.channel.step(seen, loop.channel, loop.impulses.belief, step)
             return loop._replace(channel=state)
 
         def impulses(loop: _Loop, step: Steps) -> _Loop:
