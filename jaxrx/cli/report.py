@@ -29,6 +29,19 @@ def show_noise(noise: "jaxrx.NoiseModel") -> None:
         console.say(f"The background is coloured: its spectrum spans {console.decibels(span)}.")
     if isinstance(noise, jaxrx.PeriodicNoise):
         _show_regions(noise)
+    if noise.interference is not None:
+        _show_levels(noise.interference)
+
+
+def _show_levels(layer: "jaxrx.Interference") -> None:
+    console.say(f"Interference puts each of {layer.tones} tones at one of these levels:")
+    widths = 1 / (1 - layer.transition.diagonal() + 1 / layer.tones)
+    columns = zip(layer.levels.tolist(), layer.probabilities.tolist(), widths.tolist(), strict=True)
+    rows = [
+        [str(number), console.decibels(1 + level), f"{share:.4g}", f"{width:.1f}"]
+        for number, (level, share, width) in enumerate(columns)
+    ]
+    console.table(["level", "over background", "share of tones", "tones in a row"], rows)
 
 
 def _show_regions(noise: "jaxrx.PeriodicNoise") -> None:
@@ -69,6 +82,8 @@ def show_fit(fit: "jaxrx.NoiseFit") -> None:
         f"Held-out log-likelihood: {fit.held_out_log_likelihood:.4f} nats per sample, "
         f"{gain:+.4f} against Gaussian noise."
     )
+    if fit.interference_gain:
+        console.say(f"Of that, the interference accounts for {fit.interference_gain:+.4f}.")
 
 
 def fit_record(fit: "jaxrx.NoiseFit", traces: "Sequence[jaxrx.Capture]") -> dict[str, Any]:

@@ -9,8 +9,8 @@ from scipy import fft
 from jaxrx.learning.em.recording import power_of
 
 _SIZES = 256, 64  # the second serves short traces
-_FEWEST, _MOST = 16, 512
-_LOUDEST = 128  # blocks that are all kept
+_FEWEST, _FEW, _MOST = 16, 64, 256  # blocks; padded to one of the last two, so few shapes compile
+_LOUDEST = 64  # blocks that are all kept
 _STRETCHES = 16
 
 
@@ -42,7 +42,8 @@ class Blocks(NamedTuple):
             rest, kept = len(rows) - _LOUDEST, _MOST - _LOUDEST
             order = np.append(order[(2 * np.arange(kept) + 1) * rest // (2 * kept)], order[rest:])
             weights = np.repeat([rest / kept, 1], [kept, _LOUDEST])
-        order, weights = np.resize(order, _MOST), np.pad(weights, (0, _MOST - len(weights)))
+        size = _FEW if len(rows) <= _FEW else _MOST
+        order, weights = np.resize(order, size), np.pad(weights, (0, size - len(weights)))
         return cls(rows[order], weights, order * _STRETCHES // len(rows) % 2 == 1)
 
     def powers(self) -> Float[np.ndarray, "blocks tones"]:

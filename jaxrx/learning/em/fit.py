@@ -16,6 +16,7 @@ from jaxrx.learning.em import diagnosis
 from jaxrx.learning.em.background import background_spectrum
 from jaxrx.learning.em.baum_welch import baum_welch
 from jaxrx.learning.em.lanes import Relay, expect, to_blocks
+from jaxrx.learning.em.layers import add_interference
 from jaxrx.learning.em.m_step import Parameters
 from jaxrx.learning.em.mixture import Histogram, Solution, grow_mixtures
 from jaxrx.learning.em.periodic import fit_regions, periodic_noise, periodic_stretch
@@ -25,6 +26,7 @@ from jaxrx.noise import GaussianMixture, MarkovNoise, NoiseModel
 _MODELS = ("mixture", "markov")
 _MOST_AUTO_STATES = 8
 _EXPLAINED = ("Strong periodicity: the noise power", "Poor fit")  # by a periodic model
+_INTERFERENCE = ("Strong periodicity: a tone", "Poor fit")  # explained by a second layer
 _HELD_OUT_TOLERANCE = 3e-6  # nats a sample; this fit only gives a score, which is far less certain
 
 Progress = Callable[[str], None]
@@ -35,6 +37,7 @@ class NoiseFit:
     """A learned noise model, and how far to trust it.
 
     Log-likelihoods are in nats per sample, in the traces' units, taking the background as white.
+    For a model with interference they are those of the fit without it, plus what the layer gains.
 
     Attributes:
         noise: The model, fitted to all the samples.
@@ -46,6 +49,7 @@ class NoiseFit:
         gaussian_log_likelihood: The same for a single Gaussian.
         bic: With ``states="auto"``, the criterion for each number of states tried; lowest wins.
         warnings: Sentences on what the model misses, each starting with the cause.
+        interference_gain: What the interference adds to the held-out log-likelihood, if it is kept.
     """
 
     noise: NoiseModel
@@ -57,6 +61,7 @@ class NoiseFit:
     gaussian_log_likelihood: float
     bic: dict[int, float]
     warnings: tuple[str, ...]
+    interference_gain: float = 0.0
 
 
 def fit_noise(
@@ -65,6 +70,7 @@ def fit_noise(
     model: Literal["mixture", "markov"] = "mixture",
     states: int | Literal["auto"] = 3,
     spectrum: bool = True,
+    interference: bool = True,
     max_iterations: int = MAX_ITERATIONS,
     clipped_share: float = 0.0,
     progress: Progress | None = None,
@@ -81,6 +87,7 @@ def fit_noise(
         states: The number of states, background included. "auto" takes the number, up to eight,
             whose mixture has the lowest Bayesian information criterion.
         spectrum: Whether to estimate the background's spectrum. It is kept only if it is coloured.
+        interference: Whether to try a second layer. It is kept if it helps on held-out samples.
         max_iterations: The limit on each run of EM.
         clipped_share: The share of the original recording that was at full scale, for the warning
             on clipping. Filtering hides it from the traces.
@@ -118,10 +125,34 @@ def fit_noise(
         bic={count: score + 2 * histogram.samples * log_unit for count, score in bic.items()},
         warnings=_warnings(recording, histogram, levels, mixture.parameters, colour, clipped_share),
     )
-    if model != "mixture":
+    fits = [fit]
+    if model == "mixture":
+        report("looking for a period")
+        fits.append(_with_period(fit, recording, levels, spectrum, max_iterations))
+    if interference:
+        report("looking for interference")
+        fits.append(_with_interference(fit, recording, spectrum))
+    return _best(*fits)
+
+
+def _best(plain: NoiseFit, *others: NoiseFit) -> NoiseFit:
+    """Of the fits that add something to the `plain` one, the best on held-out samples."""
+    richer = [each for each in others if each is not plain]
+    return max(richer, key=lambda each: each.held_out_log_likelihood, default=plain)
+
+
+def _with_interference(fit: NoiseFit, recording: Recording, spectrum: bool) -> NoiseFit:
+    """The `fit` of one layer, or one of two if that is better."""
+    if not (found := add_interference(recording, fit.noise, spectrum)):
         return fit
-    report("looking for a period")
-    return _with_period(fit, recording, levels, spectrum, max_iterations)
+    return replace(
+        fit,
+        noise=found.noise,
+        log_likelihood=fit.log_likelihood + found.gain,
+        held_out_log_likelihood=fit.held_out_log_likelihood + found.held_out_gain,
+        warnings=tuple(each for each in fit.warnings if not each.startswith(_INTERFERENCE)),
+        interference_gain=found.held_out_gain,
+    )
 
 
 def _with_period(
@@ -263,8 +294,7 @@ def _to_model(found: Parameters, recording: Recording, spectrum: np.ndarray | No
     """Sort the states, and return to the traces' units."""
     variances, weights = (np.asarray(values, float) for values in found)
     order = np.argsort(variances)
-    rounding = recording.step**2 / 6  # no background is quieter than its quantiser
-    variances = np.maximum(variances[order] - recording.dither_power, rounding) * recording.unit
+    variances = recording.without_dither(variances[order]) * recording.unit
     if weights.ndim == 1:
         return GaussianMixture(variances, weights[order], spectrum=spectrum)
     return MarkovNoise(variances, weights[np.ix_(order, order)], spectrum=spectrum)

@@ -22,16 +22,17 @@ from jaxrx.inference.tone_factor import tone_factor
 from jaxrx.learning.em.blocks import Blocks
 from jaxrx.learning.em.interference import apart, first_layer, improve_layer, scoring_step
 from jaxrx.learning.em.m_step import Parameters, Statistics, maximise
+from jaxrx.learning.em.recording import Recording
 from jaxrx.link import Channel, Constellation, Grid
 from jaxrx.link.tones import TonePlan
 from jaxrx.noise import NoiseModel, markov
 from jaxrx.noise.models import relative_likelihoods
 
-_SETTLING = 4  # iterations of EP before the first M-step, and before a score
-_STEPS = 20  # of EM on each fold, and as many again on both
+_SETTLING = 3  # iterations of EP before the first M-step, and before a score
+_TRIAL_STEPS, _STEPS = 12, 20  # of EM on each fold, and then on both
 _DAMPING = 0.7
 _BINS = 32  # of the background's spectrum; what is narrower is left to the interference
-_LEAST_GAIN, _LEAST_NATS = 0.01, 50  # on held-out samples: for each, and in all
+_LEAST_GAIN, _LEAST_NATS = 0.003, 50  # on held-out samples: for each, and in all
 
 PerBlock = Float[Array, " blocks"]
 
@@ -44,14 +45,16 @@ class Layered(NamedTuple):
     held_out_gain: float
 
 
-def add_interference(samples: Complex[np.ndarray, " samples"], plain: NoiseModel) -> Layered | None:
+def add_interference(recording: Recording, plain: NoiseModel, spectrum: bool) -> Layered | None:
     """A model with `plain`'s kind and states and a second layer, if that helps on held-out samples.
 
-    NaN marks a gap in the `samples`, whose power should be near 1.
+    Both models are in the traces' units. Without `spectrum` the background stays white.
     """
-    blocks = Blocks.of(samples)
+    blocks = Blocks.of(recording.excerpt)
     if blocks is None or blocks.are_white():
         return None
+    plain = plain.scaled(1 / recording.unit)
+    plain = _over(plain, float(plain.background) + recording.dither_power)
     rows, weights = jnp.asarray(blocks.samples, complex), blocks.weights
     count = weights.sum() * rows.shape[1]
 
@@ -59,24 +62,36 @@ def add_interference(samples: Complex[np.ndarray, " samples"], plain: NoiseModel
         noise, scores = _iterate(noise, rows, jnp.asarray(weights, float), jnp.asarray(steps))
         return noise, np.asarray(scores, float)
 
-    start, rival = _start(plain, blocks), run(plain, weights, _SETTLING)[1]
-    _, on_even = run(start, weights * blocks.is_odd, _STEPS)
-    noise, on_odd = run(start, weights * ~blocks.is_odd, _STEPS)
+    start, rival = _start(plain, blocks, spectrum), run(plain, weights, _SETTLING)[1]
+    _, on_even = run(start, weights * blocks.is_odd, _TRIAL_STEPS)
+    noise, on_odd = run(start, weights * ~blocks.is_odd, _TRIAL_STEPS)
     held_out = float((np.where(blocks.is_odd, on_odd, on_even) - rival) @ weights / count)
     if not held_out > _LEAST_GAIN + _LEAST_NATS / count:
         return None
     noise, scores = run(noise, weights, _STEPS)
-    return Layered(noise, float((scores - rival) @ weights / count), held_out)
+    noise = _over(noise, float(recording.without_dither(np.asarray(noise.background))))
+    gain = float((scores - rival) @ weights / count)
+    return Layered(noise.scaled(recording.unit), gain, held_out)
 
 
-def _start(plain: NoiseModel, blocks: Blocks) -> NoiseModel:
+def _over(noise: NoiseModel, background: float) -> NoiseModel:
+    """The same impulses and interference over another background."""
+    shift, layer = np.log(background) - noise.log_steps[0], noise.interference
+    if layer is not None:
+        layer = eqx.tree_at(lambda old: old.log_steps, layer, layer.log_steps - shift)
+    steps = noise.log_steps.at[0].add(shift)
+    return eqx.tree_at(lambda old: old.log_steps, noise, steps).with_interference(layer)
+
+
+def _start(plain: NoiseModel, blocks: Blocks, spectrum: bool) -> NoiseModel:
     """`plain` over the background of a quiet stretch, with levels up to the loudest tones."""
     powers = blocks.powers()
     quiet = np.quantile(np.median(powers, axis=1), 0.1) / np.log(2)
     background = min(float(plain.background), max(quiet, 1e-10 * powers.max()))
     layer = first_layer(np.quantile(powers, 0.9995) / background, powers.shape[1])
     variances = background + np.asarray(plain.impulse_variances)
-    return type(plain)(variances, _weights(plain), spectrum=np.ones(_BINS), interference=layer)
+    white = np.ones(_BINS) if spectrum else None
+    return type(plain)(variances, _weights(plain), spectrum=white, interference=layer)
 
 
 class _Pass(NamedTuple):
@@ -144,21 +159,23 @@ def _iterate(
 
 def _maximise(seen: _Pass, levels: Levels, weights: PerBlock) -> NoiseModel:
     noise = seen.observation.noise
-    assert noise.interference is not None and noise.spectrum is not None
+    assert noise.interference is not None
+    shape = jnp.ones(1) if noise.spectrum is None else noise.spectrum
+    bins = len(shape)
 
     def by_bin(values: Array) -> Float[Array, "bins observations"]:
-        centred = jnp.roll(values, values.shape[-1] // _BINS // 2, axis=-1)
-        return centred.reshape(-1, _BINS, values.shape[-1] // _BINS).swapaxes(0, 1)
+        centred = jnp.roll(values, values.shape[-1] // bins // 2, axis=-1)
+        return centred.reshape(-1, bins, values.shape[-1] // bins).swapaxes(0, 1)
 
     reach = seen.observation.background * levels.inverses
     rows = levels.weights * weights[:, None], reach, levels.energies * levels.inverses
-    factors = scoring_step(*(by_bin(each).reshape(_BINS, -1) for each in rows))
-    spectrum = noise.background * noise.spectrum * factors
+    factors = scoring_step(*(by_bin(each).reshape(bins, -1) for each in rows))
+    spectrum = noise.background * shape * factors
     impulses, background = _improve_impulses(seen, weights), spectrum.mean()
     return type(noise)(
         background * (1 + apart(impulses.variances / background)),
         impulses.weights,
-        spectrum=spectrum,
+        spectrum=None if noise.spectrum is None else spectrum,
         interference=improve_layer(noise.interference, levels, weights, background),
     )
 
@@ -168,9 +185,11 @@ def _improve_impulses(seen: _Pass, weights: PerBlock) -> Parameters:
     noise, power, totals = seen.observation.noise, squared_magnitude(seen.look), seen.totals()
     old = Parameters(noise.impulse_variances, _weights(noise))
     likelihoods = relative_likelihoods(power, totals)
-    slopes, counts = jax.grad(lambda *both: (_evidence(*both, noise) * weights).sum(), (0, 1))(
-        likelihoods, old.weights
-    )
+
+    def evidence(likelihoods: markov.PerState, moves: Array) -> Array:
+        return (_evidence(likelihoods, moves, noise) * weights).sum()
+
+    slopes, counts = jax.grad(evidence, (0, 1))(likelihoods, old.weights)
     factors = [
         scoring_step(*map(jnp.ravel, (slope * likelihood, own / spread, power / spread)))
         for slope, likelihood, own, spread in zip(

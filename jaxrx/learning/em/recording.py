@@ -70,6 +70,10 @@ class Recording:
             return self.excerpt[:count]
         return self._clean(self._normalise(self._read(0, min(count, self.length))), seed=0)
 
+    def without_dither(self, variances: np.ndarray) -> np.ndarray:
+        """Variances as they were recorded. No background is quieter than its quantiser."""
+        return np.maximum(variances - self.dither_power, self.step**2 / 6)
+
     def _read_excerpt(self) -> Complex[np.ndarray, " samples"]:
         """All of a short stream, or pieces spread evenly over a long one."""
         if self.length <= CHUNK:

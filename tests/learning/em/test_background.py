@@ -23,14 +23,15 @@ def test_impulses_do_not_bias_the_spectrum(traces, shape, bursty):
     background /= background.std()
     impulses = traces.bursts(5, 45, LENGTH) if bursty else traces.impulses(LENGTH)
     found, without = (
-        np.asarray(fit_noise(trace, states=states).noise.spectrum).reshape(16, -1).mean(axis=1)
+        fit_noise(trace, states=states, interference=False).noise.spectrum.reshape(16, -1).mean(1)
         for trace, states in [(background + impulses, 3), (background, 1)]
     )
     assert abs(10 * np.log10(found / without)).max() < 1.5  # dB, of a range of 20 dB or more
 
 
 def test_the_spectrum_is_in_fft_order_and_as_fine_as_the_data_allow(traces):
-    spectrum = fit_noise(coloured(traces.gaussian(LENGTH), SHAPES["tilt"]), states=1).noise.spectrum
+    trace = coloured(traces.gaussian(LENGTH), SHAPES["tilt"])
+    spectrum = fit_noise(trace, states=1, interference=False).noise.spectrum
     assert len(spectrum) == LENGTH // 64
     expected = SHAPES["tilt"](np.fft.fftfreq(len(spectrum)))
     assert np.mean(np.log(np.asarray(spectrum) * expected.mean() / expected) ** 2) < 0.12**2
@@ -42,4 +43,7 @@ def test_a_white_background_gets_no_spectrum(traces, length):
 
 
 def test_the_spectrum_can_be_turned_off(traces):
-    assert fit_noise(coloured(traces.iid(), SHAPES["tilt"]), spectrum=False).noise.spectrum is None
+    assert (
+        fit_noise(coloured(traces.iid(2**14), SHAPES["tilt"]), spectrum=False).noise.spectrum
+        is None
+    )

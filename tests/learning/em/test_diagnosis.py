@@ -22,7 +22,7 @@ TIME = np.arange(40_000)
     ],
 )
 def test_a_fault_gives_one_warning_that_names_it(traces, spoil, warning):
-    (found,) = fit_noise(spoil(traces.iid())).warnings
+    (found,) = fit_noise(spoil(traces.iid()), interference=False).warnings
     assert re.search(warning, found)
 
 

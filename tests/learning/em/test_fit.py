@@ -160,7 +160,7 @@ def test_bad_input_is_refused_with_its_cause(traces, spoil, options, message):
 @pytest.mark.parametrize("site", ["CI01", "GR01", "PM05"])
 def test_shrimp_are_impulsive_bursty_and_coloured(shared, site):
     trace = jaxrx.to_baseband(jaxrx.read_capture(next(shared.glob(f"captures/*{site}*.wav"))))
-    mixture, markov = fit_noise(trace), fit_noise(trace, model="markov")
+    mixture, markov = (fit_noise(trace, model=m, interference=False) for m in ("mixture", "markov"))
     assert mixture.held_out_log_likelihood > mixture.gaussian_log_likelihood + 0.3
     assert markov.held_out_log_likelihood > mixture.held_out_log_likelihood + 0.03
     assert mixture.noise.spectrum is not None and mixture.converged and markov.converged
