@@ -18,7 +18,7 @@ def main(study: Study) -> None:
     )
     link = common.pick_link(study, link)
     receivers = ["dft", common.ep(study, link, noise), common.BOUND]
-    snr_db, frames = study.pick(([-5, 0, 5, 10, 15, 20], 1500), quick=([-9, -6], 64))
+    snr_db, frames = study.pick(([-5, 0, 5, 10, 15, 20], 1500), quick=([-18, -15], 64))
     results = study.evaluate("shared_channel", link, noise, receivers, snr_db, frames=frames)
     figure, (axes,) = new_figure()
     results.draw(axes)

@@ -17,12 +17,12 @@ FILES = sorted(
 # These measure a part that has no public name.
 MEASURED = {
     "eval/benchmarks/baum_welch.py": {"learning"},
-    "eval/benchmarks/large_receive.py": {"cli"},
     "eval/coverage.py": {"evaluation"},
 }
 
 
 def private_names(code):
+    code = code.replace("from jaxrx.cli import main", "")  # the commands are public too
     imported = re.findall(r"from jaxrx import (\([^)]*\)|.*)", code)
     names = re.findall(r"\bjaxrx\.(\w+)", code) + re.findall(r"\w+", " ".join(imported))
     return set(names) - set(jaxrx.__all__)
