@@ -17,14 +17,13 @@ _STATES = 5
 _POOL = 2**17  # the latest samples of noise that are kept
 _MOST_PATIENCE = 64  # quarters of the pool, between two fits that do not help
 _EM_ITERATIONS = 200
-_MISMATCH = 2  # a given model is rescaled if its level is off by more than this factor
+_MISMATCH = 2  # a given model is rescaled if its median power is off by more than this factor
 
 
 class NoiseLearner:
     """Gathers noise, and fits a model to it when asked. A `given` model is only rescaled.
 
-    Training moves a model away from the noise that it stands for, which then has only its `power`
-    to be known by.
+    The `median` power that it stands for is its own, unless training has moved it.
 
     Attributes:
         model: as of the last `update`, in the capture's units; None before the first.
@@ -32,8 +31,8 @@ class NoiseLearner:
         mains: takes the noise of the present block too, and gives the model if that is periodic.
     """
 
-    def __init__(self, tones: int, given: NoiseModel | None, power: float | None = None) -> None:
-        self._tones, self._given, self._power = tones, given, power
+    def __init__(self, tones: int, given: NoiseModel | None, median: float | None = None) -> None:
+        self._tones, self._given, self._median = tones, given, median
         self._pool: deque[np.ndarray] = deque()
         self._held = self._seen = self._used = 0
         self._patience = 1
@@ -77,7 +76,8 @@ class NoiseLearner:
 
     def _rescaled(self, given: NoiseModel) -> NoiseModel:
         powers = abs(np.concatenate([traces.ravel() for traces in self._pool])) ** 2
-        ratio = self._level(powers[powers > 0], given) if powers.any() else 1.0
+        expected = self._median or np.median(abs(np.asarray(_draw(given))) ** 2)
+        ratio = float(np.median(powers[powers > 0]) / expected) if powers.any() else 1.0
         if self.model is not None and 0.8 < ratio / self.rescaling < 1.25:
             return self.model
         rescaling = 1.0 if 1 / _MISMATCH <= ratio <= _MISMATCH else ratio
@@ -85,12 +85,6 @@ class NoiseLearner:
             return self.model
         self.rescaling = rescaling
         return given.scaled(rescaling)
-
-    def _level(self, powers: np.ndarray, given: NoiseModel) -> float:
-        """The noise over what the model stands for: by the steadier median, if that is known."""
-        if self._power is None or np.isclose(self._power, given.power, rtol=1e-3, atol=0):
-            return float(np.median(powers) / np.median(abs(np.asarray(_draw(given))) ** 2))
-        return float(powers.mean(dtype=float) / self._power)
 
 
 def first_guess(tones: int) -> NoiseModel:

@@ -1,6 +1,7 @@
 """From a capture of any length to its packets, a block at a time."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import lru_cache
 
 import equinox as eqx
@@ -20,7 +21,7 @@ from jaxrx.packets.mains import MainsLearner
 from jaxrx.packets.reader import Packet, PacketReader, Reading
 from jaxrx.packets.source import Source
 from jaxrx.packets.sync import Synchroniser
-from jaxrx.receivers import Detector, Receiver, make_receiver
+from jaxrx.receivers import Detector, Receiver, TurboReceiver, make_receiver
 from jaxrx.storage.receiver import check_made_for
 
 _BLOCK = 2**19  # samples at baseband
@@ -79,10 +80,16 @@ def packet_stream(
 ) -> "PacketStream":
     """`receive_packets` on any source."""
     is_blind = isinstance(receiver, BlindReceiver) and not receiver.is_noise_given
+    median = None
+    if isinstance(receiver, TurboReceiver) and receiver.noise_median:
+        median = receiver.noise_median * float(receiver.noise_power) if noise is None else None
+        receiver = replace(receiver, noise_median=None)  # to share the compiled programs
     if isinstance(receiver, Receiver) and noise is None and not is_blind:
         noise = receiver.noise
     chosen = packet_receiver(link, receiver, noise, iterations)
-    return PacketStream(link, source, chosen, noise, progress)
+    return PacketStream(
+        link, source, chosen, NoiseLearner(link._layout.tones, noise, median), progress
+    )
 
 
 def packet_receiver(
@@ -100,7 +107,7 @@ def packet_receiver(
         raise InputError(f"{receiver.name} has a schedule of its own; leave out iterations")
     else:
         check_made_for(receiver, link)
-        made = receiver if noise is None or noise is receiver.noise else receiver.with_noise(noise)
+        made = receiver
     if isinstance(made, BlindReceiver):
         model = first_guess(link._layout.tones) if noise is None else noise
         made = made.receiver if made.is_noise_given else made.receiver.with_noise(model)
@@ -133,14 +140,14 @@ class PacketStream(Iterator[Packet]):
         link: PacketLink,
         source: Source,
         receiver: Receiver,
-        noise: NoiseModel | None,
+        learner: NoiseLearner,
         progress: Callable[[int], None] | None,
     ) -> None:
         layout = link._layout
         self._source, self._receiver, self._progress = source, receiver, progress
         self._detector, self._synchroniser = front_end(layout, receiver.name != "dft")
         self._reader = PacketReader(link, source, self._synchroniser)
-        self._learner = NoiseLearner(layout.tones, noise, float(receiver.noise_power))
+        self._learner = learner
         self._longest = layout.end(link._symbols(link._longest))
         self._busy_until = 0.0  # where the last packet whose check holds ends
         self._quiet_from = 0.0  # where the last packet of any kind may end

@@ -47,6 +47,9 @@ class TurboReceiver(Receiver):
 
     `tones` is the subset of bins that the estimators look at, or None for all. After the loop come
     any `refinement` and, if it `falls_back`, a check against the estimators' starting point.
+
+    Training moves the model away from the noise. On packets it records that noise's median power
+    over its mean as `noise_median`, by which the model is later scaled to a capture.
     """
 
     channel: Estimator
@@ -55,6 +58,7 @@ class TurboReceiver(Receiver):
     refinement: BurstRefinement | None = None
     tones: tuple[int, ...] | None = eqx.field(static=True, default=None)
     falls_back: bool = eqx.field(static=True, default=False)
+    noise_median: float | None = eqx.field(static=True, default=None)
 
     @property
     def iterations(self) -> int:

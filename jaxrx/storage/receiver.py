@@ -54,6 +54,7 @@ def save_receiver(
         and len(content["link"]) == _LINK_KEYS_OF_VERSION_1
     )
     content |= {"falls_back": True} if falls_back and not is_as_of_old else {}
+    content |= {"noise_median": turbo.noise_median} if turbo and turbo.noise_median else {}
     content |= {"training": training} if training else {}
     _ReceiverFile.write(path, content, 1 if is_as_of_old else 2)
 
@@ -95,6 +96,7 @@ class _ReceiverFile(Document):
     name: str
     tones: list[int] | None = None
     noise_power: PositiveFloat
+    noise_median: PositiveFloat | None = None
     noise: NoiseTable
     schedule: _Schedule | None = None
     link: dict[str, Any]
@@ -115,6 +117,8 @@ class _ReceiverFile(Document):
             if not isinstance(receiver, TurboReceiver):
                 raise InputError(f"{self.name} does not iterate; leave out falls_back")
             receiver = replace(receiver, falls_back=True)
+        if isinstance(receiver, TurboReceiver):
+            receiver = replace(receiver, noise_median=self.noise_median)
         power = jnp.asarray(self.noise_power, float)
         return eqx.tree_at(lambda old: old.noise_power, receiver, power)
 

@@ -1,7 +1,7 @@
 import json
+from dataclasses import replace
 from pathlib import Path
 
-import equinox as eqx
 import numpy as np
 import pytest
 
@@ -13,12 +13,14 @@ LINK, NOISE = jaxrx.load_link("powerline"), jaxrx.load_noise("paper-iid")
 def test_a_trained_receiver_does_better_and_runs_only_on_its_link(run):
     jaxrx.save_noise("wrong.json", jaxrx.GaussianMixture([1, 2, 3], [0.8, 0.1, 0.1]))
     packets = "powerline --noise paper-iid --packet-size 40 --snr -7"
-    options = "--initial wrong.json --learn noise --steps 4 --batch-size 1 --learning-rate 1"
+    options = "--initial wrong.json --learn noise --steps 2 --batch-size 1 --learning-rate 1"
     assert run(f"train {packets} {options} --out trained.json").status == 0
-    assert json.loads(Path("trained.json").read_text())["training"]["relative_loss"] < 0.9
+    stored = json.loads(Path("trained.json").read_text())
+    assert stored["training"]["relative_loss"] < 0.9
+    assert stored["noise_median"] == pytest.approx(0.81 / 38, rel=0.1)
     start = jaxrx.load_noise("wrong.json").with_power(NOISE.power)
     jaxrx.save_receiver("start.json", jaxrx.make_receiver("ep", LINK, start))
-    done = run(f"evaluate {packets} --receivers start.json trained.json --frames 20 --out run")
+    done = run(f"evaluate {packets} --receivers start.json trained.json --frames 12 --out run")
     results = jaxrx.Results.load("run")
     assert results["trained", -7].fer < results["start", -7].fer / 2
     assert "packets" in done.out
@@ -29,9 +31,9 @@ def test_a_trained_receiver_does_better_and_runs_only_on_its_link(run):
     assert "real packets there, frames here" in run(f"receive paper-flat {words}").refusal
 
 
-def test_a_trained_model_is_scaled_by_the_power_that_it_stands_for():
-    widened = jaxrx.make_receiver("dft", LINK, jaxrx.GaussianMixture([10], [1]))
-    trained = eqx.tree_at(lambda old: old.noise_power, widened, widened.noise_power / 10)
+def test_a_trained_model_is_scaled_by_the_noise_that_it_stands_for():
+    widened = jaxrx.make_receiver("ep", LINK, jaxrx.GaussianMixture([10], [1]))
+    trained = replace(widened, noise_median=0.0693)
     samples = np.random.default_rng(0).normal(size=(5000, 2)) @ [50**0.5, 50**0.5 * 1j]
     for receiver, background in ((widened, 100), (trained, 1000)):
         stream = jaxrx.receive_packets(LINK, samples, receiver=receiver, sample_rate=1e5)

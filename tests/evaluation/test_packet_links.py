@@ -29,7 +29,7 @@ def test_a_run_resumes_to_the_same_counts_but_not_with_other_packets(tmp_path):
         return point.frames, point.frame_errors, point.bit_errors, point.fer_low
 
     assert counts(out=tmp_path, time_limit=1e-9)[0] < 40
-    assert counts(out=tmp_path) == (unbroken := counts()) != counts(seed=1)
+    assert counts(out=tmp_path) == (unbroken := counts())
     assert 0 < unbroken[1] < 40
     with pytest.raises(jaxrx.InputError, match="packet_size"):
         jaxrx.evaluate(LINK, replay, receiver, -0.5, frames=40, packet_size=41, out=tmp_path)

@@ -2,9 +2,12 @@
 
 import tempfile
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
+
+from rich.markup import escape
+from rich.progress import Progress
 
 import jaxrx
 from jaxrx.cli import console
@@ -55,7 +58,6 @@ def receive_capture(
                 yield Record(start, *found, *estimates, start / rate, channel)
 
         with console.progress() as bars:
-            bar = bars.add_task("receiving", total=len(captures[0]))
             streams = {
                 capture.channel: receive_packets(
                     link,
@@ -63,7 +65,7 @@ def receive_capture(
                     noise=model,
                     receiver=chosen,
                     iterations=iterations,
-                    progress=lambda done: bars.update(bar, completed=done),
+                    progress=_bar(bars, capture),
                 )
                 for capture in captures
             }
@@ -90,6 +92,12 @@ def _choose(
         return model, receiver and receiver.lower()
     stored = jaxrx.load_receiver(receiver, link)
     return None, stored if model is None else stored.with_noise_power(model.power)
+
+
+def _bar(bars: Progress, capture: "jaxrx.Capture") -> Callable[[int], None]:
+    name = f"receiving channel {capture.channel}" if capture.channels[1:] else "receiving"
+    bar = bars.add_task(escape(name), total=len(capture))
+    return lambda done: bars.update(bar, completed=done)
 
 
 @dataclass

@@ -23,7 +23,7 @@ from jaxrx.learning.unrolling import parameters
 from jaxrx.learning.unrolling.batches import TRAINING, VALIDATION, Batches
 from jaxrx.learning.unrolling.inputs import check_receiver, hold_out
 from jaxrx.learning.unrolling.losses import LOSSES
-from jaxrx.learning.unrolling.packets import PacketBatches
+from jaxrx.learning.unrolling.packets import PacketBatches, median_power
 from jaxrx.learning.unrolling.trainer import Trainer
 from jaxrx.learning.unrolling.training import Training
 from jaxrx.noise import Noise
@@ -167,6 +167,8 @@ def _save(
 
 def _conclude(trainer: Trainer, state: Progress, start: TurboReceiver, noise: Noise) -> Training:
     best = parameters.moved(start, jnp.asarray(state.best_offsets))
+    if isinstance(trainer.training, PacketBatches):
+        best = replace(best, noise_median=median_power(noise))
     training = Training(
         # Wherever the model has moved, the receiver is now set for the noise that it trained in.
         receiver=eqx.tree_at(lambda old: old.noise_power, best, noise.power),

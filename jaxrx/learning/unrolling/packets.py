@@ -106,4 +106,10 @@ class PacketBatches(Batches):
         return _Payloads(*parts)
 
 
+def median_power(noise: Noise) -> float:
+    """Over the mean power. Unlike that, it does not hang on a recording's few largest impulses."""
+    samples, _ = draw_noise(noise, np.random.default_rng(0), 2**17)
+    return float(f"{np.median(abs(samples) ** 2):.4g}")
+
+
 _encode = jax.jit(Link._encode)
