@@ -15,7 +15,7 @@ import jaxrx
 from eval.packets.common import in_db, threshold
 from eval.study import Study, run
 
-PACKETS, START = 480, -11
+PACKETS, START = 400, -12
 
 
 def main(study: Study) -> None:
@@ -23,7 +23,7 @@ def main(study: Study) -> None:
     trace = np.asarray(
         eqx.filter_jit(noise.sample)(jax.random.key(1), study.pick(200_000, quick=30_000))
     )
-    learned = jaxrx.fit_noise(trace).noise
+    learned = jaxrx.fit_noise(trace, interference=not study.quick).noise
     if study.quick:
         return study.table("periodic", ["period"], [[f"{learned.period:.1f}"]])
     markov = jaxrx.fit_noise(trace, model="markov").noise
@@ -33,10 +33,8 @@ def main(study: Study) -> None:
             "`ep`, the true model": jaxrx.make_receiver("ep", link, noise),
             "`ep`, the learned model": jaxrx.make_receiver("ep", link, learned),
             "`ep`, given no model": jaxrx.BlindReceiver(link),
-            "`ep`, a stationary mixture": jaxrx.make_receiver("ep", link, learned.memoryless()),
-            "`ep`, a stationary Markov model": jaxrx.make_receiver("ep", link, markov),
+            "`ep`, the stationary Markov fit": jaxrx.make_receiver("ep", link, markov),
             "`dft-adaptive`": jaxrx.make_receiver("dft-adaptive", link, learned.memoryless()),
-            "`dft`": jaxrx.make_receiver("dft", link, learned.memoryless()),
         }
         columns[channel] = [in_db(needed_snr(link, noise, each)) for each in receivers.values()]
     study.table("periodic", ["receiver", *columns], zip(receivers, *columns.values(), strict=True))
@@ -51,7 +49,7 @@ def links() -> dict[str, jaxrx.PacketLink]:
 
 def needed_snr(link: jaxrx.PacketLink, noise: jaxrx.Noise, receiver: jaxrx.Receiver) -> float:
     def share(snr_db: float) -> float:
-        results = jaxrx.evaluate(link, noise, receiver, snr_db, errors=80, max_frames=PACKETS)
+        results = jaxrx.evaluate(link, noise, receiver, snr_db, errors=60, max_frames=PACKETS)
         return 1 - results[receiver.name, snr_db].fer
 
     return threshold(share, START)

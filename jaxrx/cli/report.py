@@ -47,12 +47,11 @@ def _show_levels(layer: "jaxrx.Interference") -> None:
 def _show_regions(noise: "jaxrx.PeriodicNoise") -> None:
     console.say(f"The noise repeats every {float(noise.period):,.1f} samples, in these regions:")
     rows = [
-        [str(number), f"{share:.1%}", f"{float(each.background):.4g}", f"{float(each.power):.4g}"]
-        for number, (share, each) in enumerate(
-            zip(noise.shares.tolist(), noise.regions, strict=True)
-        )
+        [f"{share:.1%}", f"{float(region.background):.4g}", f"{float(region.power):.4g}"]
+        for share, region in zip(noise.shares.tolist(), noise.regions, strict=True)
+        if share
     ]
-    console.table(["region", "share", "background", "power"], rows)
+    console.table(["share", "background", "power"], rows)
 
 
 def show_rescaling(ratio: float, name: str | None) -> None:

@@ -70,6 +70,7 @@ def describe_noise(noise: NoiseModel) -> dict[str, Any]:
         regions = [
             {"share": share} | {k: v for k, v in describe_noise(region).items() if v is not None}
             for share, region in zip(_distribution(noise.shares), noise.regions, strict=True)
+            if share
         ]
         table["periodic"] = {"period": rounded(noise.period)[0], "regions": regions}
     return table

@@ -19,7 +19,7 @@ from jaxrx.learning.em.lanes import Relay, expect, to_blocks
 from jaxrx.learning.em.layers import add_interference
 from jaxrx.learning.em.m_step import Parameters
 from jaxrx.learning.em.mixture import Histogram, Solution, grow_mixtures
-from jaxrx.learning.em.periodic import fit_regions, periodic_noise, periodic_stretch
+from jaxrx.learning.em.periodic import colour_gain, fit_regions, periodic_noise, periodic_stretch
 from jaxrx.learning.em.recording import CHUNK, Recording, Trace, power_of
 from jaxrx.noise import GaussianMixture, MarkovNoise, NoiseModel
 
@@ -138,7 +138,11 @@ def fit_noise(
 def _best(plain: NoiseFit, *others: NoiseFit) -> NoiseFit:
     """Of the fits that add something to the `plain` one, the best on held-out samples."""
     richer = [each for each in others if each is not plain]
-    return max(richer, key=lambda each: each.held_out_log_likelihood, default=plain)
+    return max(
+        richer,
+        key=lambda each: each.held_out_log_likelihood + colour_gain(each.noise),
+        default=plain,
+    )
 
 
 def _with_interference(fit: NoiseFit, recording: Recording, spectrum: bool) -> NoiseFit:

@@ -13,7 +13,7 @@ from jaxrx.learning.em.background import background_spectrum
 from jaxrx.learning.em.cycle import Cycle, Samples, envelopes, find_cycle, folded
 from jaxrx.learning.em.mixture import Histogram, grow_mixtures
 from jaxrx.learning.em.recording import Recording, power_of
-from jaxrx.noise import GaussianMixture, PeriodicNoise
+from jaxrx.noise import GaussianMixture, NoiseModel, PeriodicNoise
 
 MOST_REGIONS = 8
 _SEARCHED, _PERIODS = (
@@ -84,6 +84,13 @@ def periodic_noise(
     """The model that the regions make up."""
     shares, models = [each.share for each in regions], [each.noise for each in regions]
     return PeriodicNoise(cycle.period, models, shares, stationary=stationary)
+
+
+def colour_gain(noise: NoiseModel) -> float:
+    """About what the regions' spectra add to a log-likelihood that takes them as white."""
+    if not isinstance(noise, PeriodicNoise) or (spectra := noise._stack.spectrum) is None:
+        return 0.0
+    return float(np.asarray(noise.shares) @ -np.log(np.asarray(spectra)).mean(axis=1))
 
 
 def bins_for(period: float) -> int:

@@ -16,7 +16,7 @@ def mains(period, length, seed=0):
 
 
 def test_a_fit_finds_the_period_and_the_regions_across_two_recordings():
-    fit = fit_noise([mains(400, 30_000, seed)[0] * 1e-3 for seed in (0, 1)])
+    fit = fit_noise([mains(400, 30_000, seed)[0] * 1e-3 for seed in (0, 1)], interference=False)
     assert isinstance(fit.noise, PeriodicNoise) and not fit.warnings
     assert float(fit.noise.period) == pytest.approx(400, rel=5e-4)
     second, first = np.argsort(fit.noise.shares)[-2:]
