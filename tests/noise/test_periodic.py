@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import equinox as eqx
 import jax
@@ -64,10 +65,9 @@ def test_a_file_keeps_the_model(tmp_path):
         np.testing.assert_allclose(one, other, atol=1e-3)
 
 
-def test_a_file_needs_only_the_regions(tmp_path):
-    regions = [{"share": 0.5, "variances": [1]}, {"share": 0.5, "variances": [9]}]
-    (tmp_path / "n.json").write_text(json.dumps({"periodic": {"period": 99, "regions": regions}}))
-    noise = load_noise(tmp_path / "n.json")
+def test_the_sample_file_needs_only_the_regions():
+    noise = load_noise(Path(__file__).parents[1] / "samples/noise-v2-periodic.json")
+    assert float(noise.period) == 1000 and noise.regions[1].spectrum[0] == 2.5
     assert float(noise.power) == pytest.approx(5) == float(noise.memoryless().power)
 
 
