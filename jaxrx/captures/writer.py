@@ -71,6 +71,7 @@ def _encode(blocks: Iterable[ArrayLike], stored: np.dtype, path: Path) -> Iterat
 
 def _write_wav(path: Path, data: _Blocks, rate: float | None) -> None:
     if rate is None or rate % 1 or rate >= 2**31:
+        next(iter(data), None)  # complex samples are the greater mistake, and raise it here
         raise InputError(f"cannot write {path}: WAV needs a whole sample rate in Hz, not {rate}")
     with replacing(path) as temporary, temporary.open("wb") as file, wave.open(file, "wb") as sound:
         sound.setparams((1, 2, int(rate), 0, "NONE", ""))
