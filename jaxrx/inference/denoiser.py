@@ -2,10 +2,14 @@
 
 from typing import NamedTuple
 
+import jax.numpy as jnp
 from jaxtyping import Array, Complex, Float
 
+from jaxrx.common.numerics import squared_magnitude
 from jaxrx.inference.levels import Levels
 from jaxrx.noise import NoiseModel
+
+_BEYOND = 10  # times the widest variance, which one sample in 20,000 of that state exceeds
 
 
 class Shrinkage(NamedTuple):
@@ -23,11 +27,14 @@ def denoise(
 ) -> Shrinkage:
     """The model's denoiser for the `look` r = i + CN(0, `variance`).
 
-    The leakage of interference at these `levels` counts as a part of i.
+    The leakage of interference at these `levels` counts as a part of i. So does the excess of a
+    sample that no state could explain, which the levels would otherwise take from the impulses.
     """
     if levels is not None:
-        leakage = levels.leakage()
-        own, rest = denoise(noise, look, variance + leakage), variance / (variance + leakage)
-        leaked = leakage / (variance + leakage)
-        return Shrinkage(leaked + rest * own.gain, rest * (leakage + rest * own.variance))
+        added = levels.leakage()
+        widest = variance + added + noise.impulse_variances[-1]
+        added += jnp.maximum(squared_magnitude(look) - _BEYOND * widest, 0)
+        own, inverse = denoise(noise, look, variance + added), 1 / (variance + added)
+        rest = variance * inverse
+        return Shrinkage(added * inverse + rest * own.gain, rest * (added + rest * own.variance))
     return Shrinkage(*noise.denoise(look, variance))

@@ -21,7 +21,7 @@ from jaxrx.learning.em.m_step import Parameters
 from jaxrx.learning.em.mixture import Histogram, Solution, grow_mixtures
 from jaxrx.learning.em.periodic import colour_gain, fit_regions, periodic_noise, periodic_stretch
 from jaxrx.learning.em.recording import CHUNK, Recording, Trace, power_of
-from jaxrx.noise import GaussianMixture, MarkovNoise, NoiseModel
+from jaxrx.noise import GaussianMixture, MarkovNoise, NoiseModel, PeriodicNoise
 
 _MODELS = ("mixture", "markov")
 _MOST_AUTO_STATES = 8
@@ -125,24 +125,13 @@ def fit_noise(
         bic={count: score + 2 * histogram.samples * log_unit for count, score in bic.items()},
         warnings=_warnings(recording, histogram, levels, mixture.parameters, colour, clipped_share),
     )
-    fits = [fit]
     if model == "mixture":
         report("looking for a period")
-        fits.append(_with_period(fit, recording, levels, spectrum, max_iterations))
-    if interference:
-        report("looking for interference")
-        fits.append(_with_interference(fit, recording, spectrum))
-    return _best(*fits)
-
-
-def _best(plain: NoiseFit, *others: NoiseFit) -> NoiseFit:
-    """Of the fits that add something to the `plain` one, the best on held-out samples."""
-    richer = [each for each in others if each is not plain]
-    return max(
-        richer,
-        key=lambda each: each.held_out_log_likelihood + colour_gain(each.noise),
-        default=plain,
-    )
+        fit = _with_period(fit, recording, levels, spectrum, max_iterations)
+    if not interference or isinstance(fit.noise, PeriodicNoise):
+        return fit
+    report("looking for interference")
+    return _with_interference(fit, recording, spectrum)
 
 
 def _with_interference(fit: NoiseFit, recording: Recording, spectrum: bool) -> NoiseFit:
