@@ -24,6 +24,11 @@ def divide(values: Complex[Array, "..."], divisor: ArrayLike) -> Complex[Array, 
     return jax.lax.complex(values.real / divisor, values.imag / divisor)
 
 
+def difference(values: Complex[Array, "..."], other: Complex[Array, "..."]) -> Array:
+    """values − other, by parts."""
+    return jax.lax.complex(values.real - other.real, values.imag - other.imag)
+
+
 def correlate(values: Complex[Array, "..."], other: Complex[Array, "..."]) -> Complex[Array, "..."]:
     """values·other*, by parts, so that a part which is not used is not computed."""
     return jax.lax.complex(
@@ -64,9 +69,13 @@ def average(values: Float[Array, "*batch n"]) -> Float[Array, "*batch 1"]:
 
 def dft(samples: Complex[Array, "*batch n"]) -> Complex[Array, "*batch n"]:
     """The unitary DFT F along the last axis."""
-    return jnp.fft.fft(samples) * samples.shape[-1] ** -0.5
+    return scale(jnp.fft.fft(samples), samples.shape[-1] ** -0.5)
 
 
 def inverse_dft(tones: Complex[Array, "*batch n"]) -> Complex[Array, "*batch n"]:
-    """Fᴴ along the last axis."""
-    return jnp.fft.ifft(tones) * tones.shape[-1] ** 0.5
+    """Fᴴ along the last axis, through F, as XLA's own inverse takes a pass to scale."""
+    return _swapped(dft(_swapped(tones)))
+
+
+def _swapped(values: Inexact[Array, "*shape"]) -> Complex[Array, "*shape"]:
+    return jax.lax.complex(values.imag, values.real)

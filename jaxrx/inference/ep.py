@@ -4,12 +4,14 @@ The impulse step is turbo compressed sensing (Ma, Yuan and Ping, arXiv 1408.3904
 """
 
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Complex, Float
 
 from jaxrx.common.numerics import (
     average,
     correlate,
     dft,
+    difference,
     divide,
     inverse_dft,
     scale,
@@ -68,7 +70,7 @@ def look_at_impulses(
     impulses = Belief(impulses.mean, average(impulses.variance))
     inverse = 1 / mean_precision(messages, observation, impulses)
     least = 1 / (1 / observation.background).mean(axis=-1, keepdims=True)
-    look = inverse_dft(impulses.mean + scale(messages.impulses.score, inverse))
+    look = inverse_dft(difference(impulses.mean, scale(messages.impulses.score, -inverse)))
     return look, jnp.maximum(inverse - impulses.variance, least)
 
 
@@ -79,9 +81,12 @@ class ChannelEP(Estimator):
     """
 
     def start(self, observation: Observation) -> State:
-        sites = pilot_sites(observation, observation.unknown_impulses())
+        # With one variance for the whole batch, the taps' covariance is found only once.
+        unknown_power = observation.noise.impulse_power + np.zeros((observation.grid.symbols, 1))
+        sites = pilot_sites(observation, Belief(jnp.zeros_like(observation.tones), unknown_power))
         sites = sites.weighted(self.used(observation).astype(float))
-        return State(smooth(observation, sites.precision, sites.score))
+        belief = smooth(observation, sites.precision, sites.score)
+        return State(Belief(belief.mean, jnp.broadcast_to(belief.variance, belief.mean.shape)))
 
     def step(self, observation: Observation, state: State, other: Belief, step: Steps) -> State:
         """With κ = τH·v, a site has the precision τH / (1 − vH·τH) = κ / (v − κ·vH).
@@ -97,8 +102,9 @@ class ChannelEP(Estimator):
             jnp.where(grid.is_data, shared, grid.energy),
             self.weights(observation, step),
         )
-        natural_mean = correlate(tones.residual, symbol.mean)
-        natural_mean -= scale(channel.mean, symbol.energy - kappa)
+        natural_mean = difference(
+            correlate(tones.residual, symbol.mean), scale(channel.mean, symbol.energy - kappa)
+        )
         spread = tones.variance(grid.energy - kappa)
         fresh = smooth(
             observation,
@@ -123,13 +129,14 @@ class KnownChannel(Estimator):
 
 def pilot_sites(observation: Observation, impulses: Belief) -> Message:
     """The known symbols' likelihoods of H, as natural means and precisions; zero elsewhere."""
-    pilots = observation.grid.known_symbols
-    sites = Message((observation.tones - impulses.mean) * pilots.conj(), jnp.abs(pilots) ** 2)
+    pilots = jnp.asarray(observation.grid.known_symbols)
+    residual = difference(observation.tones, impulses.mean)
+    sites = Message(correlate(residual, pilots), squared_magnitude(pilots))
     variance = observation.background + impulses.variance
     if observation.noise.interference is None:
         return sites.weighted(1 / variance)
     # Until the channel is known, interference that is weaker than the signal cannot be seen.
-    error = squared_magnitude(observation.tones - impulses.mean)
+    error = squared_magnitude(residual)
     base = jnp.broadcast_to(variance + observation.grid.energy, error.shape)
     levels = Levels.infer(observation.noise, base, [Choice([error], [1])])
     return sites.weighted(1 / (variance + levels.mean(levels.variances)))

@@ -1,16 +1,36 @@
 """Inverses of the Hermitian positive definite matrices that come with each OFDM symbol."""
 
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 from jax.scipy.linalg import solve_triangular
 from jaxtyping import Array, Complex
 
+from jaxrx.common.kernels import as_one_kernel
 from jaxrx.common.numerics import scale
 
 _BLOCK = 16  # small enough that LAPACK keeps to one thread
 _LOADING = 30  # in rounding errors of the diagonal; keeps every pivot positive
 
 
+def _with_known_derivative(invert: Callable[[Array], Array]) -> Callable[[Array], Array]:
+    """d(A⁻¹) = −A⁻¹·dA·A⁻¹, so that no gradient is taken through the elimination."""
+
+    wrapped: Any = jax.custom_jvp(invert)
+
+    @wrapped.defjvp
+    def rule(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+        inverse = wrapped(*primals)
+        product = partial(jnp.matmul, precision="highest")
+        return inverse, -product(product(inverse, tangents[0]), inverse)
+
+    return wrapped
+
+
+@_with_known_derivative
 def invert_positive(matrix: Complex[Array, "*batch n n"]) -> Complex[Array, "*batch n n"]:
     """The inverse of Hermitian positive definite matrices.
 
@@ -21,17 +41,21 @@ def invert_positive(matrix: Complex[Array, "*batch n n"]) -> Complex[Array, "*ba
     if size > _BLOCK:
         return jnp.vectorize(invert_covariance, signature="(n,n)->(n,n)")(matrix)
 
-    def eliminate(table: Array, pivot: Array) -> tuple[Array, None]:
+    def eliminate(pivot: Array, table: Array) -> Array:
         here = jnp.arange(size)[:, None] == pivot
         row = scale(jnp.where(here, 1, table[pivot]), 1 / table[pivot, pivot].real)
         rest = jnp.where(here, 0, table) - table[:, pivot, None] * row
-        return jnp.where(here[:, None], row, rest), None
+        return jnp.where(here[:, None], row, rest)
 
-    lanes = jnp.moveaxis(matrix.reshape(-1, size, size), 0, -1)
-    inverse, _ = jax.lax.scan(eliminate, lanes, jnp.arange(size))
+    @as_one_kernel
+    def invert(lanes: Array) -> Array:
+        return jax.lax.fori_loop(0, size, eliminate, lanes)
+
+    inverse = invert(jnp.moveaxis(matrix.reshape(-1, size, size), 0, -1))
     return jnp.moveaxis(inverse, -1, 0).reshape(matrix.shape)
 
 
+@_with_known_derivative
 def invert_covariance(covariance: Complex[Array, "n n"]) -> Complex[Array, "n n"]:
     """Gauss-Jordan elimination by blocks, each pivot applied through its Cholesky factor.
 

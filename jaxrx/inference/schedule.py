@@ -1,5 +1,6 @@
 """The order of a turbo receiver's steps, and the learnable settings of each."""
 
+from dataclasses import asdict, replace
 from typing import Any, Self
 
 import equinox as eqx
@@ -10,6 +11,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 from jaxrx.common.errors import InputError
 from jaxrx.common.limits import MAX_ITERATIONS, check_size
+from jaxrx.inference.settling import Settling
 
 _EDGE = 1e-5  # keeps the logits of 0 and 1 finite
 _SETTINGS = ("damping", "data_weight", "variance_scale")
@@ -63,26 +65,28 @@ class Schedule(eqx.Module):
 
     In the paper's receivers a sweep is a run of channel iterations, then a run of impulse
     iterations. If `paired`, as in EP, it is one iteration: an impulse step, then a channel step.
+    With `settling`, a frame takes only as many of the sweeps as it needs.
     """
 
     channel: Steps
     impulses: Steps
     decode: tuple[bool, ...] = eqx.field(static=True)
     paired: bool = eqx.field(static=True)
+    settling: Settling | None = None
 
     @property
     def iterations(self) -> int:
-        """The total number of message-passing iterations."""
+        """The total number of message-passing iterations, which a frame may settle before."""
         per_sweep = 1 if self.paired else self.channel.per_sweep + self.impulses.per_sweep
         return len(self.decode) * per_sweep
 
     def with_damping(self, damping: float) -> Self:
-        """The same schedule with one damping for every step."""
+        """The same schedule with one damping for every step, run to its end."""
         if not 0 < damping <= 1:
             raise InputError(f"damping is {damping}; it must be above 0 and at most 1")
         return eqx.tree_at(
             lambda schedule: (schedule.channel.damping_logits, schedule.impulses.damping_logits),
-            self,
+            replace(self, settling=None),  # a damped step would pass for a settled one
             replace_fn=lambda logits: jnp.full_like(logits, _logit(jnp.asarray(damping, float))),
         )
 
@@ -92,7 +96,8 @@ class Schedule(eqx.Module):
             side: {name: np.asarray(getattr(steps, name)).tolist() for name in _SETTINGS}
             for side, steps in (("channel", self.channel), ("impulses", self.impulses))
         }
-        return {"paired": self.paired, "decode": list(self.decode), **tables}
+        settling = {} if self.settling is None else {"settling": asdict(self.settling)}
+        return {"paired": self.paired, "decode": list(self.decode), **tables, **settling}
 
     @classmethod
     def from_dict(cls, values: dict[str, Any]) -> Self:
@@ -102,11 +107,12 @@ class Schedule(eqx.Module):
             channel, impulses = [
                 _read_steps(side, values[side], len(decode)) for side in ("channel", "impulses")
             ]
+            settling = Settling(**values["settling"]) if values.get("settling") else None
         except KeyError as error:
             raise InputError(f"the schedule lacks the key {error}") from error
         except TypeError as error:
             raise InputError(f"the schedule is malformed: {error}") from error
-        schedule = cls(channel, impulses, decode, paired)
+        schedule = cls(channel, impulses, decode, paired, settling)
         check_size("the schedule's number of iterations", schedule.iterations, MAX_ITERATIONS)
         return schedule
 

@@ -16,11 +16,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Complex, Float, Shaped
 
-from jaxrx.common.numerics import correlate, scale, squared_magnitude, total
+from jaxrx.common.numerics import correlate, difference, scale, squared_magnitude, total
 from jaxrx.inference.levels import Choice, Levels
 from jaxrx.inference.observation import Belief, Observation
 from jaxrx.link import Constellation, Grid
 
+WINDOW = 8  # the levels of an axis that its moments are taken over
 _LEAST_PRIOR = 1e-5  # of a hypothesis, when the levels are weighed
 
 
@@ -41,7 +42,7 @@ class Tones(eqx.Module):
     def of(cls, observation: Observation, channel: Belief, impulses: Belief) -> "Tones":
         """Combine an observation with beliefs about H and I."""
         tones = cls(
-            observation.tones - impulses.mean,
+            difference(observation.tones, impulses.mean),
             observation.background + impulses.variance,
             channel,
             observation.prior,
@@ -106,10 +107,24 @@ class Tones(eqx.Module):
             choices = self._choices()
             return self.levels.log_fits(choices[axis], choices[1 - axis]) + prior
         levels = self._leading(self.constellation.axis_levels(axis))
-        variance = self.variance(self.shared_energy())
-        slope, curve = 2 * self.matched(axis), squared_magnitude(self.channel.mean)
-        fit = levels * (slope / variance - levels * (curve / variance))
-        return fit + prior
+        slope, curve = self._parabola(axis)
+        return levels * (slope - levels * curve) + prior
+
+    def likely_levels(self, axis: int) -> tuple[list[Any], Float[Array, "levels *batch tones"]]:
+        """Levels of one axis that stand for all of them, and their log λ.
+
+        Without a prior, λ is a Gaussian cut off at the constellation's edges, and the `WINDOW`
+        nearest levels hold it. If it is wider than their spacing, they spread out to match.
+        """
+        levels = list(self.constellation.axis_levels(axis))
+        if len(levels) <= WINDOW or self.prior is not None or self.levels is not None:
+            return levels, self.axis_logits(axis)
+        slope, curve = self._parabola(axis)
+        spacing = levels[0] * 2 / (len(levels) - 1)
+        centre, step = _window(slope, curve, spacing, edge=levels[0] + spacing / 2)
+        offsets = np.arange(WINDOW) - (WINDOW - 1) / 2
+        table = centre + self._leading(offsets) * step
+        return [centre + each * step for each in offsets.tolist()], table * (slope - table * curve)
 
     def binary_llr(self, axis: int) -> Float[Array, "*batch tones"]:
         """The posterior LLR of one axis of 4-QAM: the difference of its two `axis_logits`."""
@@ -117,6 +132,11 @@ class Tones(eqx.Module):
             return jnp.subtract(*self.axis_logits(axis))
         llr = self.matched(axis) * (8**0.5 / self.variance(1.0))
         return llr if self.prior is None else llr + self.prior[axis]
+
+    def _parabola(self, axis: int) -> tuple[Array, Array]:
+        """The slope and curve in log CN = x·(slope − x·curve), for the level x on this axis."""
+        variance = self.variance(self.shared_energy())
+        return 2 * self.matched(axis) / variance, squared_magnitude(self.channel.mean) / variance
 
     def _choices(self, grid: Grid | None = None) -> list[Choice]:
         """The points or, for square QAM, each axis. A `grid` says where the symbols are known.
@@ -163,6 +183,15 @@ class Tones(eqx.Module):
             self._leading(0.5 - one) * self.prior[place]
             for one, place in zip(ones, places, strict=True)
         )
+
+
+def _window(slope: Array, curve: Array, spacing: float, edge: float) -> tuple[Array, Array]:
+    """The centre and the size of `WINDOW` cells about λ's peak, counted from the nearer edge."""
+    slope, curve = jax.lax.stop_gradient((slope, curve))
+    deviation = jax.lax.rsqrt(2 * curve + 1e-20)
+    step, peak = jnp.clip(deviation, spacing, 2 * edge / WINDOW), slope * deviation**2
+    cells = jnp.maximum(jnp.floor((edge - abs(peak)) / step + 0.5), WINDOW / 2)
+    return (edge - cells * step) / jnp.where(peak < 0, -1, 1), step  # a quotient is stored
 
 
 def label_bits(bits: int) -> Shaped[np.ndarray, "bits labels"]:

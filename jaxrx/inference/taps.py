@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex, Float, Inexact
 
-from jaxrx.common.numerics import scale
+from jaxrx.common.numerics import difference, scale
 from jaxrx.inference.inversion import invert_positive
 from jaxrx.inference.observation import Belief, Observation
 from jaxrx.inference.tracking import track
@@ -68,7 +68,7 @@ def leave_out(posterior: Belief, precision: Array, natural_mean: Array) -> Belie
     """The `posterior` of each tone, with its own site divided out."""
     mean, variance = posterior.mean, posterior.variance
     boost = 1 / jnp.maximum(1 - precision * variance, 1e-3)
-    return Belief(scale(mean - scale(natural_mean, variance), boost), variance * boost)
+    return Belief(scale(difference(mean, scale(natural_mean, variance)), boost), variance * boost)
 
 
 def _covariance(

@@ -18,13 +18,15 @@ null tone, and costs a fraction of a sum over all levels, which is left to the L
 
 import operator
 from collections.abc import Callable, Iterable
+from functools import reduce
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Complex, Float
 
-from jaxrx.common.numerics import correlate, exp_below, scale, squared_magnitude, total
+from jaxrx.common.kernels import stored
+from jaxrx.common.numerics import correlate, difference, exp_below, scale, squared_magnitude, total
 from jaxrx.inference.levels import Levels
 from jaxrx.inference.observation import Belief, Observation
 from jaxrx.inference.symbols import Tones
@@ -90,7 +92,7 @@ def _messages(tones: Tones, grid: Grid) -> Messages:
             (symbol.energy - symbol.spread * inverse) * inverse,
         ),
         impulses=Message(
-            scale(tones.residual - symbol.mean * response, inverse),
+            scale(difference(tones.residual, correlate(response, symbol.mean.conj())), inverse),
             (1 - squared_magnitude(response) * symbol.variance * inverse) * inverse,
         ),
     )
@@ -127,8 +129,8 @@ def symbol_moments(tones: Tones, grid: Grid) -> Moments:
 
 def _axis_moments(tones: Tones, axis: int) -> Moments:
     """The share of one axis of square QAM."""
-    expect = _expectation(tones.axis_logits(axis))
-    levels = list(tones.constellation.axis_levels(axis))
+    levels, logits = tones.likely_levels(axis)
+    expect = _expectation(logits)
     mean = expect(levels)
     variance = expect([(level - mean) ** 2 for level in levels])
     energy = variance + mean**2
@@ -143,8 +145,8 @@ def _axis_moments(tones: Tones, axis: int) -> Moments:
 
 def _expectation(logits: Float[Array, "hypotheses *batch"]) -> Callable[[Iterable[Any]], Array]:
     """The mean under λ of one value per hypothesis, unrolled so that it fuses."""
-    peak = jax.lax.stop_gradient(logits)
-    while len(peak) > 1:  # by halves: a reduction here makes XLA on a CPU several times slower
-        peak = jnp.maximum(*jnp.split(peak, 2))
-    weights = list(exp_below(logits, peak))
-    return lambda values: total(map(operator.mul, weights, values)) / total(weights)
+    # Unless they are stored, XLA finds the peak again for every hypothesis, and joins the sums into
+    # a kernel that is too large to vectorise.
+    peak = stored(lambda table: reduce(jnp.maximum, list(table)))(jax.lax.stop_gradient(logits))
+    weights, divide = list(exp_below(logits, peak)), stored(jnp.divide)
+    return lambda values: divide(total(map(operator.mul, weights, values)), total(weights))

@@ -10,8 +10,9 @@ from jaxrx.inference.ep import ChannelEP, ImpulseEP, KnownChannel
 from jaxrx.inference.estimator import Estimator
 from jaxrx.inference.gamp import ChannelGAMP, ImpulseGAMP, OneOffImpulseGAMP
 from jaxrx.inference.schedule import Schedule, Steps
+from jaxrx.inference.settling import Settling
 from jaxrx.link import Link
-from jaxrx.noise import NoiseModel
+from jaxrx.noise import GaussianMixture, NoiseModel
 from jaxrx.receivers.turbo import TurboReceiver
 
 _GAMP_STEPS = 15  # of each estimator in a sweep, as in the paper
@@ -22,6 +23,22 @@ _KNOWN_SWEEPS = 2  # on pilots and nulls alone; with data tones from the start, 
 _EP_ITERATIONS = 8
 _EP_PER_ROUND = 3  # between two runs of the decoder
 _EP_ROUNDS = 5
+
+# From train/default_schedule.py: damping, data weight and variance scale, for the channel and then
+# for the impulses.
+_QUICK = (
+    (
+        (0.99, 1.0, 0.99, 1.0, 0.96, 0.98, 0.6, 0.78),
+        (0.09, 0.19, 0.91, 1.0, 0.89, 0.99, 0.84, 0.78),
+        (2.06, 1.45, 0.65, 1.67, 0.71, 0.8, 1.34, 1.31),
+    ),
+    (
+        (1.0, 1.0, 0.99, 0.98, 0.79, 0.91, 0.81, 0.85),
+        (0.99, 0.98, 1.0, 0.98, 1.0, 0.93, 0.98, 1.0),
+        (0.71, 1.91, 1.44, 0.81, 1.2, 1.4, 2.04, 1.15),
+    ),
+)
+_SETTLING = Settling(after=3, tolerance=0.03)
 
 
 @dataclass(frozen=True)
@@ -107,17 +124,41 @@ def _divide(settings: Settings, sweeps: int, estimators: int) -> tuple[int, int]
 
 def ep(settings: Settings, refinement: BurstRefinement | None = None) -> TurboReceiver:
     """The EP receiver. On a coded link the decoder runs after every few iterations."""
+    ignored = settings.ignored
+    schedule = _quick_schedule() if refinement is None and _is_easy(settings) else _ramp(settings)
+    return settings.build(ChannelEP(ignored), ImpulseEP(ignored), schedule, refinement)
+
+
+def _is_easy(settings: Settings) -> bool:
+    """Whether the default may hurry. Dense constellations and bursts need the slow ramp."""
+    link, noise = settings.link, settings.noise
+    return (
+        (settings.iterations, settings.tones, link.code) == (None, None, None)
+        and link.constellation.bits <= 2
+        and type(noise) is GaussianMixture
+        and noise.interference is None
+    )
+
+
+def _quick_schedule() -> Schedule:
+    channel, impulses = (
+        Steps.of((_EP_ITERATIONS, 1), *np.array(table)[..., None]) for table in _QUICK
+    )
+    decode = (False,) * (_EP_ITERATIONS - 1) + (True,)
+    return Schedule(channel, impulses, decode, paired=True, settling=_SETTLING)
+
+
+def _ramp(settings: Settings) -> Schedule:
+    """The data tones come in gradually, and the impulses' variance starts out cautious."""
     rounds = 1 if settings.link.code is None else settings.rounds or _EP_ROUNDS
     default = _EP_ITERATIONS + _EP_PER_ROUND * (rounds - 1)
     count = settings.iterations or default
     first = max(1, round(count * _EP_ITERATIONS / default))
     due = np.linspace(count, first, rounds).round()
     progress = np.minimum(np.arange(1, count + 1)[:, None] / first, 1)
-    schedule = Schedule(
+    return Schedule(
         channel=Steps.of((count, 1), 0.9, progress),
         impulses=Steps.of((count, 1), 0.95, np.minimum(0.4 + 2 * progress, 1), 2 - progress),
         decode=tuple(bool(number in due) for number in range(1, count + 1)),
         paired=True,
     )
-    ignored = settings.ignored
-    return settings.build(ChannelEP(ignored), ImpulseEP(ignored), schedule, refinement)

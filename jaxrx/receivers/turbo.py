@@ -1,13 +1,17 @@
 """The turbo receiver: one loop that every message-passing receiver configures."""
 
+import math
+from dataclasses import replace
 from typing import Any, NamedTuple, Self
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool, Complex, Float
 
 from jaxrx.common.errors import InputError
+from jaxrx.common.kernels import from_parts, to_parts
 from jaxrx.common.numerics import inverse_dft
 from jaxrx.inference.bursts import BurstRefinement
 from jaxrx.inference.demapper import demap
@@ -23,6 +27,8 @@ from jaxrx.receivers.base import Receiver
 from jaxrx.receivers.feedback import Feedback
 from jaxrx.receivers.reception import Decision, Reception, Trace, decide, report
 
+_PACKED_BATCH, _VISITS = 4, 8  # a batch is so many plain ones, and a visit takes this part of it
+
 
 class Inference(NamedTuple):
     """Where the loop ends: the two beliefs, and the `observation` with the decoder's last prior."""
@@ -37,6 +43,10 @@ class _Loop(NamedTuple):
     channel: State
     impulses: State
     feedback: Feedback | None
+
+    @property
+    def beliefs(self) -> tuple[Belief, Belief]:
+        return self.channel.belief, self.impulses.belief
 
 
 _History = tuple[Belief, Belief] | None  # the channel's and the impulses', by iteration
@@ -65,12 +75,24 @@ class TurboReceiver(Receiver):
         """The most message-passing iterations that a frame takes."""
         return self.schedule.iterations
 
+    @property
+    def batch_size(self) -> int:
+        return super().batch_size * (_PACKED_BATCH if self._packs else 1)
+
+    @property
+    def _packs(self) -> bool:
+        """Whether to set settled frames aside, which pays on a CPU and changes no result."""
+        is_alike = not isinstance(self.noise, PeriodicNoise)  # the frames share one model
+        return self.schedule.settling is not None and is_alike and jax.default_backend() == "cpu"
+
     def with_schedule(self, schedule: Schedule) -> Self:
         """The same receiver under another schedule, of any length."""
         if schedule.paired != self.schedule.paired:
             raise InputError(f"the schedule is not for the estimators of {self.name}")
         if self.link.code is not None and not schedule.decode[-1]:
             raise InputError("on a coded link the schedule must decode after its last sweep")
+        if schedule.settling is not None and (self.link.code is not None or not schedule.paired):
+            raise InputError("only ep on a link without a code can settle; leave out settling")
         return eqx.tree_at(lambda old: old.schedule, self, schedule)
 
     def _receive(self, observation: Observation, trace: bool) -> Reception:
@@ -86,20 +108,39 @@ class TurboReceiver(Receiver):
         observation = in_phase(observation, self.link.cyclic_prefix)
         feedback = None if self.link.code is None else Feedback.start(self.link, observation)
         start = _Loop(self.channel.start(observation), self.impulses.start(observation), feedback)
-
-        @jax.checkpoint
-        def sweep(loop: _Loop, plan: tuple[Steps, Steps, Array]) -> tuple[_Loop, _History]:
-            if loop.feedback is None:
-                return self._estimate(observation, loop, *plan[:2], trace)
-            return self._coded_sweep(observation, loop, loop.feedback, plan, trace)
-
-        plans = self.schedule.channel, self.schedule.impulses, jnp.array(self.schedule.decode)
-        loop, history = jax.lax.scan(sweep, start, plans)
-        history = jax.tree.map(lambda rows: rows.reshape(-1, *rows.shape[2:]), history)
+        if self._packs and not trace:
+            loop, history = _packed((self, observation, start)), None
+        else:
+            loop, history = self._scan(observation, start, trace)
         if loop.feedback is not None:
             observation = observation.with_prior(loop.feedback.prior)
-        beliefs = loop.channel.belief, loop.impulses.belief
-        return Inference(observation, *beliefs, loop.feedback), history
+        channel, impulses = loop.beliefs
+        return Inference(observation, channel, impulses, loop.feedback), history
+
+    def _scan(self, observation: Observation, start: _Loop, trace: bool) -> tuple[_Loop, _History]:
+        """Every sweep on every frame. A frame that has settled stays as it is."""
+        schedule, settling = self.schedule, self.schedule.settling
+
+        @jax.checkpoint
+        def sweep(carry: Any, plan: Any) -> tuple[Any, _History]:
+            (loop, done), (*steps, _, number) = from_parts(carry), plan
+            if loop.feedback is not None:
+                new, history = self._coded_sweep(observation, loop, loop.feedback, plan[:3], trace)
+                return to_parts((new, done)), history
+            new, history = self._estimate(observation, loop, steps[0], steps[1], trace)
+            if settling is not None:
+                new = _freeze(done, loop, new)
+                history = history and jax.tree.map(jnp.full_like, history, new.beliefs)
+                is_still = settling.is_reached(observation, loop.beliefs, new.beliefs)
+                done |= is_still & (number >= settling.after)
+            return to_parts((new, done)), history
+
+        numbers = np.arange(len(schedule.decode)) + 1
+        plans = schedule.channel, schedule.impulses, np.array(schedule.decode), numbers
+        done = jnp.zeros(observation.tones.shape[:-2], bool)
+        end, history = jax.lax.scan(sweep, to_parts((start, done)), plans)
+        history = jax.tree.map(lambda rows: rows.reshape(-1, *rows.shape[2:]), history)
+        return from_parts(end)[0], history
 
     def _refine(self, inference: Inference) -> Inference:
         """The steps after the loop. A frame that has met its checks keeps its decisions."""
@@ -201,6 +242,35 @@ class TurboReceiver(Receiver):
         labels = demap(Tones.of(observation, *beliefs).select(self.link.grid)).labels
         variance: Float[Array, "*batch"] = beliefs[1].variance.mean(axis=-1) * gain
         return Trace(labels, channel * gain**0.5, impulses * gain**0.5, variance)
+
+
+@eqx.filter_custom_jvp
+def _packed(task: tuple[TurboReceiver, Observation, _Loop]) -> _Loop:
+    """`TurboReceiver._scan`, on only the frames that have not settled."""
+    receiver, observation, start = task
+    schedule, batch = receiver.schedule, observation.tones.shape[:-2]
+    settling = schedule.settling
+    assert settling is not None
+
+    def sweep(signals: tuple[Array, Array], loop: _Loop, number: Array) -> tuple[_Loop, Array]:
+        some = replace(observation, samples=signals[0], tones=signals[1])
+        steps = jax.tree.map(lambda rows: rows[number], (schedule.channel, schedule.impulses))
+        new, _ = receiver._estimate(some, loop, steps[0], steps[1], False)
+        return new, settling.is_reached(some, loop.beliefs, new.beliefs)
+
+    signals, start = jax.tree.map(
+        lambda leaf: leaf.reshape(math.prod(batch), *leaf.shape[len(batch) :]),
+        ((observation.samples, observation.tones), start),
+    )
+    width = max(receiver.batch_size // _VISITS, 1)
+    end = settling.run_packed(sweep, signals, start, len(schedule.decode), width)
+    return jax.tree.map(lambda leaf: leaf.reshape(*batch, *leaf.shape[1:]), end)
+
+
+@_packed.def_jvp
+def _through_the_scan(primals: Any, tangents: Any) -> tuple[_Loop, _Loop]:
+    """A loop of unknown length has no gradient."""
+    return eqx.filter_jvp(lambda task: task[0]._scan(*task[1:], False)[0], primals, tangents)
 
 
 def _freeze(done: Bool[Array, "*batch"], old: Any, new: Any) -> Any:

@@ -49,6 +49,7 @@ def save_receiver(
     falls_back, kind = bool(turbo and turbo.falls_back), receiver.name.removesuffix("-nofb")
     is_as_of_old = (
         falls_back == (kind in _FELL_BACK)
+        and not (turbo and turbo.schedule.settling)
         and kind not in _NAMES_SINCE_VERSION_2
         and least_version(content["noise"]) == 1
         and len(content["link"]) == _LINK_KEYS_OF_VERSION_1
@@ -82,11 +83,17 @@ class _Steps(Table):
     variance_scale: list[list[float]]
 
 
+class _Settling(Table):
+    after: int
+    tolerance: float
+
+
 class _Schedule(Table):
     paired: bool
     decode: list[bool]
     channel: _Steps
     impulses: _Steps
+    settling: _Settling | None = None
 
 
 class _ReceiverFile(Document):

@@ -2,7 +2,7 @@ import jax
 import numpy as np
 import pytest
 
-from jaxrx.inference.inversion import invert_covariance
+from jaxrx.inference.inversion import invert_covariance, invert_positive
 
 invert = jax.jit(invert_covariance)
 
@@ -21,3 +21,13 @@ def test_it_inverts_across_blocks_in_any_unit(unit):
 def test_a_singular_covariance_gets_a_positive_inverse():
     inverse = np.asarray(invert(covariance(3, 0)))
     assert np.isfinite(inverse).all() and (np.diag(inverse).real > 0).all()
+
+
+@pytest.mark.parametrize("size", [5, 37])
+def test_the_derivative_is_that_of_an_inverse(size):
+    matrix, change = covariance(20, 1)[:size, :size], covariance(3, 0)[:size, :size]
+    ours, plain = (
+        jax.jit(lambda invert=invert: jax.jvp(invert, (matrix,), (change,)))()
+        for invert in (invert_positive, jax.numpy.linalg.inv)
+    )
+    np.testing.assert_allclose(ours, plain, atol=1e-3)

@@ -92,6 +92,25 @@ def test_it_is_exact_for_a_constant_modulus_or_a_known_channel(
     np.testing.assert_allclose(np.exp(confidence), softmax(logits, axis=0).max(axis=0))
 
 
+@pytest.mark.parametrize("modulation", ["qam256", "qam1024"])
+def test_the_nearest_levels_of_a_large_qam_stand_for_all_at_any_snr(modulation):
+    constellation, count = jaxrx.Link(tones=4, modulation=modulation).constellation, 3000
+    rng, variance = np.random.default_rng(0), np.geomspace(1e-4, 10, count)
+    levels = constellation.levels[:, None]
+    received = rng.choice(constellation.levels, count) + rng.normal(0, (variance / 2) ** 0.5)
+    known = Belief(np.ones(count, complex), np.zeros(count))
+    tones = Tones(received + 0j, variance, known, None, constellation)
+
+    def moments(values, logits):
+        mean, square = ((softmax(logits, axis=0) * values**k).sum(axis=0) for k in (1, 2))
+        return np.array([mean, (square - mean**2).clip(0) ** 0.5]) / np.minimum(variance, 1) ** 0.5
+
+    found = moments(*map(np.float64, eqx.filter_jit(Tones.likely_levels)(tones, 0)))
+    error = abs(found - moments(levels, -((received - levels) ** 2) / variance)).max(axis=0)
+    assert error[variance < constellation.spacing**2].max() < 0.01
+    assert error.max() < 0.1 and error.mean() < 0.005
+
+
 def test_one_variance_for_all_points_of_16_qam_is_close_in_a_doubtful_channel():
     arguments = problem("qam16", 0.02, False)
     messages, _, _ = ours(*arguments)

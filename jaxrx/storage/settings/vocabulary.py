@@ -14,6 +14,8 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from jaxrx.inference.estimator import Estimator
+from jaxrx.inference.symbols import WINDOW
+from jaxrx.link import Link
 from jaxrx.receivers import TurboReceiver
 
 Source = str | Callable[[Any], Any]
@@ -42,6 +44,11 @@ def _estimator(receiver: TurboReceiver, estimator: Estimator) -> Estimator:
     return replace(estimator, ignored=()) if set(estimator.ignored) == outside else estimator
 
 
+def _nearest_levels(link: Link) -> int | None:
+    """How many levels of an axis the iterations weigh, where that is not all."""
+    return WINDOW if link.code is None and 2**link.constellation.bits > WINDOW**2 else None
+
+
 _LINK: dict[str, Source] = {
     "tones": "grid.plan.count",
     "nulls": "grid.plan.nulls",
@@ -63,10 +70,12 @@ _CHANNEL: dict[str, Source] = {
     "fades_by_symbol": lambda channel: not channel.is_shared,
 }
 _DETECTOR = _same("name link noise noise_power")
+_WINDOWED: dict[str, Source] = {"nearest_levels": lambda receiver: _nearest_levels(receiver.link)}
 _TURBO: dict[str, Source] = {
     **_DETECTOR,
     "channel": lambda receiver: _estimator(receiver, receiver.channel),
     "impulses": lambda receiver: _estimator(receiver, receiver.impulses),
+    **_WINDOWED,
     **_same("schedule refinement tones falls_back"),
 }
 _ESTIMATOR: dict[str, Source] = {
@@ -104,7 +113,7 @@ VOCABULARY: dict[str, Entry] = {
     "MMSEPreprocessor": Entry("pp", _DETECTOR),
     "SBLReceiver": Entry("sbl", _DETECTOR),
     "MatchedFilterBound": Entry("mfb-bound", _DETECTOR),
-    "GenieBound": Entry("genie-bound", _DETECTOR),
+    "GenieBound": Entry("genie-bound", _DETECTOR | _WINDOWED),
     "TurboReceiver": Entry("turbo", _TURBO, "channel impulses"),
     "BlindReceiver": Entry(
         "blind",
@@ -119,6 +128,7 @@ VOCABULARY: dict[str, Entry] = {
         "one-off impulse gamp", _ESTIMATOR | _same("iterations damping"), "sees"
     ),
     "BurstRefinement": Entry("burst refinement", _same("iterations")),
-    "Schedule": Entry(None, _same("channel impulses decode paired")),
+    "Schedule": Entry(None, _same("channel impulses decode paired settling")),
+    "Settling": Entry(None, _same("after tolerance")),
     "Steps": Entry(None, _same("damping_logits weight_logits log_scales")),
 }

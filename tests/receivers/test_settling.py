@@ -1,0 +1,87 @@
+"""The default of ep, under which each frame stops once it has settled."""
+
+import json
+from dataclasses import replace
+
+import jax
+import numpy as np
+import pytest
+
+import jaxrx
+
+from .test_turbo import BURSTY, CODED, IID, TONES, cross_entropy, simulate
+from .test_turbo import LINK as DENSE
+
+LINK = jaxrx.Link(**TONES)
+
+
+@pytest.fixture(scope="module")
+def case():
+    noise, frames = simulate(LINK, IID, jax.numpy.asarray(-3), 600)  # more than one visit holds
+    return jaxrx.make_receiver("ep", LINK, noise), frames
+
+
+def test_packing_gives_what_the_scan_does_with_frames_that_stop_apart(case):
+    receiver, frames = case
+    packed, scanned = receiver(frames.samples), receiver(frames.samples, trace=True)
+    np.testing.assert_allclose(packed.llr, scanned.llr, rtol=1e-2, atol=1e-2)
+    taken = 1 + (np.diff(scanned.trace.impulse_variance[..., 0], axis=0) != 0).sum(axis=0)
+    assert (taken.min(), taken.max()) == (3, 8) and taken.mean() < 5
+
+
+def test_a_frame_s_result_does_not_depend_on_its_neighbours(case):
+    receiver, frames = case
+    first = receiver(frames.samples)
+    second = receiver(frames.samples[::-1].at[::2].set(np.nan))
+    np.testing.assert_array_equal(second.llr[1::2], first.llr[::-1][1::2])
+    assert (second.status[::2] == jaxrx.Status.NON_FINITE).all()
+    alone = jax.jit(jax.vmap(lambda samples: receiver(samples).llr))(frames.samples[:20])
+    np.testing.assert_allclose(alone, first.llr[:20], rtol=1e-2, atol=1e-2)
+
+
+def test_it_makes_about_the_errors_of_all_eight_iterations(case):
+    receiver, frames = case
+    eight = jaxrx.make_receiver("ep", LINK, receiver.noise, iterations=8)
+    ours, full = (
+        int((each(frames.samples).bits != frames.bits).sum()) for each in (receiver, eight)
+    )
+    assert ours == pytest.approx(full, rel=0.04)
+
+
+def test_the_gradient_is_that_of_what_runs(case):
+    receiver, frames = case
+    value, slope = jax.jit(jax.value_and_grad(lambda x: cross_entropy(receiver.scaled(x), frames)))(
+        0.5
+    )
+    less, more = (float(cross_entropy(receiver.scaled(x), frames)) for x in (0.49, 0.51))
+    assert value == pytest.approx((less + more) / 2, rel=1e-3)
+    assert slope == pytest.approx((more - less) / 0.02, rel=0.15)
+
+
+@pytest.mark.parametrize(
+    ("link", "noise", "options"),
+    [(LINK, IID, {"iterations": 8}), (LINK, BURSTY, {}), (DENSE, IID, {}), (CODED, IID, {})],
+)
+def test_other_cases_run_all_their_iterations(link, noise, options):
+    assert jaxrx.make_receiver("ep", link, noise, **options).schedule.settling is None
+
+
+def test_a_file_settles_only_if_it_says_so(case, tmp_path):
+    receiver, path = case[0], tmp_path / "receiver.json"
+    jaxrx.save_receiver(path, receiver)
+    assert jaxrx.load_receiver(path, LINK).schedule.settling == receiver.schedule.settling
+    content = json.loads(path.read_text())
+    assert content["version"] == 2
+    del content["schedule"]["settling"]
+    path.write_text(json.dumps(content | {"version": 1}))
+    assert jaxrx.load_receiver(path, LINK).schedule.settling is None
+
+
+def test_mistakes_are_named(case):
+    schedule = case[0].schedule
+    with pytest.raises(jaxrx.InputError, match="without a code"):
+        jaxrx.make_receiver("ep", CODED, IID).with_schedule(schedule)
+    with pytest.raises(jaxrx.InputError, match="tolerance"):
+        replace(schedule.settling, tolerance=0)
+    with pytest.raises(jaxrx.InputError, match="malformed"):
+        jaxrx.Schedule.from_dict(schedule.to_dict() | {"settling": {"after": 2}})
