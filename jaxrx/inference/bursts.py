@@ -185,7 +185,5 @@ def _sizes(tones: int) -> tuple[int, ...]:
 def _for_each(visit: Callable[[Any], Any], symbols: Any, batch: tuple[int, ...]) -> Any:
     """A CPU takes the symbols in turn and so skips most; an accelerator takes all at once."""
     flat = jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[len(batch) :]), symbols)
-    visited = jax.lax.platform_dependent(
-        flat, cpu=lambda each: jax.lax.map(visit, each), default=jax.vmap(visit)
-    )
+    visited = jax.lax.map(visit, flat) if jax.default_backend() == "cpu" else jax.vmap(visit)(flat)
     return jax.tree.map(lambda leaf: leaf.reshape(*batch, *leaf.shape[1:]), visited)

@@ -15,7 +15,7 @@ from functools import partial
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, Complex, Float
 
 from jaxrx.common.numerics import dft, inverse_dft, scale
 from jaxrx.inference.inversion import invert_covariance
@@ -29,34 +29,47 @@ def couple(
 
     The solve has the least of the ascending `sizes` that leaves out only `negligible` variances.
     """
+    count, most = len(samples.variance), sizes[-1]
     order = jnp.argsort(jax.lax.stop_gradient(samples.variance), descending=True)
-    too_small = samples.variance[order[jnp.array(sizes[:-1], int)]] > negligible
-    solves = [partial(_couple, size=size) for size in sizes]
-    return jax.lax.switch(too_small.sum(), solves, tones, samples, order)
-
-
-def _couple(tones: Belief, samples: Belief, order: Array, size: int) -> tuple[Belief, Belief]:
-    count, burst = len(order), order[:size]
-    floor = samples.variance[order[size:]].mean()
-    excess = jnp.maximum(samples.variance[burst] - floor, 1e-3 * floor)
+    ranks = jnp.zeros_like(order).at[order].set(jnp.arange(count), unique_indices=True)
+    choice = (samples.variance[order[jnp.array(sizes[:-1], int)]] > negligible).sum()
+    size = jnp.array(sizes)[choice]
+    is_burst = ranks < size
+    floor = jnp.where(is_burst, 0, samples.variance).sum() / (count - size)
+    excess = jnp.maximum(samples.variance - floor, 1e-3 * floor)
     weights = 1 / (tones.variance + floor)
 
-    lags = (burst[:, None] - burst) % count
-    gram = jnp.fft.ifft(weights)[lags]
-    covariance = invert_covariance(gram + jnp.diag(1 / excess))
-
     error = tones.mean - dft(samples.mean)
-    found = (covariance * inverse_dft(scale(error, weights))[burst]).sum(axis=1)
-    score = scale(error - dft(jnp.zeros_like(error).at[burst].set(found)), weights)
+    circulant, matched = inverse_dft(jnp.stack([weights * count**-0.5, scale(error, weights)]))
+    problem = order[:most], circulant, excess, matched
+    by_lag, rows = jax.lax.switch(choice, [partial(_solve, size=each) for each in sizes], *problem)
+    found, diagonal = rows.at[:, ranks].get(mode="fill", fill_value=0)
+    removed, by_tone = dft(jnp.stack([found, by_lag]))
+    score = scale(error - removed, weights)
 
     # The diagonals of C⁻¹ and of Fᴴ·C⁻¹·F. They have one trace, which the quiet samples share out.
-    explained = jnp.fft.fft(jnp.zeros_like(error).at[lags].add(covariance)).real / count
-    on_tones = weights * jnp.maximum(1 - weights * explained, 1e-4)
-    on_burst = jnp.maximum((covariance * gram.conj()).real.sum(axis=1), 1e-6) / excess
+    on_tones = weights * jnp.maximum(1 - weights * by_tone.real * count**-0.5, 1e-4)
+    on_burst = is_burst * jnp.maximum(diagonal.real, 1e-6) / excess
     elsewhere = jnp.maximum(on_tones.sum() - on_burst.sum(), on_tones.min()) / (count - size)
-    on_samples = jnp.full(count, elsewhere).at[burst].set(on_burst)
-    assumed = jnp.full(count, floor).at[burst].add(excess)
+    on_samples, assumed = jnp.where(is_burst, on_burst, elsewhere), floor + is_burst * excess
     return (
         Belief(tones.mean - scale(score, 1 / on_tones), 1 / on_tones - tones.variance),
         Belief(samples.mean + scale(inverse_dft(score), 1 / on_samples), 1 / on_samples - assumed),
     )
+
+
+def _solve(
+    order: Array, circulant: Array, excess: Array, matched: Array, size: int
+) -> tuple[Complex[Array, " time"], Complex[Array, "2 most"]]:
+    """Σ's sum at each lag; and Σ·matched and diag(Σ·Bᴴ·W·B) on the first `size` in `order`.
+
+    This is compiled once for each size, so it holds only what depends on that.
+    """
+    burst = order[:size]
+    lags = (burst[:, None] - burst) % len(circulant)
+    gram = circulant[lags]
+    covariance = invert_covariance(gram + jnp.eye(size) / excess[burst])
+    found = (covariance * matched[burst]).sum(axis=1)
+    diagonal = (covariance * gram.conj()).sum(axis=1)
+    by_lag = jnp.zeros_like(circulant).at[lags].add(covariance)
+    return by_lag, jnp.pad(jnp.stack([found, diagonal]), ((0, 0), (0, len(order) - size)))

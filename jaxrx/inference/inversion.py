@@ -67,7 +67,8 @@ def invert_covariance(covariance: Complex[Array, "n n"]) -> Complex[Array, "n n"
     extra = (0, len(index) - size)
     table = jnp.pad(covariance, extra) + jnp.diag(jnp.pad(loading, extra, constant_values=1))
 
-    def eliminate(table: Array, first: Array) -> tuple[Array, None]:
+    def eliminate(block: Array, table: Array) -> Array:
+        first = block * _BLOCK
         here = (index >= first) & (index < first + _BLOCK)
         rows = jax.lax.dynamic_slice_in_dim(table, first, _BLOCK)
         pivot = jnp.linalg.cholesky(jax.lax.dynamic_slice_in_dim(rows, first, _BLOCK, axis=1))
@@ -75,6 +76,6 @@ def invert_covariance(covariance: Complex[Array, "n n"]) -> Complex[Array, "n n"
         rows = jax.lax.dynamic_update_slice_in_dim(rows, -identity, first, axis=1)
         rows = jnp.matmul(solve_triangular(pivot, identity, lower=True), rows, precision="highest")
         update = jnp.matmul(rows.conj().T, rows, precision="highest")
-        return jnp.where(here | here[:, None], 0, table) - update, None
+        return jnp.where(here | here[:, None], 0, table) - update
 
-    return -jax.lax.scan(eliminate, table, index[::_BLOCK])[0][:size, :size]
+    return -jax.lax.fori_loop(0, len(index) // _BLOCK, eliminate, table)[:size, :size]

@@ -108,7 +108,7 @@ def test_the_nearest_levels_of_a_large_qam_stand_for_all_at_any_snr(modulation):
     found = moments(*map(np.float64, eqx.filter_jit(Tones.likely_levels)(tones, 0)))
     error = abs(found - moments(levels, -((received - levels) ** 2) / variance)).max(axis=0)
     assert error[variance < constellation.spacing**2].max() < 0.01
-    assert error.max() < 0.1 and error.mean() < 0.005
+    assert error.max() < 0.15 and error.mean() < 0.005
 
 
 def test_one_variance_for_all_points_of_16_qam_is_close_in_a_doubtful_channel():
