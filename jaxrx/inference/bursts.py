@@ -123,6 +123,7 @@ def in_doubt(observation: Observation, channel: Belief, impulses: Belief) -> Boo
     return is_unsure & (impulses.variance[..., 0] > _CLEAN * observation.background.mean(axis=-1))
 
 
+@eqx.filter_checkpoint  # else a gradient stores each of its values for each OFDM symbol
 def _start(observation: Observation, channel: Belief, impulses: Belief) -> _Search:
     """Unknown Gaussian symbols, and unknown impulses where the first run found some.
 

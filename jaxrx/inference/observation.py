@@ -9,6 +9,7 @@ from jaxtyping import Array, Complex, Float, Inexact, Integer
 from jaxrx.common.numerics import dft
 from jaxrx.link import Channel, Constellation, Grid, Link
 from jaxrx.noise import NoiseModel
+from jaxrx.noise.tabulated import tabulated
 
 
 class Belief(eqx.Module):
@@ -79,6 +80,10 @@ class Observation(eqx.Module):
             return self
         background = self.background + (self.noise.interference_power if found is None else found)
         return replace(self, noise=self.noise.one_layer(), background=background)
+
+    def for_loop(self) -> "Observation":
+        """With what every iteration needs of the noise model worked out beforehand."""
+        return replace(self, noise=tabulated(self.noise))
 
     def unknown_impulses(self) -> Belief:
         """The belief about I before any tone is looked at."""

@@ -107,11 +107,12 @@ class TurboReceiver(Receiver):
     def _infer(self, observation: Observation, trace: bool = False) -> tuple[Inference, _History]:
         observation = in_phase(observation, self.link.cyclic_prefix)
         feedback = None if self.link.code is None else Feedback.start(self.link, observation)
-        start = _Loop(self.channel.start(observation), self.impulses.start(observation), feedback)
+        seen = observation.for_loop()
+        start = _Loop(self.channel.start(seen), self.impulses.start(seen), feedback)
         if self._packs and not trace:
-            loop, history = _packed((self, observation, start)), None
+            loop, history = _packed((self, seen, start)), None
         else:
-            loop, history = self._scan(observation, start, trace)
+            loop, history = self._scan(seen, start, trace)
         if loop.feedback is not None:
             observation = observation.with_prior(loop.feedback.prior)
         channel, impulses = loop.beliefs
@@ -152,7 +153,7 @@ class TurboReceiver(Receiver):
         done = jnp.array(False) if feedback is None else feedback.satisfied
         estimators, beliefs = (self.channel, self.impulses), (channel, impulses)
         if self.refinement is not None:
-            beliefs = self.refinement(observation, estimators, beliefs, ~done[..., None])
+            beliefs = self.refinement(observation.for_loop(), estimators, beliefs, ~done[..., None])
         if self.falls_back:
             conventional = self.channel.start(observation).belief, observation.unknown_impulses()
             beliefs = fall_back(observation, beliefs, conventional)

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import jaxrx
+from jaxrx.inference.bursts import BurstRefinement
 
 TONES = {
     "tones": 64,
@@ -148,3 +149,22 @@ def test_it_lowers_for_accelerators_with_full_precision(name, link):
 def test_mistakes_are_named(name, options, cause):
     with pytest.raises(jaxrx.InputError, match=cause):
         jaxrx.make_receiver(name, LINK, IID, **options)
+
+
+def test_the_gradient_through_the_refinement_is_the_slope_of_the_loss():
+    link = jaxrx.Link(tones=32, modulation="qam16", nulls=jaxrx.Placement(8, "random"))
+    bursts = jaxrx.MarkovNoise([1, 300], [[0.96, 0.04], [0.2, 0.8]])
+    noise, frames = simulate(link, bursts, jnp.asarray(4), 8)
+    refined = jaxrx.make_receiver("ep-refined", link, noise, iterations=2)
+
+    @eqx.filter_jit
+    @jax.value_and_grad
+    def loss(factor, receiver):
+        return cross_entropy(receiver.scaled(factor), frames)
+
+    # In few steps, so that none of the search's thresholds lies between the two sides.
+    refined = dataclasses.replace(refined, refinement=BurstRefinement(3))
+    (less, _), (value, slope), (more, _) = (loss(x, refined) for x in jnp.array([0.995, 1, 1.005]))
+    plain = cross_entropy(dataclasses.replace(refined, refinement=None), frames)
+    assert abs(value - plain) > 0.01 * plain  # the refinement ran
+    assert float(slope) == pytest.approx(float(more - less) / 0.01, rel=0.02)
