@@ -1,5 +1,6 @@
 """The list of commands, and what they all do on the way in and out."""
 
+import gc
 import sys
 import warnings
 from collections.abc import Callable, Sequence
@@ -20,6 +21,7 @@ from jaxrx.common.errors import InputError
 COMMANDS: tuple[Callable[..., None], ...] = (demo, inspect, fit, train, evaluate, transmit, receive)
 
 _MISTAKE, _INTERRUPTED = 2, 130
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -28,6 +30,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         command, bound, _ = _app().parse_args(tokens, print_error=False, exit_on_error=False)
         keep_compiled_code()
+        if arguments is None:  # importing and tracing make objects that live on: look less often
+            gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: console.warn(str(message))
             return command(*bound.args, **bound.kwargs) or 0

@@ -8,7 +8,6 @@ from jaxrx.common.errors import InputError
 from jaxrx.link import Link
 from jaxrx.noise import Noise, NoiseModel
 from jaxrx.packets.formats.link import PacketLink
-from jaxrx.packets.stream import packet_receiver
 from jaxrx.receivers import Detector, make_receiver
 
 Entrant = str | Detector
@@ -54,6 +53,8 @@ def _build(given: Entrant, link: Link | PacketLink, noise: Noise) -> Detector:
     if not isinstance(given, Detector):
         raise InputError(f"expected a receiver or its name, not a {type(given).__name__}")
     if isinstance(link, PacketLink):
+        from jaxrx.packets.stream import packet_receiver  # slow to import
+
         packet_receiver(link, given, None)  # which refuses one that cannot take these packets
     elif given.link is not link and not _send_alike(given.link, link):
         raise InputError(

@@ -4,6 +4,7 @@ import time
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
+from typing import TYPE_CHECKING
 
 from jaxtyping import ArrayLike
 
@@ -17,7 +18,6 @@ from jaxrx.evaluation.entrants import Receivers, label_receivers
 from jaxrx.evaluation.interrupts import deferred_interrupt
 from jaxrx.evaluation.ledger import Ledger
 from jaxrx.evaluation.metrics import RATES, check_metric
-from jaxrx.evaluation.packets import PacketSimulation
 from jaxrx.evaluation.progress import Display
 from jaxrx.evaluation.results import Results
 from jaxrx.evaluation.simulation import Simulation
@@ -31,6 +31,9 @@ from jaxrx.receivers import Bound
 from jaxrx.storage.results import RunFolder
 from jaxrx.storage.settings.description import describe_run
 from jaxrx.storage.settings.stored import check_hosts_agree
+
+if TYPE_CHECKING:
+    from jaxrx.evaluation.packets import PacketSimulation
 
 _SECONDS_BETWEEN_SAVES = 2.0
 
@@ -95,11 +98,13 @@ def evaluate(
         entrants = saving.as_begun(entrants, out)
     settings = describe_run(sent, noise, entrants, seed=int(seed), **ledger.settings)
     check_hosts_agree(settings)
-    simulation = (
-        PacketSimulation(sent, noise, entrants, int(seed))
-        if isinstance(sent, Traffic)
-        else Simulation(sent, noise, entrants, int(seed), batch_size and int(batch_size))
-    )
+    simulation: Simulation | PacketSimulation
+    if isinstance(sent, Traffic):
+        from jaxrx.evaluation import packets  # slow to import
+
+        simulation = packets.PacketSimulation(sent, noise, entrants, int(seed))
+    else:
+        simulation = Simulation(sent, noise, entrants, int(seed), batch_size and int(batch_size))
     display = Display(progress and devices.is_first_host(), ledger.metric)
     with nullcontext() if out is None else saving.resumed(ledger, out, settings) as folder:
         if ledger.tallies:
@@ -117,7 +122,7 @@ def _usual_metric(sent: Link | Traffic) -> str:
 
 
 def _steps(
-    simulation: Simulation | PacketSimulation, ledger: Ledger, display: Display
+    simulation: "Simulation | PacketSimulation", ledger: Ledger, display: Display
 ) -> Iterator[bool]:
     """Advance the sweep a step at a time, and yield whether the step finished a point."""
     rule = ledger.rule

@@ -1,6 +1,7 @@
 """The order of a turbo receiver's steps, and the learnable settings of each."""
 
 from dataclasses import asdict, replace
+from functools import partial
 from typing import Any, Self
 
 import equinox as eqx
@@ -33,11 +34,7 @@ class Steps(eqx.Module):
         variance_scale: ArrayLike = 1.0,
     ) -> Self:
         """Settings that broadcast to `shape`, which is (sweeps, steps in a sweep)."""
-        damping, weight, factor = (
-            jnp.broadcast_to(jnp.asarray(values, float), shape)
-            for values in (damping, data_weight, variance_scale)
-        )
-        return cls(_logit(damping), _logit(weight), jnp.log(factor))
+        return cls(*_unconstrained(shape, damping, data_weight, variance_scale))
 
     @property
     def damping(self) -> Float[Array, "*steps"]:
@@ -136,6 +133,14 @@ def _read_steps(side: str, values: dict[str, Any], sweeps: int) -> Steps:
             raise InputError(f"the schedule's {side} {name} must be {wanted}")
         tables.append(table)
     return Steps.of((sweeps, tables[0].shape[1]), *tables)
+
+
+@partial(jax.jit, static_argnums=0)  # one program compiles sooner than its operations one by one
+def _unconstrained(shape: tuple[int, ...], *settings: ArrayLike) -> tuple[Array, Array, Array]:
+    damping, weight, factor = (
+        jnp.broadcast_to(jnp.asarray(each, float), shape) for each in settings
+    )
+    return _logit(damping), _logit(weight), jnp.log(factor)
 
 
 def _logit(share: Array) -> Array:

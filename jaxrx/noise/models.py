@@ -52,9 +52,7 @@ class NoiseModel(Noise):
             raise InputError(
                 f"interference must be an Interference, not a {type(interference).__name__}"
             )
-        steps = jnp.diff(variances, prepend=0)
-        self.log_steps = jnp.log(jnp.maximum(steps, _LEAST_STEP * variances))
-        self.logits = jnp.log(jnp.maximum(weights, _LEAST_PROBABILITY))
+        self.log_steps, self.logits = _unconstrained(variances, weights)
         self.spectrum = None if spectrum is None else checks.spectrum(spectrum)
         self.interference = interference
 
@@ -323,5 +321,12 @@ def relative_likelihoods(power: Float[Array, "*batch"], variances: Sequence[Arra
     return [*narrower, jnp.ones_like(power)]
 
 
+@jax.jit  # one program compiles sooner than its operations one by one
+def _unconstrained(variances: Array, weights: Array) -> tuple[Array, Array]:
+    steps = jnp.maximum(jnp.diff(variances, prepend=0), _LEAST_STEP * variances)
+    return jnp.log(steps), jnp.log(jnp.maximum(weights, _LEAST_PROBABILITY))
+
+
+@jax.jit
 def _normalise(logits: Float[Array, "*rows states"]) -> Float[Array, "*rows states"]:
     return jnp.maximum(jax.nn.softmax(logits), _LEAST_PROBABILITY)
