@@ -44,8 +44,8 @@ def parameters_of(noise: NoiseModel) -> Parameters:
 
 
 def with_parameters(noise: NoiseModel, new: Parameters, spectrum: Array | None) -> NoiseModel:
-    """A model of the same kind as `noise`."""
-    return type(noise)(*new, spectrum=spectrum)
+    """A model of the same kind as `noise`, with its interference."""
+    return type(noise)(*new, spectrum=spectrum, interference=noise.interference)
 
 
 def expected_statistics(noise: NoiseModel, samples: ArrayLike) -> Statistics:
@@ -59,16 +59,22 @@ def blend(old: BlindEstimate, new: BlindEstimate) -> NoiseModel:
     """The noise model that the samples behind both estimates support together."""
     both = (expected_statistics(each.noise, each.samples) for each in (old, new))
     parameters = maximise(jax.tree.map(jnp.add, *both), parameters_of(new.noise), 0)
-    spectrum = new.noise.spectrum
+    spectrum, share = new.noise.spectrum, new.samples / (old.samples + new.samples)
     if spectrum is not None and old.noise.spectrum is not None:
-        share = new.samples / (old.samples + new.samples)
         spectrum = share * spectrum + (1 - share) * old.noise.spectrum
-    return with_parameters(new.noise, parameters, spectrum)
+    layer, before = new.noise.interference, old.noise.interference
+    if layer is not None and before is not None:
+        levels = jnp.expm1(share * jnp.log1p(layer.levels) + (1 - share) * jnp.log1p(before.levels))
+        layer = layer.with_pairs(levels, share * layer.pairs + (1 - share) * before.pairs)
+    return with_parameters(new.noise, parameters, spectrum).with_interference(layer)
 
 
 def divergence(old: NoiseModel, new: NoiseModel) -> Float[Array, ""]:
     """About what a sample of `new` loses in log-likelihood under `old`."""
     loss = step_gain(expected_statistics(new, 1), parameters_of(old), parameters_of(new))
+    if (layer := new.interference) is not None and old.interference is not None:
+        both = (Parameters(1 + each.levels, each.transition) for each in (old.interference, layer))
+        loss += step_gain(Statistics(layer.pairs, layer.levels), *both)
     if new.spectrum is None or old.spectrum is None:
         return loss
     return loss + (jnp.log(new.spectrum / old.spectrum) ** 2).mean() / 2

@@ -10,7 +10,7 @@ from jaxtyping import Array, Bool, Float
 from jaxrx.common.numerics import dft, scale
 from jaxrx.inference.observation import Observation
 from jaxrx.learning.blind.estimate import LEAST_BACKGROUND, BlindEstimate, blend, divergence
-from jaxrx.learning.blind.start import first_guess
+from jaxrx.learning.blind.start import first_estimate
 from jaxrx.learning.blind.update import Update, update
 from jaxrx.noise import NoiseModel
 from jaxrx.receivers import Reception, Status, TurboReceiver
@@ -56,8 +56,7 @@ def learn(
     given = receiver.noise if is_noise_given else None
 
     def start() -> BlindEstimate:
-        gain, power = first_guess(pool, unit)
-        noise = receiver.noise.scaled(1 / receiver.noise.power).scaled(power)
+        gain, noise = first_estimate(pool, unit, receiver.noise, is_noise_given)
         guess = BlindEstimate.of(noise, gain).amplified(unit)
         return replace(guess, noise=_trusted(guess.noise, given))
 

@@ -14,6 +14,7 @@ from jaxrx.common.limits import MAX_BATCH_SAMPLES, check_size
 from jaxrx.inference.observation import Observation
 from jaxrx.learning.blind.estimate import BlindEstimate
 from jaxrx.learning.blind.loop import learn
+from jaxrx.learning.em.interference import first_layer
 from jaxrx.link import Link
 from jaxrx.noise import GaussianMixture, MarkovNoise, NoiseModel
 from jaxrx.noise.subclasses import refuse_own_prior
@@ -26,9 +27,10 @@ _POOL_SYMBOLS = 100
 class BlindReceiver(Receiver):
     """Wraps a turbo receiver, and learns its noise model and the channel's gain by EM.
 
-    `receiver` is a name or a `TurboReceiver`, of whose noise model only the kind is kept: mixture
-    or Markov. Given `noise`, in the samples' units, only the gain is learned, unless the samples'
-    background is plainly at another level; then the model is scaled to it.
+    `receiver` is a name, which learns both layers; or a `TurboReceiver`, of whose noise model only
+    the kind is kept: mixture or Markov, with or without interference. Given `noise`, in the
+    samples' units, only the gain is learned, unless the samples' background is plainly at another
+    level; then the model is scaled to it.
 
     A call learns each `pool` of consecutive frames from scratch, by default about 100 OFDM symbols.
     `track` carries the estimate from pool to pool, and returns it. For a link with packets, it has
@@ -59,7 +61,10 @@ class BlindReceiver(Receiver):
                 f"{getattr(inner, 'name', type(inner).__name__)}"
             )
         if noise is None:
-            inner = inner.with_noise(_generic_noise(inner.noise.transition is not None, link.tones))
+            generic = _generic_noise(inner.noise.transition is not None, link.tones)
+            if not isinstance(receiver, TurboReceiver) or inner.noise.interference is not None:
+                generic = generic.with_interference(first_layer(1, link.tones))
+            inner = inner.with_noise(generic)
         refuse_own_prior(inner.noise, "run blind EM on", "learn it with train")
         if pool is None:
             pool = max(round(_POOL_SYMBOLS / link.symbols_per_frame), 1)

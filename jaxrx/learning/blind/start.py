@@ -1,6 +1,7 @@
 """A first guess at the gain and the noise's power, from the samples alone."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import jax
@@ -13,13 +14,43 @@ from jaxrx.inference.demapper import demap
 from jaxrx.inference.observation import Belief, Observation
 from jaxrx.inference.symbols import Tones
 from jaxrx.learning.blind.estimate import LEAST_BACKGROUND
+from jaxrx.learning.em.interference import ladder
+from jaxrx.noise import NoiseModel
 
 _SEARCHED_TONES = 1024
 _POLISHES = 3
 _LOCKED = 0.15  # of the rounding error of values that ignore the constellation
 
 
-def first_guess(
+def first_estimate(
+    observation: Observation, unit: Float[Array, ""], shape: NoiseModel, keep_shape: bool
+) -> tuple[Float[Array, ""], NoiseModel]:
+    """The gain, and a model of this `shape` at about the noise's level.
+
+    Interference comes and goes, so then the quieter frames decide. The background starts too high:
+    from below it would never get there, because a level of the interference would take its place.
+    """
+    if (layer := shape.interference) is None:
+        gain, power = _first_guess(observation, unit)
+        return gain, shape.scaled(1 / shape.power).scaled(power)
+    gain, power = _first_guess(_quieter_half(observation), unit)
+    noise = shape.scaled(1 / shape.background).scaled(power / 2)
+    if keep_shape:
+        return gain, noise
+    top = squared_magnitude(observation.tones).max() / 4 / noise.background
+    return gain, noise.with_interference(layer.with_pairs(ladder(top), layer.pairs))
+
+
+def _quieter_half(observation: Observation) -> Observation:
+    def loudness(tones: Array) -> Array:
+        residual, freedom = _known_residual(replace(observation, tones=tones[None]))
+        return residual if freedom else squared_magnitude(tones).sum()
+
+    kept = jnp.argsort(jax.vmap(loudness)(observation.tones))[: (len(observation.tones) + 1) // 2]
+    return replace(observation, samples=observation.samples[kept], tones=observation.tones[kept])
+
+
+def _first_guess(
     observation: Observation, unit: Float[Array, ""]
 ) -> tuple[Float[Array, ""], Float[Array, ""]]:
     """The gain and the noise's power, for samples that were divided by `unit` to be near 1.

@@ -23,6 +23,7 @@ from jaxrx.learning.blind.estimate import (
     parameters_of,
     with_parameters,
 )
+from jaxrx.learning.em.interference import improve_layer
 from jaxrx.learning.em.m_step import Parameters, Statistics, maximise, step_gain
 from jaxrx.noise import NoiseModel, markov
 from jaxrx.noise.models import relative_likelihoods
@@ -47,7 +48,7 @@ class Update(NamedTuple):
 
 class _Look(NamedTuple):
     power: Float[Array, "frames symbols time"]  # |r|²
-    spread: Float[Array, "frames symbols 1"]  # vr/γ0
+    spread: Float[Array, "frames symbols #time"]  # vr/γ0
     samples: Float[Array, ""]  # distinct ones
 
 
@@ -56,7 +57,8 @@ def update(inference: Inference, samples: Float[Array, ""], keep_shape: bool) ->
     observation, channel, impulses, _ = inference
     messages = tone_factor(observation, channel, impulses)
     look, variance = look_at_impulses(observation, impulses, messages)
-    noise = observation.noise
+    noise, levels = observation.noise, messages.levels
+    variance += 0 if levels is None else levels.leakage()
     seen = _Look(squared_magnitude(look), variance / noise.background, samples)
     if isinstance(noise, LocalNoise):  # periodic noise is always given, so only its level moves
         parameters = parameters_of(noise.stationary.scaled(_typical_level(noise, seen)))
@@ -75,6 +77,10 @@ def update(inference: Inference, samples: Float[Array, ""], keep_shape: bool) ->
     else:
         step = _spectrum_step(inference, messages.impulses, samples)
         noise = _recoloured(noise, parameters, step * _calm(level) * _calm(gain**4))
+        if levels is not None and noise.interference is not None:
+            share = samples / look.size
+            layer = improve_layer(noise.interference, levels, share, noise.background)
+            noise = noise.with_interference(layer)
     return Update(noise, gain, information * jnp.log(gain) ** 2)
 
 

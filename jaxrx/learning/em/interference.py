@@ -15,12 +15,16 @@ _LEAST_PAIRS = 0.1
 
 
 def first_layer(top: float, tones: int) -> Interference:
-    """Levels in equal ratios up to `top`, in a chain that seldom jumps, and seldom far."""
+    """A `ladder` in a chain that seldom jumps, and seldom far."""
     rank = np.arange(LEVELS)
     jumps = abs(rank - rank[:, None])
     pairs = np.exp(-4.0 * (jumps > 0) - jumps - (rank + rank[:, None]) / 2)
-    levels = np.geomspace(1, max(top, _LEAST_RATIO**LEVELS), LEVELS) - 1
-    return Interference(levels, pairs / pairs.sum(axis=1, keepdims=True), tones=tones)
+    return Interference(ladder(top), pairs / pairs.sum(axis=1, keepdims=True), tones=tones)
+
+
+def ladder(top: ArrayLike) -> Float[Array, " levels"]:
+    """Levels that multiply a tone's variance by equal ratios, up to `top`."""
+    return jnp.expm1(jnp.log(jnp.maximum(top, _LEAST_RATIO**LEVELS)) * np.linspace(0, 1, LEVELS))
 
 
 def improve_layer(

@@ -7,6 +7,7 @@ learned keeps an offset of zero, and so every choice of what to learn shares one
 from collections.abc import Callable, Iterable
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.flatten_util import ravel_pytree
@@ -37,13 +38,14 @@ _LEAVES: dict[str, Callable[[TurboReceiver], list[Array]]] = {
     "variances": lambda receiver: [_states(receiver).log_steps],
     "probabilities": lambda receiver: [_states(receiver).logits],
     "prior": lambda receiver: added_leaves(receiver.noise),
+    "interference": lambda receiver: jax.tree.leaves(receiver.noise.interference),
     "damping": _of_both_estimators("damping_logits"),
     "data_weight": _of_both_estimators("weight_logits"),
     "variance_scale": _of_both_estimators("log_scales"),
 }
 _SHORTHANDS = {
     "transition": ("probabilities",),  # a chain's probabilities follow from its transition matrix
-    "noise": ("variances", "probabilities", "prior"),
+    "noise": ("variances", "probabilities", "prior", "interference"),
     "schedule": ("damping", "data_weight", "variance_scale"),
 }
 
@@ -66,6 +68,11 @@ def check_learn(learn: str | Iterable[str], receiver: TurboReceiver) -> tuple[st
         raise InputError(
             "the receiver's noise model has no prior to learn; that is the arrays of a subclass "
             "of your own"
+        )
+    if "interference" in names and receiver.noise.interference is None:
+        raise InputError(
+            "the receiver's noise model has no interference to learn; start from one that has, "
+            "such as the preset two-layer"
         )
     chosen = {group for name in names for group in _SHORTHANDS.get(name, (name,))}
     return tuple(group for group in _LEAVES if group in chosen)
