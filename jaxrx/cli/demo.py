@@ -29,8 +29,8 @@ def demo(
     """Learn a noise model, and see what a receiver gains from it.
 
     Three states are fitted to the first half of the noise. The second half is added to OFDM frames
-    (the tones of paper-flat, with 16-QAM) for three receivers: the conventional DFT receiver, one
-    with the learned model, and an oracle whose model is true, or fitted to that very half.
+    (the tones of paper-flat, with 16-QAM) for three receivers: the conventional DFT receiver, the
+    default one for the learned model, and an oracle whose model is true, or fitted to that half.
 
     Parameters
     ----------
@@ -97,8 +97,8 @@ def _compare(
     link = jaxrx.Link(tones=256, modulation="qam16", nulls=nulls)
     receivers = {
         "dft": jaxrx.make_receiver("dft", link, learned),
-        "learned": jaxrx.make_receiver("ep", link, learned),
-        "oracle": jaxrx.make_receiver("ep", link, oracle),
+        "learned": jaxrx.make_receiver(None, link, learned),
+        "oracle": jaxrx.make_receiver(None, link, oracle),
     }
     console.say(
         f"\nTesting on the second half: 256 tones, 60 nulls, 16-QAM, {_FRAMES:,} frames a point."

@@ -71,8 +71,8 @@ def train(
     plot
         Where to draw the learning curve and the schedule. By default beside the receiver.
     learn
-        Any of variances, probabilities and transition, or noise for those; and damping,
-        data_weight and variance_scale, or schedule for those. By default all.
+        Any of variances, probabilities, transition and interference, or noise for those; and
+        damping, data_weight and variance_scale, or schedule for those. By default all.
     loss
         The cross-entropy of the symbols, by default, or of the bits after any decoder.
     steps

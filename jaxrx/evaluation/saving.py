@@ -7,6 +7,8 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from typing import Any
 
+import equinox as eqx
+
 from jaxrx.common import devices
 from jaxrx.common.errors import InputError
 from jaxrx.common.files import PathLike
@@ -19,10 +21,19 @@ _PAUSES = (0.1, 0.4, 1.5, 3.0)  # seconds between tries of the last save
 
 
 def as_begun(receivers: Mapping[str, Detector], path: PathLike) -> dict[str, Detector]:
-    """The receivers, with the fallback that they had by default if jaxrx 0.1 began this run."""
+    """The receivers, as they were by default if jaxrx 0.1 began this run.
+
+    Then `ep` had the fallback, and blind EM learned one layer.
+    """
     stored = devices.from_first_host(RunFolder(path, {}).settings_of_version_1)
 
     def restored(key: str, receiver: Detector) -> Detector:
+        if isinstance(inner := getattr(receiver, "receiver", None), TurboReceiver) and stored:
+            noise = inner.noise.with_interference(None)
+            parts = restored(f"{key}.receiver", inner).with_noise(noise), noise, noise.power
+            return eqx.tree_at(
+                lambda old: (old.receiver, old.noise, old.noise_power), receiver, parts
+            )
         if isinstance(receiver, TurboReceiver) and stored.get(f"{key}.falls_back"):
             return replace(receiver, falls_back=True)
         return receiver

@@ -49,10 +49,24 @@ class ImpulseEP(Estimator):
     def step(self, observation: Observation, state: State, other: Belief, step: Steps) -> State:
         messages = self.listen(observation, other, state.belief, step)
         look, variance = look_at_impulses(observation, state.belief, messages)
+        if observation.prior is not None and messages.levels is None:
+            variance = jnp.maximum(variance, _least_doubt(observation, state.belief, messages))
         fresh = answer(observation.noise, look, variance, messages.levels)
         fresh = Belief(fresh.mean, fresh.variance * step.variance_scale)
         interference = None if messages.levels is None else messages.levels.effective()
         return State(damp(fresh, state.belief, step.damping), interference)
+
+
+def _least_doubt(observation: Observation, impulses: Belief, messages: Messages) -> Array:
+    """A floor under the look's variance: a tenth of what the scores show it to be.
+
+    In noise far beyond the model, EP would otherwise explain wrong symbols by impulses, and hand
+    the decoder LLRs that are sure and wrong.
+    """
+    impulses = Belief(impulses.mean, average(impulses.variance))
+    precision = mean_precision(messages, observation, impulses)
+    shown = average(squared_magnitude(messages.impulses.score)) / precision / precision
+    return 0.1 * (shown - impulses.variance)
 
 
 def answer(noise: NoiseModel, look: Array, variance: Array, levels: Levels | None) -> Belief:

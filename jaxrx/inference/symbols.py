@@ -16,13 +16,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Complex, Float, Shaped
 
-from jaxrx.common.numerics import correlate, difference, scale, squared_magnitude, total
+from jaxrx.common.numerics import average, correlate, difference, scale, squared_magnitude, total
 from jaxrx.inference.levels import Choice, Levels
 from jaxrx.inference.observation import Belief, Observation
 from jaxrx.link import Constellation, Grid
 
 WINDOW = 8  # the levels of an axis that its moments are taken over
 _LEAST_PRIOR = 1e-5  # of a hypothesis, when the levels are weighed
+_SYMBOL_MISFIT, _TONE_MISFIT = 2, 12  # |e|²/v that chance does not reach: on average, and once
 
 
 class Tones(eqx.Module):
@@ -61,6 +62,19 @@ class Tones(eqx.Module):
             return self
         variance = self.noise_variance + self.levels.effective()
         return replace(self, noise_variance=variance, levels=None)
+
+    def guarded(self, grid: Grid) -> "Tones":
+        """With a wider variance where the tones lie further from every symbol than chance allows.
+
+        That is all the guard that a model without interference has against noise beyond it.
+        """
+        if self.levels is not None:
+            return self
+        nearest = total(reduce(jnp.minimum, each.distances) for each in self._choices(grid))
+        variance = self.variance(grid.energy)
+        in_all = variance * 3 * jnp.maximum(average(nearest / variance) - _SYMBOL_MISFIT, 0)
+        on_each = jnp.maximum(nearest / _TONE_MISFIT - variance, 0)
+        return replace(self, noise_variance=self.noise_variance + in_all + on_each)
 
     def select(self, grid: Grid) -> "Tones":
         """Only the data tones."""

@@ -1,4 +1,4 @@
-"""Pictures of a capture: its trace, its spectrum and its tail. All read it block by block."""
+"""Pictures of a capture: its trace, spectrum, tail and spectrogram. All read it in blocks."""
 
 from typing import TYPE_CHECKING
 
@@ -12,26 +12,29 @@ from jaxrx.captures.capture import BLOCK, Capture, as_capture
 from jaxrx.captures.summary import Summary, summarise
 from jaxrx.common.plotting import COLOURS, new_figure
 from jaxrx.common.text import printable
+from jaxrx.inspection.spectrogram import draw_spectrogram
 
 if TYPE_CHECKING:
     from jaxrx.noise import NoiseModel
 
 _COLUMNS = 1000  # of a trace
 _BINS, _SEGMENTS = 1024, 4096  # of a spectrum
+_DRAWN = 2**18  # samples of a model, for its tail
 _LEVEL_STEP_DB, _LOWEST_LEVEL_DB = 0.25, -30.0
 
 
 def plot_capture(capture: Capture | ArrayLike, noise: "NoiseModel | None" = None) -> Figure:
-    """A figure of a capture's trace, spectrum and amplitude tail, with the tail of a `noise` model.
+    """A figure of a capture's trace, spectrum, tail and spectrogram, with a `noise` model's tail.
 
     A model describes complex baseband, so it goes with the result of `to_baseband`.
     """
     capture = as_capture(capture)
     summary = summarise(live := capture.without_silence())
-    figure, (trace, spectrum, tail) = new_figure(1, 3, panel=(4.2, 3.2))
+    figure, (trace, spectrum, tail, spectrogram) = new_figure(2, 2, panel=(5.0, 3.2))
     draw_trace(trace, capture, summary)
     draw_spectrum(spectrum, live, summary)
     draw_tail(tail, live, summary, noise)
+    draw_spectrogram(spectrogram, capture, summary, noise)
     if capture.path is not None:
         figure.suptitle(printable(capture.path.name), fontsize=10, parse_math=False)
     return figure
@@ -92,14 +95,24 @@ def draw_tail(
     share = _share_above(capture, summary, power)
     axes.plot(level[share > 0], share[share > 0], color=COLOURS[0], linewidth=2, label="capture")
     if noise is not None:
-        variances = np.asarray(noise.variances, float) / summary.rms**2
-        model = np.exp(-power[:, None] / variances) @ np.asarray(noise.probabilities)
+        model = _model_share_above(noise, power * summary.rms**2)
         axes.plot(level, model, "--", color=COLOURS[1], label="noise model")
     gaussian = np.exp(-power) if capture.is_complex else erfc(np.sqrt(power / 2))
     axes.plot(level, gaussian, ":", color="black", label="Gaussian")
     axes.set(yscale="log", ylim=(0.5 / len(capture), 1.5), xlim=(level[0], level[-1]))
     axes.set(xlabel="amplitude over rms (dB)", ylabel="share of samples above")
     axes.legend(fontsize=8, loc="lower left")
+
+
+def _model_share_above(noise: "NoiseModel", power: np.ndarray) -> np.ndarray:
+    """Interference has no simple law in time, so a model with it is sampled."""
+    if noise.interference is None:
+        variances = np.asarray(noise.variances, float)
+        return np.exp(-power[:, None] / variances) @ np.asarray(noise.probabilities)
+    import jax
+
+    drawn = np.asarray(jax.jit(lambda key: noise.sample(key, _DRAWN))(jax.random.key(0)), complex)
+    return 1 - np.searchsorted(np.sort(abs(drawn) ** 2), power) / _DRAWN
 
 
 def _share_above(capture: Capture, summary: Summary, power: np.ndarray) -> np.ndarray:

@@ -33,7 +33,7 @@ class Feedback(eqx.Module):
     def decode(self, link: Link, tones: Tones) -> "Feedback":
         """Demap, hand the decoder what the tones add to its own beliefs, and let it resume."""
         assert link.code is not None and link.interleaver is not None
-        llr = demap(tones.select(link.grid)).llr - link.grid.select(self.prior)
+        llr = demap(tones.guarded(link.grid).select(link.grid)).llr - link.grid.select(self.prior)
         llr = link.interleaver.deinterleave(as_sent(llr))
         decoding = link.decoder(link.code, llr, self.messages)
         return Feedback(

@@ -13,7 +13,7 @@ def test_the_trace_shows_every_impulse_and_the_spectrum_a_tone():
     count = BLOCK + 5000
     samples = np.random.default_rng(0).normal(size=count) + np.cos(np.pi / 4 * np.arange(count))
     samples[[BLOCK - 1, BLOCK]] = 50, -70
-    trace, spectrum, _ = jaxrx.plot_capture(samples).axes
+    trace, spectrum, *_ = jaxrx.plot_capture(samples).axes
     time, values = trace.lines[0].get_data()
     assert (values.max(), values.min()) == (50, -70)
     assert time[values.argmin()] == pytest.approx(BLOCK, abs=count / 1000)
@@ -38,3 +38,14 @@ def test_a_true_model_follows_the_tail():
     tail = curves(jaxrx.plot_capture(samples, model).axes[2])
     (_, seen), (_, expected) = tail["capture"], tail["noise model"]
     np.testing.assert_allclose(seen, expected[: len(seen)], atol=0.01)
+
+
+def test_the_spectrogram_shows_a_burst_at_its_time_and_frequency():
+    time = np.arange(100_000)
+    samples = np.random.default_rng(0).normal(size=(len(time), 2)) @ [1, 1j]
+    samples += 30 * np.exp(0.5j * np.pi * time) * (abs(time - 70_000) < 500)
+    (image,) = jaxrx.plot_capture(samples, jaxrx.load_noise("two-layer")).axes[3].images
+    levels, (start, end, low, high) = image.get_array(), image.get_extent()
+    row, column = np.unravel_index(levels.argmax(), levels.shape)
+    assert start + (end - start) * column / levels.shape[1] == pytest.approx(70_000, abs=800)
+    assert low + (high - low) * row / levels.shape[0] == pytest.approx(0.25, abs=0.01)

@@ -7,6 +7,7 @@ from jaxtyping import Integer
 
 from jaxrx.learning.blind.estimate import BlindEstimate
 from jaxrx.learning.blind.receiver import BlindReceiver
+from jaxrx.learning.em.interference import first_layer
 from jaxrx.learning.em.recording import Trace
 from jaxrx.noise import NoiseModel
 from jaxrx.receivers import Receiver, Reception, TurboReceiver
@@ -21,6 +22,9 @@ class Stream:
 
     def __init__(self, receiver: Receiver, noise: NoiseModel | None, forgetting: float) -> None:
         turbo = receiver if isinstance(receiver, TurboReceiver) else None
+        if turbo is not None and noise is None:  # to learn both layers
+            layer = first_layer(1, receiver.link.tones)
+            turbo = turbo.with_noise(turbo.noise.with_interference(layer))
         self._blind = BlindReceiver(receiver.link, turbo, noise=noise)
         self._follower = receiver if turbo is None else None
         self._forgetting = forgetting

@@ -19,7 +19,7 @@ from jaxrx.learning.em.lanes import Relay, expect, to_blocks
 from jaxrx.learning.em.layers import add_interference
 from jaxrx.learning.em.m_step import Parameters
 from jaxrx.learning.em.mixture import Histogram, Solution, grow_mixtures
-from jaxrx.learning.em.periodic import colour_gain, fit_regions, periodic_noise, periodic_stretch
+from jaxrx.learning.em.periodic import fit_regions, periodic_noise, periodic_stretch
 from jaxrx.learning.em.recording import CHUNK, Recording, Trace, power_of
 from jaxrx.noise import GaussianMixture, MarkovNoise, NoiseModel, PeriodicNoise
 

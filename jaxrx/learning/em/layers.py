@@ -32,6 +32,7 @@ _SETTLING = 3  # iterations of EP before the first M-step, and before a score
 _TRIAL_STEPS, _STEPS = 12, 20  # of EM on each fold, and then on both
 _DAMPING = 0.7
 _BINS = 32  # of the background's spectrum; what is narrower is left to the interference
+_DEEPEST = 0.01  # of that spectrum, relative to its mean
 _LEAST_GAIN, _LEAST_NATS = 0.003, 50  # on held-out samples: for each, and in all
 
 PerBlock = Float[Array, " blocks"]
@@ -89,7 +90,9 @@ def _start(plain: NoiseModel, blocks: Blocks, spectrum: bool) -> NoiseModel:
     quiet = np.quantile(np.median(powers, axis=1), 0.1) / np.log(2)
     background = min(float(plain.background), max(quiet, 1e-10 * powers.max()))
     layer = first_layer(np.quantile(powers, 0.9995) / background, powers.shape[1])
-    variances = background + np.asarray(plain.impulse_variances)
+    # A state that is hardly louder than the background would end up taking its place.
+    impulses = np.asarray(plain.impulse_variances)
+    variances = background + np.maximum(impulses, 8 * background * np.arange(plain.states))
     white = np.ones(_BINS) if spectrum else None
     return type(plain)(variances, _weights(plain), spectrum=white, interference=layer)
 
@@ -171,6 +174,7 @@ def _maximise(seen: _Pass, levels: Levels, weights: PerBlock) -> NoiseModel:
     rows = levels.weights * weights[:, None], reach, levels.energies * levels.inverses
     factors = scoring_step(*(by_bin(each).reshape(bins, -1) for each in rows))
     spectrum = noise.background * shape * factors
+    spectrum = jnp.maximum(spectrum, _DEEPEST * spectrum.mean())
     impulses, background = _improve_impulses(seen, weights), spectrum.mean()
     return type(noise)(
         background * (1 + apart(impulses.variances / background)),

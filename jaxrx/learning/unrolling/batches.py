@@ -116,8 +116,8 @@ def score_groups(
 
         if not differentiate:
             return at(offsets), None
-        values, gradient = jax.value_and_grad(at, has_aux=True)(offsets)
-        return Score(*values), gradient
+        value, gradient = jax.value_and_grad(lambda offsets: at(offsets).loss)(offsets)
+        return Score(value, np.nan * value), gradient  # a step counts no errors
 
     return _for_each_group(score, mesh, task, groups)
 

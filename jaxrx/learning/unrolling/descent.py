@@ -59,9 +59,9 @@ def train(
 
     Each step simulates about `batch_size` new frames. As in `evaluate`, `noise` is scaled to each
     SNR and the receiver by the same factor. `loss` is the cross-entropy of the "symbols" or of the
-    "bits". `learn` names any of "variances", "probabilities", "transition" and "prior", which is
-    the real arrays that your subclass adds to a noise model (all: "noise"), and "damping",
-    "data_weight" and "variance_scale" (all: "schedule").
+    "bits". `learn` names any of "variances", "probabilities", "transition", "interference" and
+    "prior", which is the real arrays that your subclass adds to a noise model (all: "noise"), and
+    "damping", "data_weight" and "variance_scale" (all: "schedule").
 
     The parameters that do best in the `validation` noise are kept, so the result is never worse
     there than the start. By default that is other draws of a model, or the last quarter of a

@@ -1,6 +1,7 @@
 """What training minimises: the cross-entropy between what was sent and what a receiver believes.
 
-A receiver is scored where its loop ends. The refinement and the fallback are left out.
+The loss is taken where the loop ends. The errors are counted after any refinement, so the
+validation judges the receiver as it is run.
 """
 
 import dataclasses
@@ -19,6 +20,7 @@ from jaxrx.inference.symbols import Tones
 from jaxrx.link import Frame
 from jaxrx.receivers import TurboReceiver
 from jaxrx.receivers.reception import Decision
+from jaxrx.receivers.turbo import Inference
 
 
 class Score(NamedTuple):
@@ -53,16 +55,16 @@ def symbol_loss(receiver: TurboReceiver, frames: Frame) -> Score:
         per_sweep = schedule.iterations // len(schedule.decode)
         decoded = (np.flatnonzero(schedule.decode) + 1) * per_sweep - 1
         loss = jax.vmap(cross_entropy)(*jax.tree.map(lambda rows: rows[decoded], history)).mean()
-    return Score(loss, _error_rate(receiver, receiver._decide(inference), frames))
+    return Score(loss, _error_rate(receiver, inference, frames))
 
 
 def bit_loss(receiver: TurboReceiver, frames: Frame) -> Score:
     """-log P of the information bits sent, by the receiver's final LLRs."""
     observation = Observation.of(receiver.link, receiver.noise, frames.samples)
-    decision = receiver._decide(_to_the_end(receiver)._infer(observation)[0])
-    llr = _of_the_bits_sent(decision, frames)
+    inference = _to_the_end(receiver)._infer(observation)[0]
+    llr = _of_the_bits_sent(receiver._decide(inference), frames)
     loss = jax.nn.softplus(jnp.where(frames.bits, llr, -llr)).mean()
-    return Score(loss, _error_rate(receiver, decision, frames))
+    return Score(loss, _error_rate(receiver, inference, frames))
 
 
 LOSSES: dict[str, Loss] = {"symbols": symbol_loss, "bits": bit_loss}
@@ -74,7 +76,8 @@ def _to_the_end(receiver: TurboReceiver) -> TurboReceiver:
     return eqx.tree_at(lambda old: old.link.decoder, receiver, decoder)
 
 
-def _error_rate(receiver: TurboReceiver, decision: Decision, frames: Frame) -> Float[Array, ""]:
+def _error_rate(receiver: TurboReceiver, inference: Inference, frames: Frame) -> Float[Array, ""]:
+    decision = receiver._decide(receiver._refine(jax.lax.stop_gradient(inference)))
     if receiver.link.code is None:
         return (decision.labels != frames.labels).mean()
     return ((_of_the_bits_sent(decision, frames) < 0) != frames.bits).mean()

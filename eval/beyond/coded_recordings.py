@@ -1,0 +1,129 @@
+"""Frames that a coded link loses in each recording's second half, with the first half's model.
+
+Both links have 256 tones, 16-QAM and 3,136-bit LDPC of rate 1/2. One has paper-flat's nulls and a
+known channel, and the other paper-plc's tones and fading. A baseline has the fit without
+interference, and dft-adaptive the best of three reaches, chosen on the test half.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+import jaxrx
+from eval import common, recordings
+from eval.study import Study, new_figure, run
+
+TARGET_FER = 0.02
+DEFAULT, ONE_LAYER, ADAPTIVE = "default", "ep, one layer", "dft-adaptive"
+BASELINES = ["dft", "blanking", "pp", ADAPTIVE]
+
+
+def main(study: Study) -> None:
+    fits = [
+        (
+            name,
+            [jaxrx.fit_noise(first, states="auto", interference=on).noise for on in (0, 1)],
+            rest,
+        )
+        for name, first, rest in recordings.halves(study)
+    ]
+    for kind, link in links(study).items():
+        everything = {}
+        for name, models, second in fits:
+            replay, points = jaxrx.NoiseReplay(second), []
+            for label, variants in receivers(study, link, *models).items():
+                curves = [curve(study, link, replay, label, each) for each in variants]
+                points += min(curves, key=lambda each: (needed(each, label), lost(each)))
+            everything[name] = results = jaxrx.Results(tuple(points), "fer")
+            results.save(study.path(f"{kind}_{name.lower().replace(' ', '_')}.csv"))
+        tabulate(study, kind, everything)
+        draw(study, kind, everything)
+
+
+def both_models(trace: np.ndarray) -> list[jaxrx.NoiseModel]:
+    return [jaxrx.fit_noise(trace, states="auto", interference=on).noise for on in (False, True)]
+
+
+def links(study: Study) -> dict[str, jaxrx.Link]:
+    if study.quick:
+        return {"known": common.small_coded_link()}
+    code, plc = jaxrx.LDPCCode.construct(3136, 0.5), jaxrx.load_link("paper-plc")
+    shared = {"tones": 256, "modulation": "qam16", "code": code}
+    return {
+        "known": jaxrx.Link(**shared, nulls=jaxrx.Placement(60, "random")),
+        "fading": jaxrx.Link(
+            **shared,
+            cyclic_prefix=plc.cyclic_prefix,
+            nulls=plc.plan.nulls,
+            pilots=plc.plan.pilots,
+            power_delay_profile=plc.power_delay_profile,
+        ),
+    }
+
+
+def receivers(
+    study: Study, link: jaxrx.Link, plain: jaxrx.NoiseModel, fitted: jaxrx.NoiseModel
+) -> dict[str, list[jaxrx.Receiver]]:
+    names = study.pick(BASELINES, quick=["dft"])
+    found = {name: [jaxrx.make_receiver(name, link, plain)] for name in names}
+    if not study.quick:
+        white = jaxrx.make_receiver(ADAPTIVE, link, jaxrx.GaussianMixture([plain.background], [1]))
+        found[ADAPTIVE] = [replace(white, reach=reach) for reach in (3, 8, 24)]
+        found[ONE_LAYER] = [jaxrx.make_receiver("ep", link, plain)]
+        found["blind"] = [jaxrx.BlindReceiver(link, "ep")]
+    return found | {DEFAULT: [common.ep(study, link, fitted)]}
+
+
+def curve(
+    study: Study, link: jaxrx.Link, noise: jaxrx.Noise, label: str, receiver: jaxrx.Receiver
+) -> jaxrx.Results:
+    """Down from 40 dB in long steps until the target is missed, and then up in steps of 1 dB."""
+    points, frames = [], study.pick(250, quick=4)
+
+    def is_met(snr_db: float) -> bool:
+        points.extend(jaxrx.evaluate(link, noise, {label: receiver}, snr_db, frames=frames))
+        return points[-1].fer <= TARGET_FER
+
+    coarse = study.pick([40, 30, 24, 18, 12, 9, *range(6, -25, -3)], quick=[40])
+    missed = next((index for index, snr_db in enumerate(coarse) if not is_met(snr_db)), 0)
+    if missed:
+        next((snr for snr in range(coarse[missed] + 1, coarse[missed - 1]) if is_met(snr)), None)
+    return jaxrx.Results(tuple(sorted(points, key=lambda point: point.snr_db)), "fer")
+
+
+def needed(results: jaxrx.Results, label: str) -> float:
+    """The least SNR from which every point meets the target."""
+    found = results.curve(label)
+    is_met = np.maximum.accumulate(found.value[::-1])[::-1] <= TARGET_FER
+    return float(min(found.snr_db[is_met], default=np.inf))
+
+
+def lost(results: jaxrx.Results) -> int:
+    return sum(point.frame_errors for point in results)
+
+
+def tabulate(study: Study, kind: str, everything: dict[str, jaxrx.Results]) -> None:
+    labels = next(iter(everything.values())).labels
+    snr_db = {label: np.array([needed(r, label) for r in everything.values()]) for label in labels}
+    best = np.min([snr_db[label] for label in labels if label in BASELINES], axis=0)
+    with np.errstate(invalid="ignore"):
+        snr_db["gain over dft"] = snr_db["dft"] - snr_db[DEFAULT]
+        snr_db["gain over the best baseline"] = best - snr_db[DEFAULT]
+    rows = [[label, *(f"{value:z.0f}" for value in row)] for label, row in snr_db.items()]
+    study.table(kind, [f"SNR for FER {TARGET_FER}, dB", *everything], rows)
+
+
+def draw(study: Study, kind: str, everything: dict[str, jaxrx.Results]) -> None:
+    figure, panels = new_figure(2, 3, panel=(3.9, 3.1))
+    for axes, (name, results) in zip(panels, everything.items(), strict=False):
+        results.draw(axes)
+        axes.set_title(name)
+        axes.get_legend().remove()
+    for axes in panels[len(everything) :]:
+        axes.axis("off")
+    panels[-1].legend(*panels[0].get_legend_handles_labels(), loc="center")
+    study.figure(kind, figure)
+
+
+if __name__ == "__main__":
+    run(main)
