@@ -2,7 +2,7 @@
 
 Both links have 256 tones, 16-QAM and 3,136-bit LDPC of rate 1/2. One has paper-flat's nulls and a
 known channel, and the other paper-plc's tones and fading. A baseline has the fit without
-interference, and dft-adaptive the best of three reaches, chosen on the test half.
+interference, and dft-adaptive the better of two reaches, chosen on the test half.
 """
 
 from dataclasses import replace
@@ -14,26 +14,27 @@ from eval import common, recordings
 from eval.study import Study, new_figure, run
 
 TARGET_FER = 0.02
+SNR_DB = [40, 30, 24, 18, 12, *range(9, -25, -3)]
 DEFAULT, ONE_LAYER, ADAPTIVE = "default", "ep, one layer", "dft-adaptive"
-BASELINES = ["dft", "blanking", "pp", ADAPTIVE]
+BASELINES = ["dft", "pp", ADAPTIVE]
 
 
 def main(study: Study) -> None:
-    fits = [
-        (
-            name,
-            [jaxrx.fit_noise(first, states="auto", interference=on).noise for on in (0, 1)],
-            rest,
-        )
-        for name, first, rest in recordings.halves(study)
-    ]
+    fits = [(name, both_models(first), second) for name, first, second in recordings.halves(study)]
     for kind, link in links(study).items():
         everything = {}
         for name, models, second in fits:
             replay, points = jaxrx.NoiseReplay(second), []
             for label, variants in receivers(study, link, *models).items():
-                curves = [curve(study, link, replay, label, each) for each in variants]
+                curves = [curve(study, replay, label, each, SNR_DB) for each in variants]
                 points += min(curves, key=lambda each: (needed(each, label), lost(each)))
+            if not study.quick:  # it is slow, so it starts near the default's threshold
+                near = int(min(needed(jaxrx.Results(tuple(points), "fer"), DEFAULT), 30))
+                blind, snr_db = (
+                    jaxrx.BlindReceiver(link, "ep"),
+                    [40, *range(near + 2, near - 3, -1)],
+                )
+                points += curve(study, replay, "blind", blind, snr_db)
             everything[name] = results = jaxrx.Results(tuple(points), "fer")
             results.save(study.path(f"{kind}_{name.lower().replace(' ', '_')}.csv"))
         tabulate(study, kind, everything)
@@ -68,23 +69,22 @@ def receivers(
     found = {name: [jaxrx.make_receiver(name, link, plain)] for name in names}
     if not study.quick:
         white = jaxrx.make_receiver(ADAPTIVE, link, jaxrx.GaussianMixture([plain.background], [1]))
-        found[ADAPTIVE] = [replace(white, reach=reach) for reach in (3, 8, 24)]
+        found[ADAPTIVE] = [replace(white, reach=reach) for reach in (3, 8)]
         found[ONE_LAYER] = [jaxrx.make_receiver("ep", link, plain)]
-        found["blind"] = [jaxrx.BlindReceiver(link, "ep")]
     return found | {DEFAULT: [common.ep(study, link, fitted)]}
 
 
 def curve(
-    study: Study, link: jaxrx.Link, noise: jaxrx.Noise, label: str, receiver: jaxrx.Receiver
+    study: Study, noise: jaxrx.Noise, label: str, receiver: jaxrx.Receiver, coarse: list[int]
 ) -> jaxrx.Results:
-    """Down from 40 dB in long steps until the target is missed, and then up in steps of 1 dB."""
-    points, frames = [], study.pick(250, quick=4)
+    """Down the `coarse` SNRs until the target is missed, and then up in steps of 1 dB."""
+    link, points, frames = receiver.link, [], study.pick(250, quick=4)
 
     def is_met(snr_db: float) -> bool:
         points.extend(jaxrx.evaluate(link, noise, {label: receiver}, snr_db, frames=frames))
         return points[-1].fer <= TARGET_FER
 
-    coarse = study.pick([40, 30, 24, 18, 12, 9, *range(6, -25, -3)], quick=[40])
+    coarse = study.pick(coarse, quick=coarse[:1])
     missed = next((index for index, snr_db in enumerate(coarse) if not is_met(snr_db)), 0)
     if missed:
         next((snr for snr in range(coarse[missed] + 1, coarse[missed - 1]) if is_met(snr)), None)

@@ -90,9 +90,7 @@ def _start(plain: NoiseModel, blocks: Blocks, spectrum: bool) -> NoiseModel:
     quiet = np.quantile(np.median(powers, axis=1), 0.1) / np.log(2)
     background = min(float(plain.background), max(quiet, 1e-10 * powers.max()))
     layer = first_layer(np.quantile(powers, 0.9995) / background, powers.shape[1])
-    # A state that is hardly louder than the background would end up taking its place.
-    impulses = np.asarray(plain.impulse_variances)
-    variances = background + np.maximum(impulses, 8 * background * np.arange(plain.states))
+    variances = background + np.asarray(plain.impulse_variances)
     white = np.ones(_BINS) if spectrum else None
     return type(plain)(variances, _weights(plain), spectrum=white, interference=layer)
 
