@@ -47,6 +47,19 @@ def test_it_follows_noise_that_drifts_if_it_may_forget():
     assert never < 0.9 * quick
 
 
+def test_by_name_it_learns_interference_too():
+    link = jaxrx.Link(tones=64, nulls=jaxrx.Placement(16, "random"))
+    noise = jaxrx.load_noise("two-layer").with_power(link.noise_power(-10))
+    bits = np.random.default_rng(0).integers(2, size=(100, link.bits_per_frame))
+    added = eqx.filter_jit(noise.sample)(jax.random.key(0), 6400).reshape(100, 64)
+    reception, estimate = jaxrx.BlindReceiver(link, "ep").track(
+        1e-3 * (link.transmit(bits) + added)
+    )
+    assert float(estimate.gain) == pytest.approx(1e-3, rel=0.03)
+    assert estimate.noise.interference_power > 5 * estimate.noise.impulse_power
+    assert (reception.bits != bits).mean() < 0.04
+
+
 def test_a_simulation_cannot_tell_it_the_level_of_the_noise():
     assert eqx.tree_equal(BLIND.scaled(100), BLIND)
     assert eqx.tree_equal(jaxrx.BlindReceiver(LINK, ORACLE.scaled(7)).noise, BLIND.noise)

@@ -57,3 +57,23 @@ def test_it_serves_a_long_dft_with_a_channel_for_the_frame():
         jax.random.split(jax.random.key(0), 4)
     )
     assert information(jaxrx.make_receiver("ep", link, noise)(frames.samples), frames.bits) > 0.7
+
+
+def test_one_layer_erases_a_burst_far_beyond_it_for_the_decoder():
+    link = jaxrx.Link(tones=64, nulls=LINK.plan.nulls, code=jaxrx.LDPCCode.construct(600, 0.5))
+    model = jaxrx.load_noise("paper-iid").with_power(link.noise_power(35))
+    white = np.random.default_rng(0).normal(size=(32, link.frame_length, 2)) @ [1, 1j]
+    samples, bits = send(link, white * (np.arange(link.frame_length) < 64))
+    assert (jaxrx.make_receiver("ep", link, model)(samples).bits == bits).all()
+
+
+def test_the_layer_has_a_gradient():
+    noise = NOISE.with_power(LINK.noise_power(0))
+    samples, bits = send(LINK, 3 * np.exp(0.7j * TIME[:640]))
+
+    def loss(layer):
+        receiver = jaxrx.make_receiver("ep", LINK, noise.with_interference(layer), iterations=2)
+        return jax.nn.softplus(receiver(samples).llr * (2.0 * bits - 1)).mean()
+
+    for leaf in jax.tree.leaves(jax.jit(jax.grad(loss))(noise.interference)):
+        assert np.isfinite(leaf).all() and leaf.any()

@@ -67,7 +67,9 @@ def test_a_run_is_refused_if_its_receivers_now_count_otherwise(tmp_path):
         assert "other settings: receivers." in str(error)
         assert jaxrx.Results.load(folder).complete
     else:
-        fresh = survey.evaluate("ep")
+        for name in ("checkpoint.json", "results.csv"):  # its settings stay, so it runs as begun
+            (folder / name).unlink()
+        fresh = survey.evaluate("ep", out=folder)
         assert [p.nmse_db for p in fresh] == pytest.approx([p.nmse_db for p in stored], abs=0.01)
 
 
