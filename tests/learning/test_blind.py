@@ -51,7 +51,7 @@ def test_by_name_it_learns_interference_too():
     link = jaxrx.Link(tones=64, nulls=jaxrx.Placement(16, "random"))
     noise = jaxrx.load_noise("two-layer").with_power(link.noise_power(-10))
     bits = np.random.default_rng(0).integers(2, size=(100, link.bits_per_frame))
-    added = eqx.filter_jit(noise.sample)(jax.random.key(0), 6400).reshape(100, 64)
+    added = eqx.filter_jit(noise.sample)(jax.random.key(0), 204_800).reshape(100, -1)[:, :64]
     reception, estimate = jaxrx.BlindReceiver(link, "ep").track(
         1e-3 * (link.transmit(bits) + added)
     )
