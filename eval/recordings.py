@@ -3,7 +3,7 @@
 docs/recordings.md says where each file comes from.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import jax
@@ -29,13 +29,15 @@ def baseband(study: Study, name: str) -> np.ndarray:
     return jaxrx.to_baseband(jaxrx.read_capture(study.data / "captures" / file, **options))[:]
 
 
-def halves(study: Study) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
+def halves(
+    study: Study, names: Iterable[str] = FILES
+) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
     """Each recording's name, and its first and second half at complex baseband."""
     if study.quick:
         trace = jax.jit(lambda key: jaxrx.load_noise("paper-iid").sample(key, 20_000))
         yield "simulated", *np.split(np.asarray(trace(jax.random.key(0))), 2)
         return
-    for name in FILES:
+    for name in names:
         first, second = np.array_split(baseband(study, name), 2)
         yield name, first, second
 

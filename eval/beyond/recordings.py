@@ -1,15 +1,17 @@
-"""The default receiver against every baseline, on the held-out half of each recording.
+"""One layer against every baseline, without a code, on the held-out half of the shrimp recordings.
 
-The link is paper-flat with 16-QAM, and every model is fitted to the first half. ep has the default
-fit, a mixture whose size BIC chooses, and ep-refined a Markov model of three states. A baseline has
-whichever mixture, the default or one of three states, serves it better on the test half.
+The link is paper-flat with 16-QAM, and every model is fitted to the first half. ep has a mixture
+whose size BIC chooses, and ep-refined a Markov model of three states. A baseline has whichever
+mixture, that one or one of three states, serves it better on the test half.
 """
+
+from functools import partial
 
 import numpy as np
 
 import jaxrx
 from eval import common, recordings
-from eval.study import Study, new_figure, run
+from eval.study import Study, run
 
 BASELINES = ["dft", "blanking", "clipping", "pp", "sbl"]
 FEWER_FRAMES = {"sbl": 500, "ep-refined": 4000}
@@ -18,7 +20,7 @@ WHITE = "ep, no spectrum"
 
 def main(study: Study) -> None:
     link, everything = common.pick_link(study, common.flat_link()), {}
-    for name, first, second in recordings.halves(study):
+    for name, first, second in recordings.halves(study, ["GR01", "CI01", "PM05"]):
         replay, points = jaxrx.NoiseReplay(second), []
         for label, variants in receivers(study, link, first).items():
             frames = study.pick(FEWER_FRAMES.get(label, 20_000), quick=32)
@@ -37,23 +39,11 @@ def main(study: Study) -> None:
         )
         rows.append([f"gain of {label} over dft", *(f"{gain:z.1f}" for gain in gains)])
     study.table("recordings", ["SNR for SER 0.01, dB", *everything], rows)
-    draw(study, everything)
-
-
-def draw(study: Study, everything: dict[str, jaxrx.Results]) -> None:
-    figure, panels = new_figure(2, 3, panel=(3.9, 3.1))
-    for axes, (name, results) in zip(panels, everything.items(), strict=False):
-        results.draw(axes)
-        axes.set_title(name)
-        axes.get_legend().remove()
-    for axes in panels[len(everything) :]:
-        axes.axis("off")
-    panels[-1].legend(*panels[0].get_legend_handles_labels(), loc="center")
-    study.figure("recordings", figure)
 
 
 def receivers(study: Study, link: jaxrx.Link, trace: np.ndarray) -> dict[str, list[jaxrx.Receiver]]:
-    mixtures = [jaxrx.fit_noise(trace, states=n).noise for n in study.pick(["auto", 3], quick=[3])]
+    fit = partial(jaxrx.fit_noise, trace, interference=False)
+    mixtures = [fit(states=n).noise for n in study.pick(["auto", 3], quick=[3])]
     found = {
         name: [jaxrx.make_receiver(name, link, noise) for noise in mixtures]
         for name in study.pick(BASELINES, quick=["dft"])
@@ -62,7 +52,7 @@ def receivers(study: Study, link: jaxrx.Link, trace: np.ndarray) -> dict[str, li
     if not study.quick:
         white = jaxrx.GaussianMixture(mixtures[0].variances, mixtures[0].probabilities)
         found[WHITE] = [common.ep(study, link, white)]
-        markov = jaxrx.fit_noise(trace, model="markov").noise
+        markov = fit(model="markov").noise
         found["ep-refined"] = [jaxrx.make_receiver(None, link, markov)]
     return found
 
