@@ -29,16 +29,16 @@ def arrived(
 def threshold(share: Callable[[float], float], start: float, step: float = 1.0) -> float:
     """The SNR from which the `share` is `WANTED`, between the two steps that enclose it.
 
-    The search leaves `start` in strides of four steps, and gives infinity if it passes 40 dB.
+    The search leaves `start` in strides of two steps, and gives infinity if it passes 40 dB.
     """
     at = cache(lambda steps: share(start + steps * step))
     low = high = 0
     while at(high) < WANTED:
-        low, high = high, high + 4
+        low, high = high, high + 2
         if start + high * step > 40:
             return np.inf
     while at(low) >= WANTED:
-        low, high = low - 4, low
+        low, high = low - 2, low
     while high - low > 1:
         middle = (low + high) // 2
         low, high = (low, middle) if at(middle) >= WANTED else (middle, high)

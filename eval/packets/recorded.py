@@ -17,7 +17,7 @@ from eval.packets.common import in_db, threshold
 from eval.study import Study, run
 
 RECEIVERS = {"dft": 10, "blanking": 5, "dft-adaptive": 8, "ep": -6}  # and where a search starts
-DRAWS = 4  # of the noise, each on the whole recording
+DRAWS = 3  # of the noise, each on the whole recording
 
 
 def main(study: Study) -> None:
@@ -27,7 +27,7 @@ def main(study: Study) -> None:
             share = partial(arrivals, link, *packets(study, link, rate), source(study, name))
             starts = study.pick(RECEIVERS, quick={"dft": 20})
             found = [
-                threshold(partial(share, receiver), start - 8 * (rate == 6), study.pick(1, quick=9))
+                threshold(partial(share, receiver), start - 8 * (rate == 6), study.pick(2, quick=9))
                 for receiver, start in starts.items()
             ]
             rows.append([name, rate, *map(in_db, found)])

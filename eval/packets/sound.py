@@ -21,11 +21,11 @@ from eval.study import Study, run
 
 SIGNAL_BAND, RATE = (3000, 13480), 48_000
 RECEIVERS = {"dft": 7, "blanking": 0, "dft-adaptive": 4, "ep": -4}  # and where a search starts
-KEPT = [448, 512, 576, 640, 768, 1024]
+KEPT = [448, 512, 640, 768, 1024]
 
 
 def main(study: Study) -> None:
-    link, sent = jaxrx.load_link("acoustic"), payloads(study.pick(30, quick=1), 783)
+    link, sent = jaxrx.load_link("acoustic"), payloads(study.pick(20, quick=1), 783)
     played = np.concatenate([np.pad(link.transmit(payload), (500, 0)) for payload in sent])
     heard = signal.fftconvolve(played, channels.echoes(np.random.default_rng(1), 480))
     heard = channels.stretched(np.pad(heard, (0, 500)) / heard.std(), 1 + 7e-4, 0.3)
@@ -37,7 +37,9 @@ def main(study: Study) -> None:
             samples = heard + noises[name] * 10 ** (-snr_db / 20)
             return arrived(sent, link, samples, receiver=receiver)
 
-        return in_db(threshold(share, RECEIVERS[receiver], study.pick(0.5, quick=20)))
+        found = in_db(threshold(share, RECEIVERS[receiver], study.pick(1, quick=20)))
+        print(name, receiver, link.band, found, flush=True)
+        return found
 
     def rows(entries: dict[str, Callable[[str], str]]) -> list[list[str]]:
         return [[label, *map(cell, names)] for label, cell in entries.items()]

@@ -15,13 +15,13 @@ from eval.packets.common import arrived, payloads, threshold
 from eval.study import Study, run
 
 SIZE = 200
-RATES = {6: ("bpsk", None, 1), 24: ("qam16", None, 9), 54: ("qam64", [1, 1, 1, 0, 0, 1], 18)}
+RATES = {6: ("bpsk", None, 0), 24: ("qam16", None, 9), 54: ("qam64", [1, 1, 1, 0, 0, 1], 18)}
 
 
 def main(study: Study) -> None:
-    count, rows = study.pick(500, quick=3), []
+    count, rows = study.pick(400, quick=3), []
     for rate in study.pick(list(RATES), quick=[24]):
-        start, step = study.pick((RATES[rate][2], 0.25), quick=(RATES[rate][2], 4))
+        start, step = study.pick((RATES[rate][2], 0.5), quick=(RATES[rate][2], 4))
         ours, ideal = (threshold(share(rate, count), start, step) for share in (found, aligned))
         rows.append([rate, f"{ideal:.2f}", f"{ours:.2f}", f"{ours - ideal:z.2f}"])
     study.table("white", ["Mb/s", "ideal, dB", "`receive_packets`, dB", "loss, dB"], rows)

@@ -35,7 +35,7 @@ class NoiseLearner:
         self._tones, self._given, self._median = tones, given, median
         self._pool: deque[np.ndarray] = deque()
         self._held = self._seen = self._used = 0
-        self._patience = 1
+        self._patience, self._fits = 1, 0
         self.model: NoiseModel | None = None
         self.rescaling = 1.0
         self.mains: MainsLearner | None = None
@@ -51,25 +51,39 @@ class NoiseLearner:
             while self._held - self._pool[0].size >= _POOL:
                 self._held -= self._pool.popleft().size
 
-    def update(self, at_once: bool = False) -> bool:
-        """Learn from what was added, if it is enough to matter; say whether the model changed."""
+    def update(self, is_final: bool = False) -> bool:
+        """Learn from what was added, if it is enough to matter; say whether the model changed.
+
+        The first fit has one layer, which is quick and mostly enough. The second is due at once.
+        """
         due = min(self._used // 2, _POOL // 4 * self._patience)
-        if self._seen - self._used <= (0 if at_once or self._given is not None else due):
+        is_stale = self._seen - self._used > (0 if is_final or self._given is not None else due)
+        if not (is_stale or self._fits == 1):
             return False
         self._used, old = self._seen, self.model
-        self.model = self._fitted() if self._given is None else self._rescaled(self._given)
+        if self._given is None:
+            self._fits += 2 if is_final else 1
+            self.model = self._fitted(interference=self._fits > 1)
+        else:
+            self.model = self._rescaled(self._given)
         return self.model is not old
 
     def note_outcome(self, rescued: float) -> None:
         """Wait longer for the next fit if the last `rescued` too small a share of the packets."""
         self._patience = 1 if rescued >= 0.5 else min(4 * self._patience, _MOST_PATIENCE)
 
-    def _fitted(self) -> NoiseModel | None:
+    def _fitted(self, interference: bool) -> NoiseModel | None:
         if self.mains is not None and (periodic := self.mains.fit()) is not None:
             return periodic
         traces = [trace for traces in self._pool for trace in traces]
         try:
-            fit = fit_noise(traces, model="markov", states=_STATES, max_iterations=_EM_ITERATIONS)
+            fit = fit_noise(
+                traces,
+                model="markov",
+                states=_STATES,
+                max_iterations=_EM_ITERATIONS,
+                interference=interference,
+            )
         except InputError:  # too little, or digital silence
             return self.model
         return _with_spectrum(fit.noise, self._tones)

@@ -19,6 +19,7 @@ from jaxrx.receivers import Receiver, make_receiver
 # to 20 dB under it if the packet's own header shows so much.
 LEAST_FLOOR, _MOST_FLOOR = 1e-3, 1e-2
 _HEADER_TONES = 2**12  # in the headers that the conventional receiver takes at once
+_CROWD = 3  # of so many preambles, one is real even if no header can be read
 _SURE = 6.0  # the least LLR of a header that the conventional receiver is believed for
 
 
@@ -30,7 +31,8 @@ class Packet:
         start: the index in the capture of the preamble's first sample.
         ok: whether the packet's check holds.
         payload: for ``wifi-a`` the whole PSDU, with its four check bytes. It is the best guess
-            unless `ok`, and empty if the header could not be read.
+            unless `ok`, and empty if the header could not be read or its length runs
+            into another packet.
         rate: in Mb/s; None if the header could not be read.
         snr_db: the signal's power over all the noise's, impulses included, on the used tones.
         frequency_offset: in Hz; for a real-valued link, the shift of the middle of its band.
@@ -50,10 +52,19 @@ class Packet:
 
 @dataclass
 class Reading:
-    """A packet as far as it has been read. `last` is the latest attempt at either frame."""
+    """A packet as far as it has been read.
+
+    Attributes:
+        last: the latest attempt at either frame.
+        cuts: the header's windows under None, and the payload's under its header.
+        limit: where another packet has certainly begun.
+        is_cut_off: whether the header's length runs past that, or past the capture's end.
+    """
 
     lock: Lock
     last: Attempt
+    cuts: dict[Header | None, Cut]
+    limit: float = math.inf
     floor: float = LEAST_FLOOR
     header: Header | None = None
     payload: bytes = b""
@@ -62,7 +73,7 @@ class Reading:
 
     @property
     def is_open(self) -> bool:
-        """Whether another attempt could make it pass."""
+        """Whether another attempt at the payload could make it pass."""
         return not (self.ok or self.is_cut_off)
 
 
@@ -82,37 +93,42 @@ class PacketReader:
             batch = locks[first : first + size]
             cut, noise = self._cut(batch, 0, self._link._header_symbols), [x.noise for x in batch]
             found = attempts(self.conventional, self._headers, cut, noise, LEAST_FLOOR)
-            readings += map(Reading, batch, found)
-        for reading in readings:
-            self._take_header(reading, _SURE)
+            cuts: list[dict] = [
+                {None: Cut(*(x[None] for x in own))} for own in zip(*cut, strict=True)
+            ]
+            readings += map(Reading, batch, found, cuts)
+        for index in reversed(range(len(readings))):
+            later = readings[index + 1 : index + 1 + _CROWD]
+            certain = [each for each in later if each.header] + later[_CROWD - 1 :]
+            readings[index].limit = certain[0].lock.origin if certain else math.inf
+            self._take_header(readings[index], _SURE)
         return readings
 
     def read_header(self, reading: Reading, receiver: Flat, scale: float) -> None:
         """Read the header again, under the `receiver`'s noise times `scale`."""
-        cut = self._cut([reading.lock], 0, self._link._header_symbols)
-        (reading.last,) = attempts(receiver, self._header, cut, scale, reading.floor)
+        (reading.last,) = attempts(receiver, self._header, reading.cuts[None], scale, reading.floor)
         self._take_header(reading, 0)
 
     def read_payload(self, reading: Reading, receiver: Flat, scale: float) -> None:
-        """Read the payload, if the header was."""
-        if (header := reading.header) is None:
+        """Read the payload, unless there is no header, or another packet is in its place."""
+        if (header := reading.header) is None or self._is_overrun(reading):
             return
-        link = self._link
-        reading.lock, cut = self.cut_payload(reading.lock, header)
-        (reading.last,) = attempts(receiver, _room(link, header), cut, scale, reading.floor)
-        reading.payload = link._read_payload(reading.last.bits, header)
-        reading.is_cut_off = self.end(reading) > self._source.length + self._layout.prefix + 2
+        if header not in reading.cuts:
+            reading.lock, reading.cuts[header] = self.cut_payload(reading.lock, header)
+        room, cut = _room(self._link, header), reading.cuts[header]
+        (reading.last,) = attempts(receiver, room, cut, scale, reading.floor)
+        reading.payload = self._link._read_payload(reading.last.bits, header)
         reading.ok = reading.last.holds and not reading.is_cut_off
 
     def cut_payload(self, lock: Lock, header: Header) -> tuple[Lock, Cut]:
         """A payload's windows, and the lock once it follows the clock through them."""
-        link = self._link
+        link, lock = self._link, lock._replace(drift=0.0)
         span = link._header_symbols, link._payload_symbols(header)
-        cut, grid = self._cut([lock], *span), link._payload_frame(header).grid
-        if lock.drift:
-            return lock, cut
-        lock = self._synchroniser.follow_clock(cut, self._times(*span), grid, lock)
-        return lock, self._cut([lock], *span) if lock.drift else cut
+        cut, times = self._cut([lock], *span), self._times(*span)
+        lock = self._synchroniser.follow_clock(cut, times, link._payload_frame(header).grid, lock)
+        if abs(lock.drift) * times[-1] > 0.5:
+            return lock, self._cut([lock], *span)
+        return lock, cut._replace(delays=cut.delays + lock.drift * times)
 
     def end(self, reading: Reading) -> float:
         """Where the packet ends; or its header, if that could not be read."""
@@ -148,9 +164,13 @@ class PacketReader:
         last = reading.last
         is_read = last.holds and abs(last.llr).min() >= least_llr
         reading.header = self._link._read_header(last.bits) if is_read else None
-        reading.payload, reading.is_cut_off = b"", False
+        is_beyond = self.end(reading) > self._source.length + self._layout.prefix + 2
+        reading.payload, reading.is_cut_off = b"", is_beyond or self._is_overrun(reading)
         background = median(abs(last.residual[None]) ** 2).item() / math.log(2)
         reading.floor = min(max(LEAST_FLOOR, background), _MOST_FLOOR)
+
+    def _is_overrun(self, reading: Reading) -> bool:
+        return self.end(reading) > reading.limit + 3 * self._layout.period
 
     def _times(self, first: int, count: int) -> np.ndarray:
         return self._layout.times(first, count)[-self._layout.training - count :]

@@ -159,7 +159,7 @@ class PacketStream(Iterator[Packet]):
     @property
     def noise(self) -> NoiseModel | None:
         """The noise model for the part read so far, in its units; None if it showed no noise."""
-        self._learner.update(at_once=True)
+        self._learner.update(is_final=True)
         return self._learner.model
 
     def _all(self) -> Iterator[Packet]:
@@ -168,7 +168,7 @@ class PacketStream(Iterator[Packet]):
         for block in range(count):
             first, stop = (source.length * edge // count for edge in (block, block + 1))
             readings = self._first_pass(first, stop)
-            done = next((n for n, each in enumerate(readings) if each.is_open), len(readings))
+            done = next((n for n, each in enumerate(readings) if not each.ok), len(readings))
             yield from self._reported(readings[:done])
             self._retry(readings, stop)
             yield from self._reported(readings[done:])
@@ -193,7 +193,7 @@ class PacketStream(Iterator[Packet]):
 
     def _retry(self, readings: list[Reading], stop: int) -> None:
         """Give the failed packets to the receiver, and again whenever the noise model changes."""
-        learner, failed = self._learner, [reading for reading in readings if reading.is_open]
+        learner, failed = self._learner, [reading for reading in readings if not reading.ok]
         if failed and learner.model is None:  # the headers tell where the gaps are
             guess, background = Flat.of(self._receiver), float(self._receiver.noise.background)
             for reading in failed:
@@ -201,6 +201,7 @@ class PacketStream(Iterator[Packet]):
         elif failed:
             failed = self._read_again(failed)
         self._gather(readings, stop)
+        failed = [reading for reading in failed if reading.is_open]
         for _ in range(_ROUNDS):
             if not (failed and learner.update()):
                 break
@@ -219,7 +220,7 @@ class PacketStream(Iterator[Packet]):
         for reading in readings:
             self._reader.read_header(reading, receiver, 1 / reading.lock.power)
             self._reader.read_payload(reading, receiver, 1 / reading.lock.power)
-        return [reading for reading in readings if not reading.ok]
+        return [reading for reading in readings if reading.is_open]
 
     def _gather(self, readings: list[Reading], stop: int) -> None:
         """Hand the learner the noise under the packets and in the gaps between them."""

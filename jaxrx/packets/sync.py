@@ -1,6 +1,7 @@
 """Synchronisation: from a candidate to the DFT windows of its OFDM symbols."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -84,9 +85,10 @@ class Synchroniser:
         """
         layout = self._layout
         step = 0.5 / (2 * np.pi * abs(self._turns).max() * (times[-1] - times[0]))
-        if (count := int(layout.clock_offset / step)) < 2 or not layout.plan.pilots:
+        doubt = min(layout.clock_offset, self._trials[-1] / 3 if layout.is_real else np.inf)
+        if (count := int(doubt / step)) < 2 or not layout.plan.pilots:
             return lock
-        known = grid.known_symbols[: len(times), layout.used]
+        known = _known(grid)[: len(times), layout.used]
         seen = self._tones(*cut)[0] * known.conj()
         seen *= seen[: layout.training].mean(axis=0).conj()
         rows, tones = np.nonzero(known[layout.training :])
@@ -98,7 +100,7 @@ class Synchroniser:
         for _ in drifts:
             fits.append(abs(np.add.reduceat(turned, chunks)).sum())
             turned *= onward
-        scores = 2 * np.array(fits) / (lock.noise + 1e-3) - 2 * (drifts / layout.clock_offset) ** 2
+        scores = 2 * np.array(fits) / (lock.noise + 1e-3) - 2 * (drifts / doubt) ** 2
         return lock._replace(drift=float(_peak(drifts, scores[None])[0]))
 
     def cut(self, source: Source, locks: Sequence[Lock], times: np.ndarray) -> Cut:
@@ -173,6 +175,11 @@ class Synchroniser:
         here, after = ahead[:, :-1], ahead[:, 1:]
         is_path = (here >= here.max(axis=1, keepdims=True) / 4) & (here >= after)
         return shift, is_path.argmax(axis=1) / _FINE - 1
+
+
+@lru_cache(8)
+def _known(grid: Grid) -> Complex[np.ndarray, "symbols tones"]:
+    return grid.known_symbols.astype(np.complex64)
 
 
 def median(values: np.ndarray) -> np.ndarray:

@@ -98,10 +98,10 @@ def test_noise_tones_and_silence_hold_no_packet():
 
 def test_a_false_length_costs_no_other_packet_and_a_cut_packet_fails():
     sent = payloads(3, 60)
-    liar = WIFI.transmit(bytes(400), 54)[:480]  # which announces 16 OFDM symbols
+    liar = WIFI.transmit(bytes(4000), 6)[:480]  # which announces 1,336 OFDM symbols
     samples = np.concatenate([liar, capture(sent, 24, gap=0)[:-90]])
     packets = list(jaxrx.receive_packets(WIFI, samples))
-    assert [(p.ok, len(p.payload)) for p in packets] == [(0, 404), (1, 64), (1, 64), (0, 64)]
+    assert [(p.ok, len(p.payload)) for p in packets] == [(0, 0), (1, 64), (1, 64), (0, 64)]
 
 
 @pytest.mark.parametrize("given", [None, 1, 1e-3])
