@@ -12,7 +12,7 @@ from functools import partial
 from importlib.util import find_spec
 
 import jaxrx
-from eval.benchmarks import baum_welch, bcjr, evaluation, ldpc, receivers
+from eval.benchmarks import baum_welch, bcjr, blind, evaluation, ldpc, receivers
 from eval.benchmarks.large_capture import measure
 from eval.benchmarks.timing import Call, seconds, side_by_side
 from eval.study import Study, run
@@ -53,6 +53,9 @@ def against_itself(study: Study) -> Iterator[Row]:
         calls = {link: receivers.ours(receivers.plc_like(*link)) for link in links}
         large, small = side_by_side(calls).values()
         yield [work, against, f"{large / small:.1f}"]
+    for name in ("ep", "ep-refined"):
+        learning, told = side_by_side(blind.settled(name, "paper-bursty")).values()
+        yield [f"blind `{name}`, once settled", "the same with its model", f"{learning / told:.2f}"]
 
 
 def fft_pair(time: float) -> float:
@@ -125,8 +128,11 @@ def first_call(set_up: Callable[[], Call]) -> None:
 def command() -> Iterator[Row]:
     ask = partial(subprocess.run, [sys.executable, "-m", "jaxrx", "--help"], capture_output=True)
     yield ["`jaxrx --help`", f"{min(seconds(ask) for _ in range(5)):.2f} s"]
-    cold, warm = evaluation.seconds_to_first_result(CORES[:2])
-    yield ["first result of `evaluate`, empty and full cache", f"{cold:.1f} s, {warm:.1f} s"]
+    for name, noise in (("ep", "paper-iid"), ("ep-refined", "paper-bursty")):
+        cold, warm = evaluation.seconds_to_first_result(CORES[:2], noise)
+        yield [f"first result of `{name}`, empty and full cache", f"{cold:.1f} s, {warm:.1f} s"]
+    cost = measure(receivers.refined_gradient)
+    yield ["compiling the gradient of `ep-refined`", f"{cost['seconds']:.0f} s"]
     with tempfile.TemporaryDirectory() as cache:
         turns = [[evaluation.frames_per_second(CORES[:n], cache) for n in (1, 2)] for _ in range(7)]
     one, gains = max(one for one, _ in turns), sorted(two / one for one, two in turns)

@@ -1,4 +1,4 @@
-"""`jaxrx evaluate` with `ep` on `paper-plc`, run as a user runs it and pinned to given cores.
+"""`jaxrx evaluate` on `paper-plc`, run as a user runs it and pinned to given cores.
 
 The times come from the lines that the command prints as each point ends. Pinning needs Linux.
 On an idle machine, ``python -m eval.benchmarks.evaluation`` prints the gain from a second core.
@@ -15,7 +15,7 @@ from itertools import pairwise
 from statistics import median
 from typing import NamedTuple
 
-_COMMAND = "-m jaxrx evaluate paper-plc --noise paper-iid --receivers ep --snr 0 1 2 3 4 5"
+_COMMAND = "-m jaxrx evaluate paper-plc --snr 0 1 2 3 4 5"
 _USER_SETTINGS = ("JAX_NUM_CPU_DEVICES", "XLA_FLAGS", "JAX_COMPILATION_CACHE_DIR")
 
 
@@ -32,20 +32,22 @@ def frames_per_second(cores: Collection[int], cache: str, frames: int = 32_768) 
     return frames / min(end - start for start, end in pairwise(ends))
 
 
-def seconds_to_first_result(cores: Collection[int]) -> tuple[float, float]:
+def seconds_to_first_result(
+    cores: Collection[int], noise: str = "paper-iid"
+) -> tuple[float, float]:
     """From the start of the process, with an empty cache of compiled code and then a full one."""
     with tempfile.TemporaryDirectory() as cache:
-        cold, warm = (run(cores, cache, "--stop-below", "0.5").point_ends[0] for _ in range(2))
-    return cold, warm
+        cold, warm = (run(cores, cache, "--stop-below", "0.5", noise=noise) for _ in range(2))
+    return cold.point_ends[0], warm.point_ends[0]
 
 
-def run(cores: Collection[int], cache: str, *options: str) -> Run:
+def run(cores: Collection[int], cache: str, *options: str, noise: str = "paper-iid") -> Run:
     """Run the command in a new folder, with `cache` as the user's cache folder."""
     environment = {name: value for name, value in os.environ.items() if name not in _USER_SETTINGS}
     with tempfile.TemporaryDirectory() as out:
         start, ends, others = time.perf_counter(), [], []
         with subprocess.Popen(
-            [sys.executable, *_COMMAND.split(), *options, "--out", out],
+            [sys.executable, *_COMMAND.split(), *options, "--noise", noise, "--out", out],
             env=environment | {"XDG_CACHE_HOME": cache},
             preexec_fn=lambda: os.sched_setaffinity(0, cores),
             stdout=subprocess.DEVNULL,
@@ -53,7 +55,7 @@ def run(cores: Collection[int], cache: str, *options: str) -> Run:
             text=True,
         ) as process:
             for line in process.stderr or ():
-                if line.startswith("ep at "):
+                if line.startswith(("ep at ", "ep-refined at ")):
                     ends.append(time.perf_counter() - start)
                 else:
                     others.append(line)

@@ -1,5 +1,6 @@
 """From samples to LLRs: jaxrx, the FFTs that it cannot do without, and Sionna's plain chain."""
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 import jaxrx
 from eval.benchmarks.timing import Call, frames_of, receiving
 
-SNR_DB, TONES = 5, 2**16
+SNR_DB, TONES = 0, 2**18
 FFT_PAIRS = 32
 
 
@@ -28,6 +29,18 @@ def ours(link: jaxrx.Link, name: str = "ep", iterations: int | None = None) -> C
     noise = jaxrx.load_noise("paper-iid")
     samples = frames_of(link, noise, SNR_DB, TONES // link.tones).samples
     return receiving(jaxrx.make_receiver(name, link, noise, iterations=iterations), samples, SNR_DB)
+
+
+def refined_gradient() -> None:
+    """Compile the gradient of `ep-refined` on paper-plc, with respect to the whole receiver."""
+    link = jaxrx.load_link("paper-plc")
+    receiver = jaxrx.make_receiver("ep-refined", link, jaxrx.load_noise("paper-bursty"))
+
+    def doubt(receiver: jaxrx.Receiver, samples: jax.Array) -> jax.Array:
+        return jax.nn.softplus(-abs(receiver(samples).llr)).mean()
+
+    samples = np.zeros((8, link.frame_length), np.complex64)
+    eqx.filter_jit(eqx.filter_grad(doubt)).lower(receiver, samples).compile()
 
 
 def ffts() -> Call:

@@ -12,7 +12,13 @@ from eval.common import BOUND
 from eval.study import Study, line_style, new_figure, run
 
 OTHERS = ["dft", "blanking", "clipping", "pp", "sbl", "gi", "jci", "jcis"]
-NUDGES = {"clipping": (-18, 6), "blanking": (5, -5), "pp": (-5, -11), "sbl": (-14, 5)}  # of labels
+NUDGES = {  # of labels
+    "clipping": (-18, 6),
+    "blanking": (5, -5),
+    "pp": (-5, -11),
+    "sbl": (-14, 5),
+    "ep": (-14, 2),
+}
 EP_ITERATIONS = [2, 3, 4, 6, 8]
 
 
@@ -46,12 +52,13 @@ def against_time(study: Study, link: jaxrx.Link, noise: jaxrx.NoiseModel) -> Non
         f"ep, {count}": jaxrx.make_receiver("ep", link, noise, iterations=count)
         for count in study.pick(EP_ITERATIONS, quick=[2])
     }
+    others["ep"] = jaxrx.make_receiver("ep", link, noise, iterations=study.pick(None, quick=2))
     receivers, frames = others | ep, study.pick(2048, quick=100)
     results = study.evaluate("choice", link, noise, receivers | {BOUND: BOUND}, 0, frames=frames)
-    samples = frames_of(link, noise, 0, 128).samples
+    samples = frames_of(link, noise, 0, study.pick(256, quick=128)).samples
     calls = {label: receiving(receiver, samples, 0) for label, receiver in receivers.items()}
     times = {label: 1e6 * time / len(samples) for label, time in side_by_side(calls).items()}
-    unit = times[list(ep)[-1]]
+    unit = times["ep"]
     rows = [
         [label, common.with_limits(results, label, 0), f"{time:,.1f}", f"{time / unit:.2f}"]
         for label, time in times.items()

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import equinox as eqx
 
@@ -13,7 +13,7 @@ from jaxrx.common import devices
 from jaxrx.common.errors import InputError
 from jaxrx.common.files import PathLike
 from jaxrx.evaluation.ledger import Ledger
-from jaxrx.receivers import Detector, TurboReceiver
+from jaxrx.receivers import Detector, TurboReceiver, make_receiver
 from jaxrx.storage.results import RunFolder
 
 _PLOTS = ("error_rates.png", "error_rates.pdf")
@@ -23,7 +23,7 @@ _PAUSES = (0.1, 0.4, 1.5, 3.0)  # seconds between tries of the last save
 def as_begun(receivers: Mapping[str, Detector], path: PathLike) -> dict[str, Detector]:
     """The receivers, as they were by default if jaxrx 0.1 began this run.
 
-    Then `ep` had the fallback, and blind EM learned one layer.
+    Then `ep` had the fallback and never settled, and blind EM learned one layer.
     """
     stored = devices.from_first_host(RunFolder(path, {}).settings_of_version_1)
 
@@ -35,6 +35,9 @@ def as_begun(receivers: Mapping[str, Detector], path: PathLike) -> dict[str, Det
                 lambda old: (old.receiver, old.noise, old.noise_power), receiver, parts
             )
         if isinstance(receiver, TurboReceiver) and stored.get(f"{key}.falls_back"):
+            if receiver.schedule.settling is not None:
+                plain = make_receiver("ep", receiver.link, receiver.noise, iterations=8)
+                receiver = receiver.with_schedule(cast(TurboReceiver, plain).schedule)
             return replace(receiver, falls_back=True)
         return receiver
 

@@ -18,7 +18,7 @@ State = TypeVar("State")
 Beliefs = tuple[Belief, Belief]  # about the channel and the impulses
 
 _IMPULSE_SHARE = 0.05  # the impulses converge faster, so their last move says less of what is left
-_LOUDEST = 0.04  # of the signal; in a louder background, convergence is slow and moves are small
+_LOUDEST = 0.02  # of the signal; in a louder background, convergence is slow and moves are small
 
 
 class Settling(eqx.Module):
@@ -59,7 +59,7 @@ class Settling(eqx.Module):
         `width` at a time, so one compiled sweep serves however many there are.
         """
         inputs, start = to_parts((inputs, start))
-        frames = len(jax.tree.leaves(start)[0])
+        frames, sources = len(jax.tree.leaves(start)[0]), _flat(inputs)
         width = min(width, frames)
 
         def take_turn(carry: tuple[Any, Array, Array]) -> tuple[Any, Array, Array]:
@@ -69,20 +69,35 @@ class Settling(eqx.Module):
 
             def visit(index: Array, table: Any) -> Any:
                 rows = jax.lax.dynamic_slice_in_dim(queue, index * width, width)
-                own, some = jax.tree.map(lambda x: x.at[rows].get(mode="clip"), (inputs, table))
+                own, some = jax.tree.map(lambda x: x.at[rows].get(mode="clip"), (sources, table))
+                own = _like(inputs, own)
 
                 def advance(number: Array, some: Any) -> Any:
                     return to_parts(sweep(from_parts(own), from_parts(some[0]), number))
 
-                some = jax.lax.fori_loop(first, last, advance, some)
+                state, done = jax.lax.fori_loop(
+                    first, last, advance, (_like(start, some[0]), some[1])
+                )
+                some = _flat(state), done
                 return jax.tree.map(lambda x, new: x.at[rows].set(new, mode="drop"), table, some)
 
             visits = -(-(~is_settled).sum() // width)
             states, is_settled = jax.lax.fori_loop(0, visits, visit, (states, is_settled))
             return states, is_settled, last
 
-        carry = start, jnp.zeros(frames, bool), jnp.zeros((), int)
-        return from_parts(jax.lax.while_loop(lambda carry: carry[2] < sweeps, take_turn, carry)[0])
+        carry = _flat(start), jnp.zeros(frames, bool), jnp.zeros((), int)
+        end, _, _ = jax.lax.while_loop(lambda carry: carry[2] < sweeps, take_turn, carry)
+        return from_parts(_like(start, end))
+
+
+def _flat(parts: Any) -> Any:
+    """With a row for each frame. XLA would copy what it gathers from a table with more axes."""
+    return jax.tree.map(lambda leaf: leaf.reshape(len(leaf), -1), parts)
+
+
+def _like(shapes: Any, rows: Any) -> Any:
+    """The inverse of `_flat`."""
+    return jax.tree.map(lambda leaf, row: row.reshape(-1, *leaf.shape[1:]), shapes, rows)
 
 
 def _queue(is_waiting: Bool[Array, " frames"], length: int) -> Integer[Array, " length"]:

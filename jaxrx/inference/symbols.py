@@ -140,11 +140,11 @@ class Tones(eqx.Module):
         table = centre + self._leading(offsets) * step
         return [centre + each * step for each in offsets.tolist()], table * (slope - table * curve)
 
-    def binary_llr(self, axis: int) -> Float[Array, "*batch tones"]:
+    def binary_llr(self, axis: int, energy: ArrayLike = 1.0) -> Float[Array, "*batch tones"]:
         """The posterior LLR of one axis of 4-QAM: the difference of its two `axis_logits`."""
         if self.levels is not None:
             return jnp.subtract(*self.axis_logits(axis))
-        llr = self.matched(axis) * (8**0.5 / self.variance(1.0))
+        llr = self.matched(axis) * 8**0.5 * (1 / self.variance(energy))
         return llr if self.prior is None else llr + self.prior[axis]
 
     def _parabola(self, axis: int) -> tuple[Array, Array]:

@@ -117,7 +117,7 @@ def symbol_moments(tones: Tones, grid: Grid) -> Moments:
         sums = map(jnp.add, real[1:], imaginary[1:])
         return Moments(symbol(real.mean, imaginary.mean), *map(on_data, sums, (grid.energy, 0, 0)))
     if constellation.is_square:
-        first, second = (jnp.tanh(tones.binary_llr(axis) / 2) for axis in range(2))
+        first, second = (jnp.tanh(tones.binary_llr(axis, grid.energy) / 2) for axis in range(2))
         parts, variance = (first * 0.5**0.5, second * 0.5**0.5), 1 - (first**2 + second**2) / 2
     else:
         expect, points = _expectation(tones.point_logits()), constellation.points

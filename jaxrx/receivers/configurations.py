@@ -24,20 +24,13 @@ _EP_ITERATIONS = 8
 _EP_PER_ROUND = 3  # between two runs of the decoder
 _EP_ROUNDS = 5
 
-# From train/default_schedule.py: damping, data weight and variance scale, for the channel and then
-# for the impulses.
-_QUICK = (
-    (
-        (0.99, 1.0, 0.99, 1.0, 0.96, 0.98, 0.6, 0.78),
-        (0.09, 0.19, 0.91, 1.0, 0.89, 0.99, 0.84, 0.78),
-        (2.06, 1.45, 0.65, 1.67, 0.71, 0.8, 1.34, 1.31),
-    ),
-    (
-        (1.0, 1.0, 0.99, 0.98, 0.79, 0.91, 0.81, 0.85),
-        (0.99, 0.98, 1.0, 0.98, 1.0, 0.93, 0.98, 1.0),
-        (0.71, 1.91, 1.44, 0.81, 1.2, 1.4, 2.04, 1.15),
-    ),
+# Damping, data weight and variance scale, of the channel and then of the impulses. The opening is
+# from train/default_schedule.py. Later steps are alike, or a frame's beliefs would never rest.
+_OPENING = (
+    ((1.0, 1.0, 1.0), (0.1, 0.31, 0.99), (1.94, 1.04, 1.32)),
+    ((1.0, 1.0, 1.0), (0.99, 1.0, 0.99), (0.99, 0.67, 1.08)),
 )
+_LATER = ((0.95, 1.0, 1.0), (0.95, 1.0, 1.3))
 _SETTLING = Settling(after=3, tolerance=0.03)
 
 
@@ -141,9 +134,9 @@ def _is_easy(settings: Settings) -> bool:
 
 
 def _quick_schedule() -> Schedule:
-    channel, impulses = (
-        Steps.of((_EP_ITERATIONS, 1), *np.array(table)[..., None]) for table in _QUICK
-    )
+    later = np.repeat(np.array(_LATER)[..., None], _EP_ITERATIONS - _SETTLING.after, axis=-1)
+    tables = np.concatenate([_OPENING, later], axis=-1)[..., None]
+    channel, impulses = (Steps.of((_EP_ITERATIONS, 1), *table) for table in tables)
     decode = (False,) * (_EP_ITERATIONS - 1) + (True,)
     return Schedule(channel, impulses, decode, paired=True, settling=_SETTLING)
 

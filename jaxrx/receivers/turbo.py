@@ -219,7 +219,10 @@ class TurboReceiver(Receiver):
                 loop = update(loop, step)
                 return loop, (loop.channel.belief, loop.impulses.belief) if trace else None
 
-            return jax.lax.scan(iterate, loop, steps)
+            if steps.per_sweep != 1:
+                return jax.lax.scan(iterate, loop, steps)
+            loop, history = iterate(loop, jax.tree.map(lambda row: row[0], steps))
+            return loop, jax.tree.map(lambda leaf: leaf[None], history)
 
         if self.schedule.paired:
             loop, _ = run(impulses, loop, impulse_steps)

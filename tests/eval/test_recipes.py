@@ -36,3 +36,11 @@ def test_a_network_is_trained_beside_the_markov_model(run, capsys):
     run("own_prior.py", jaxrx.load_noise("paper-bursty"), "2")
     assert capsys.readouterr().out.count("network, trained") == 3
     assert Path("out.json").stat().st_size
+
+
+def test_the_search_for_the_default_schedule_prints_both_tables(monkeypatch, capsys):
+    small = jaxrx.Link(tones=32, cyclic_prefix=1, pilots=[0, 16], power_delay_profile=[1])
+    monkeypatch.setattr(jaxrx, "load_link", lambda _: small)
+    monkeypatch.setattr("sys.argv", ["default_schedule.py", "1"])
+    runpy.run_path(str(RECIPES / "default_schedule.py"))
+    assert [line.count("(") for line in capsys.readouterr().out.splitlines()] == [4, 4]

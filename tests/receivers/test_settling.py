@@ -50,12 +50,14 @@ def test_it_makes_about_the_errors_of_all_eight_iterations(case):
 
 def test_the_gradient_is_that_of_what_runs(case):
     receiver, frames = case
-    value, slope = jax.jit(jax.value_and_grad(lambda x: cross_entropy(receiver.scaled(x), frames)))(
-        0.5
-    )
-    less, more = (float(cross_entropy(receiver.scaled(x), frames)) for x in (0.49, 0.51))
-    assert value == pytest.approx((less + more) / 2, rel=1e-3)
-    assert slope == pytest.approx((more - less) / 0.02, rel=0.15)
+
+    def loss(factor):
+        return cross_entropy(receiver.scaled(factor), frames)
+
+    value, slope = map(float, jax.jit(jax.value_and_grad(loss))(3.0))
+    assert value == pytest.approx(float(loss(3.0)), rel=1e-4)
+    # The loss also has small jumps, where a frame stops one iteration sooner.
+    assert slope == pytest.approx(float(loss(3.1) - loss(2.9)) / 0.2, rel=0.1)
 
 
 @pytest.mark.parametrize(
