@@ -58,6 +58,9 @@ class BurstRefinement(eqx.Module):
         wanted: Bool[Array, "*#batch"],
     ) -> tuple[Belief, Belief]:
         """Better `beliefs` about the channel and impulses, for the `wanted` symbols in doubt."""
+        if (levels := Tones.of(observation, *beliefs).levels) is not None:  # only where it is quiet
+            wanted &= levels.effective().mean(axis=-1) < observation.noise.background
+            observation = replace(observation, noise=observation.noise.with_interference(None))
         doubtful = wanted & in_doubt(observation, *beliefs)
         prior = None if observation.prior is None else jnp.moveaxis(observation.prior, 0, -2)
         if observation.channel.is_shared:  # one symbol adds little to what the others have found
