@@ -2,7 +2,7 @@
 
 Both links have 256 tones, 16-QAM and 3,136-bit LDPC of rate 1/2. One has paper-flat's nulls and a
 known channel, and the other paper-plc's tones and fading. A baseline has the fit without
-interference, and dft-adaptive the better of two reaches, chosen on the test half.
+interference. In the known channel, dft-adaptive has the better of two reaches on the test half.
 """
 
 from dataclasses import replace
@@ -65,11 +65,11 @@ def links(study: Study) -> dict[str, jaxrx.Link]:
 def receivers(
     study: Study, link: jaxrx.Link, plain: jaxrx.NoiseModel, fitted: jaxrx.NoiseModel
 ) -> dict[str, list[jaxrx.Receiver]]:
-    names = study.pick(BASELINES, quick=["dft"])
-    found = {name: [jaxrx.make_receiver(name, link, plain)] for name in names}
-    if not study.quick:
-        white = jaxrx.make_receiver(ADAPTIVE, link, jaxrx.GaussianMixture([plain.background], [1]))
-        found[ADAPTIVE] = [replace(white, reach=reach) for reach in (3, 8)]
+    found = {name: [jaxrx.make_receiver(name, link, plain)] for name in ("dft", "pp")}
+    white = jaxrx.make_receiver(ADAPTIVE, link, jaxrx.GaussianMixture([plain.background], [1]))
+    found[ADAPTIVE] = [white]
+    if link.power_delay_profile is None:
+        found[ADAPTIVE].insert(0, replace(white, reach=3))
         found[ONE_LAYER] = [jaxrx.make_receiver("ep", link, plain)]
     return found | {DEFAULT: [common.ep(study, link, fitted)]}
 
