@@ -11,7 +11,7 @@ import numpy as np
 
 import jaxrx
 from eval import common, recordings
-from eval.study import Study, new_figure, run
+from eval.study import Study, run
 
 TARGET_FER = 0.02
 SNR_DB = [40, 30, 24, 18, 12, *range(9, -25, -3)]
@@ -38,7 +38,6 @@ def main(study: Study) -> None:
             everything[name] = results = jaxrx.Results(tuple(points), "fer")
             results.save(study.path(f"{kind}_{name.lower().replace(' ', '_')}.csv"))
         tabulate(study, kind, everything)
-        draw(study, kind, everything)
 
 
 def both_models(trace: np.ndarray) -> list[jaxrx.NoiseModel]:
@@ -111,18 +110,6 @@ def tabulate(study: Study, kind: str, everything: dict[str, jaxrx.Results]) -> N
         snr_db["gain over the best baseline"] = best - snr_db[DEFAULT]
     rows = [[label, *(f"{value:z.0f}" for value in row)] for label, row in snr_db.items()]
     study.table(kind, [f"SNR for FER {TARGET_FER}, dB", *everything], rows)
-
-
-def draw(study: Study, kind: str, everything: dict[str, jaxrx.Results]) -> None:
-    figure, panels = new_figure(2, 3, panel=(3.9, 3.1))
-    for axes, (name, results) in zip(panels, everything.items(), strict=False):
-        results.draw(axes)
-        axes.set_title(name)
-        axes.get_legend().remove()
-    for axes in panels[len(everything) :]:
-        axes.axis("off")
-    panels[-1].legend(*panels[0].get_legend_handles_labels(), loc="center")
-    study.figure(kind, figure)
 
 
 if __name__ == "__main__":
