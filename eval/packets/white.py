@@ -21,7 +21,7 @@ RATES = {6: ("bpsk", None, 0), 24: ("qam16", None, 9), 54: ("qam64", [1, 1, 1, 0
 def main(study: Study) -> None:
     count, rows = study.pick(400, quick=3), []
     for rate in study.pick(list(RATES), quick=[24]):
-        start, step = study.pick((RATES[rate][2], 0.5), quick=(RATES[rate][2], 4))
+        start, step = study.pick((RATES[rate][2], 0.5), quick=(20, 35))
         ours, ideal = (threshold(share(rate, count), start, step) for share in (found, aligned))
         rows.append([rate, f"{ideal:.2f}", f"{ours:.2f}", f"{ours - ideal:z.2f}"])
     study.table("white", ["Mb/s", "ideal, dB", "`receive_packets`, dB", "loss, dB"], rows)
