@@ -21,13 +21,13 @@ DRAWS = 3  # of the noise, each on the whole recording
 
 
 def main(study: Study) -> None:
-    link, rows = jaxrx.load_link("wifi-a"), []
+    link, rows, step = jaxrx.load_link("wifi-a"), [], study.pick(2, quick=35)
     for name in study.pick(["paper-iid", "paper-bursty", *recordings.FILES], quick=["paper-iid"]):
         for rate in study.pick([24] if name in recordings.FILES else [24, 6], quick=[24]):
             share = partial(arrivals, link, *packets(study, link, rate), source(study, name))
             starts = study.pick(RECEIVERS, quick={"dft": 20})
             found = [
-                threshold(partial(share, receiver), start - 8 * (rate == 6), study.pick(2, quick=35))
+                threshold(partial(share, receiver), start - 8 * (rate == 6), step)
                 for receiver, start in starts.items()
             ]
             rows.append([name, rate, *map(in_db, found)])
