@@ -163,9 +163,11 @@ class PacketReader:
     def _take_header(self, reading: Reading, least_llr: float) -> None:
         last = reading.last
         is_read = last.holds and abs(last.llr).min() >= least_llr
-        reading.header = self._link._read_header(last.bits) if is_read else None
+        header = self._link._read_header(last.bits) if is_read else None
+        if header != reading.header:
+            reading.header, reading.payload = header, b""
         is_beyond = self.end(reading) > self._source.length + self._layout.prefix + 2
-        reading.payload, reading.is_cut_off = b"", is_beyond or self._is_overrun(reading)
+        reading.is_cut_off = is_beyond or self._is_overrun(reading)
         background = median(abs(last.residual[None]) ** 2).item() / math.log(2)
         reading.floor = min(max(LEAST_FLOOR, background), _MOST_FLOOR)
 

@@ -52,12 +52,12 @@ def test_by_name_it_learns_interference_too():
     noise = jaxrx.load_noise("two-layer").with_power(link.noise_power(-10))
     bits = np.random.default_rng(0).integers(2, size=(100, link.bits_per_frame))
     added = eqx.filter_jit(noise.sample)(jax.random.key(0), 204_800).reshape(100, -1)[:, :64]
-    reception, estimate = jaxrx.BlindReceiver(link, "ep").track(
-        1e-3 * (link.transmit(bits) + added)
-    )
+    samples = link.transmit(bits) + added
+    reception, estimate = jaxrx.BlindReceiver(link, "ep").track(1e-3 * samples)
     assert float(estimate.gain) == pytest.approx(1e-3, rel=0.03)
     assert estimate.noise.interference_power > 5 * estimate.noise.impulse_power
-    assert (reception.bits != bits).mean() < 0.04
+    told = jaxrx.make_receiver("ep", link, noise)(samples)
+    assert (reception.bits != bits).sum() < 1.2 * (told.bits != bits).sum()
 
 
 def test_a_simulation_cannot_tell_it_the_level_of_the_noise():

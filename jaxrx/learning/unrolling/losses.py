@@ -77,7 +77,8 @@ def _to_the_end(receiver: TurboReceiver) -> TurboReceiver:
 
 
 def _error_rate(receiver: TurboReceiver, inference: Inference, frames: Frame) -> Float[Array, ""]:
-    decision = receiver._decide(receiver._refine(jax.lax.stop_gradient(inference)))
+    arrays, rest = eqx.partition(inference, eqx.is_array)
+    decision = receiver._decide(receiver._refine(eqx.combine(jax.lax.stop_gradient(arrays), rest)))
     if receiver.link.code is None:
         return (decision.labels != frames.labels).mean()
     return ((_of_the_bits_sent(decision, frames) < 0) != frames.bits).mean()

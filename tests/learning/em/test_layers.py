@@ -12,12 +12,14 @@ def sample(name, length=2**14):
 
 
 def test_a_fit_tells_interference_from_impulses_in_any_unit():
-    truth, fit = jaxrx.load_noise("two-layer"), jaxrx.fit_noise(1e-6 * sample("two-layer"))
+    truth, trace = jaxrx.load_noise("two-layer"), sample("two-layer")
+    fit = jaxrx.fit_noise(1e-6 * trace)
     found = fit.noise.scaled(1e12)
     assert fit.interference_gain > 1
     assert float(found.background) == pytest.approx(1, rel=0.3)
     assert float(found.impulse_power) == pytest.approx(float(truth.impulse_power), rel=0.5)
-    assert float(found.interference_power / truth.interference_power) == pytest.approx(1, rel=0.4)
+    drawn = np.mean(abs(trace) ** 2) - float(truth.background + truth.impulse_power)
+    assert float(found.interference_power) == pytest.approx(drawn, rel=0.1)
 
 
 def test_a_steady_colour_is_no_interference():
