@@ -35,38 +35,36 @@ class ImpulseEP(Estimator):
     """EP for the impulses, with one variance for all tones and one for all samples.
 
     With α = mean(vx) / vr from denoising r:  pI = F(x − α·r) / (1 − α),  vI = vr·α / (1 − α).
-    It remembers the variance that it found the interference to add to each tone.
+    It remembers the variance that it found to be added to each tone: by the interference, or by
+    the noise that a guard watches for.
     """
 
     def start(self, observation: Observation) -> State:
-        is_layered = observation.noise.interference is not None
-        interference = jnp.zeros_like(observation.tones.real) if is_layered else None
-        return State(observation.unknown_impulses(), interference)
+        is_plain = observation.noise.interference is None and not observation.is_guarded
+        added = None if is_plain else jnp.zeros_like(observation.tones.real)
+        return State(observation.unknown_impulses(), added)
 
     def as_found(self, observation: Observation, state: State) -> Observation:
         return observation.one_layer(state.memory)
 
     def step(self, observation: Observation, state: State, other: Belief, step: Steps) -> State:
+        observation, added = guard(observation, other, state.belief)
         messages = self.listen(observation, other, state.belief, step)
         look, variance = look_at_impulses(observation, state.belief, messages)
-        if observation.prior is not None and messages.levels is None:
-            variance = jnp.maximum(variance, _least_doubt(observation, state.belief, messages))
         fresh = answer(observation.noise, look, variance, messages.levels)
         fresh = Belief(fresh.mean, fresh.variance * step.variance_scale)
-        interference = None if messages.levels is None else messages.levels.effective()
-        return State(damp(fresh, state.belief, step.damping), interference)
+        added = added if messages.levels is None else messages.levels.effective()
+        return State(damp(fresh, state.belief, step.damping), added)
 
 
-def _least_doubt(observation: Observation, impulses: Belief, messages: Messages) -> Array:
-    """A floor under the look's variance: a tenth of what the scores show it to be.
-
-    In noise far beyond the model, EP would otherwise explain wrong symbols by impulses, and hand
-    the decoder LLRs that are sure and wrong.
-    """
-    impulses = Belief(impulses.mean, average(impulses.variance))
-    precision = mean_precision(messages, observation, impulses)
-    shown = average(squared_magnitude(messages.impulses.score)) / precision / precision
-    return 0.1 * (shown - impulses.variance)
+def guard(
+    observation: Observation, channel: Belief, impulses: Belief
+) -> tuple[Observation, Float[Array, "*batch tones"] | None]:
+    """With any noise beyond the model in its background, if it is guarded; and that noise."""
+    if not observation.is_guarded:
+        return observation, None
+    added = Tones.of(observation, channel, impulses).unforeseen(observation.grid)
+    return observation.one_layer(added), added
 
 
 def answer(noise: NoiseModel, look: Array, variance: Array, levels: Levels | None) -> Belief:

@@ -23,6 +23,7 @@ class Observation(eqx.Module):
     """Received OFDM symbols and all that is known beforehand, scaled to a mean channel gain of 1.
 
     `prior` holds the decoder's LLRs of each tone's bits, or None if all symbols are equally likely.
+    If it `is_guarded`, EP watches for noise that a model of one layer does not foresee.
     """
 
     samples: Complex[Array, "*batch tones"]
@@ -33,6 +34,7 @@ class Observation(eqx.Module):
     grid: Grid
     constellation: Constellation
     channel: Channel
+    is_guarded: bool = eqx.field(static=True, default=False)
 
     @classmethod
     def of(
@@ -77,7 +79,7 @@ class Observation(eqx.Module):
     def one_layer(self, found: Float[Array, "*batch tones"] | None = None) -> "Observation":
         """With any interference as background: of the variance `found`, or else of its mean."""
         if self.noise.interference is None:
-            return self
+            return self if found is None else replace(self, background=self.background + found)
         background = self.background + (self.noise.interference_power if found is None else found)
         return replace(self, noise=self.noise.one_layer(), background=background)
 

@@ -16,6 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Complex, Float, Shaped
 
+from jaxrx.common.kernels import stored
 from jaxrx.common.numerics import average, correlate, difference, scale, squared_magnitude, total
 from jaxrx.inference.levels import Choice, Levels
 from jaxrx.inference.observation import Belief, Observation
@@ -23,7 +24,8 @@ from jaxrx.link import Constellation, Grid
 
 WINDOW = 8  # the levels of an axis that its moments are taken over
 _LEAST_PRIOR = 1e-5  # of a hypothesis, when the levels are weighed
-_SYMBOL_MISFIT, _TONE_MISFIT = 2, 12  # |e|²/v that chance does not reach: on average, and once
+_SYMBOL_MISFIT, _LOCAL_MISFIT = 2, 3  # the mean |e|²/v that chance seldom reaches
+_REACH = 3  # neighbours on either side, in the local mean
 
 
 class Tones(eqx.Module):
@@ -63,18 +65,17 @@ class Tones(eqx.Module):
         variance = self.noise_variance + self.levels.effective()
         return replace(self, noise_variance=variance, levels=None)
 
-    def guarded(self, grid: Grid) -> "Tones":
-        """With a wider variance where the tones lie further from every symbol than chance allows.
+    def unforeseen(self, grid: Grid) -> Float[Array, "*batch tones"]:
+        """The variance to add where the tones lie further from every symbol than chance allows.
 
-        That is all the guard that a model without interference has against noise beyond it.
+        That is the guard of a model without interference: against a loud burst over the whole OFDM
+        symbol, and against a narrow one, which shows in a tone together with its neighbours.
         """
-        if self.levels is not None:
-            return self
         nearest = total(reduce(jnp.minimum, each.distances) for each in self._choices(grid))
         variance = self.variance(grid.energy)
-        in_all = variance * 3 * jnp.maximum(average(nearest / variance) - _SYMBOL_MISFIT, 0)
-        on_each = jnp.maximum(nearest / _TONE_MISFIT - variance, 0)
-        return replace(self, noise_variance=self.noise_variance + in_all + on_each)
+        in_all = jnp.maximum(average(nearest / variance) - _SYMBOL_MISFIT, 0)
+        nearby = jnp.maximum(_around(nearest) - _LOCAL_MISFIT * variance, 0)
+        return 3 * variance * in_all + 2 * nearby
 
     def select(self, grid: Grid) -> "Tones":
         """Only the data tones."""
@@ -197,6 +198,14 @@ class Tones(eqx.Module):
             self._leading(0.5 - one) * self.prior[place]
             for one, place in zip(ones, places, strict=True)
         )
+
+
+def _around(values: Float[Array, "*batch tones"]) -> Float[Array, "*batch tones"]:
+    """The mean under a triangle around each tone."""
+    tones, margins = values.shape[-1], [(0, 0)] * (values.ndim - 1) + [(_REACH, _REACH)]
+    wrapped = stored(lambda rows: jnp.pad(rows, margins, "wrap"))(values)
+    weights = np.convolve(*[np.ones(_REACH + 1) / (_REACH + 1)] * 2).tolist()
+    return total(weight * wrapped[..., at : at + tones] for at, weight in enumerate(weights))
 
 
 def _window(slope: Array, curve: Array, spacing: float, edge: float) -> tuple[Array, Array]:

@@ -5,7 +5,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from jaxrx.inference.demapper import demap
-from jaxrx.inference.observation import Observation
+from jaxrx.inference.ep import guard
+from jaxrx.inference.observation import Belief, Observation
 from jaxrx.inference.symbols import Tones
 from jaxrx.link import Link
 from jaxrx.receivers.reception import Decision, as_sent, decide_codeword, keep_faults
@@ -30,10 +31,11 @@ class Feedback(eqx.Module):
         bits = jnp.zeros((*batch, link.code.dimension))
         return cls(messages, _on_tones(link, nothing), nothing, bits, jnp.zeros(batch, bool))
 
-    def decode(self, link: Link, tones: Tones) -> "Feedback":
+    def decode(self, link: Link, observation: Observation, *beliefs: Belief) -> "Feedback":
         """Demap, hand the decoder what the tones add to its own beliefs, and let it resume."""
         assert link.code is not None and link.interleaver is not None
-        llr = demap(tones.guarded(link.grid).select(link.grid)).llr - link.grid.select(self.prior)
+        tones = Tones.of(guard(observation, *beliefs)[0], *beliefs)
+        llr = demap(tones.select(link.grid)).llr - link.grid.select(self.prior)
         llr = link.interleaver.deinterleave(as_sent(llr))
         decoding = link.decoder(link.code, llr, self.messages)
         return Feedback(

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple, Self
 
 import equinox as eqx
@@ -15,6 +16,7 @@ from jaxrx.common.kernels import from_parts, to_parts
 from jaxrx.common.numerics import inverse_dft
 from jaxrx.inference.bursts import BurstRefinement
 from jaxrx.inference.demapper import demap
+from jaxrx.inference.ep import ImpulseEP
 from jaxrx.inference.estimator import Estimator, State
 from jaxrx.inference.fallback import fall_back
 from jaxrx.inference.observation import Belief, Observation
@@ -85,6 +87,12 @@ class TurboReceiver(Receiver):
         is_alike = not isinstance(self.noise, PeriodicNoise)  # the frames share one model
         return self.schedule.settling is not None and is_alike and jax.default_backend() == "cpu"
 
+    @property
+    def _guards(self) -> bool:
+        """Whether a decoder depends on a model of one layer, with no fallback to protect it."""
+        is_exposed = self.link.code is not None and self.noise.interference is None
+        return is_exposed and isinstance(self.impulses, ImpulseEP) and not self.falls_back
+
     def with_schedule(self, schedule: Schedule) -> Self:
         """The same receiver under another schedule, of any length."""
         if schedule.paired != self.schedule.paired:
@@ -107,6 +115,7 @@ class TurboReceiver(Receiver):
     def _infer(self, observation: Observation, trace: bool = False) -> tuple[Inference, _History]:
         observation = in_phase(observation, self.link.cyclic_prefix)
         feedback = None if self.link.code is None else Feedback.start(self.link, observation)
+        observation = replace(observation, is_guarded=self._guards)
         seen = observation.for_loop()
         start = _Loop(self.channel.start(seen), self.impulses.start(seen), feedback)
         if self._packs and not trace:
@@ -161,8 +170,7 @@ class TurboReceiver(Receiver):
             return Inference(observation, *beliefs, None)
 
         def decode() -> Feedback:
-            tones = Tones.of(observation, *beliefs)
-            return feedback.decode(self.link, tones).unless(done, feedback)
+            return feedback.decode(self.link, observation, *beliefs).unless(done, feedback)
 
         return Inference(observation, *beliefs, jax.lax.cond(done.all(), lambda: feedback, decode))
 
@@ -186,10 +194,8 @@ class TurboReceiver(Receiver):
 
         def advance() -> tuple[_Loop, _History]:
             new, history = self._estimate(observation, loop, channel_steps, impulse_steps, trace)
-            tones = Tones.of(observation, new.channel.belief, new.impulses.belief)
-            heard = jax.lax.cond(
-                is_due, lambda: feedback.decode(self.link, tones), lambda: feedback
-            )
+            decode = partial(feedback.decode, self.link, observation, *new.beliefs)
+            heard = jax.lax.cond(is_due, decode, lambda: feedback)
             channel, impulses = _freeze(done, loop[:2], new[:2])
             return _Loop(channel, impulses, heard.unless(done, feedback)), history
 
