@@ -16,6 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxrx.common.kernels import as_one_kernel, stored
 from jaxrx.common.numerics import average, total
 from jaxrx.noise import Interference, NoiseModel
 
@@ -137,30 +138,40 @@ def _from_neighbours(likelihoods: PerLevel, chain: Chain) -> PerLevel:
 
     The chain is its own reverse, so the backward pass is the forward one on the tones reversed.
     """
-    table = _to_lanes(likelihoods)
+    table, tones = _to_lanes(likelihoods), likelihoods.shape[-1]
     both = _predict(table, *chain) * _predict(table, *chain, reverse=True) / chain[0]
-    rows = both.transpose(1, 2, 0).reshape(*likelihoods.shape[:-1], -1)
-    return jnp.fft.ifftshift(rows[..., : likelihoods.shape[-1]], axes=-1)
+    rows = _transposed(both, len(both)).reshape(*likelihoods.shape[:-1], -1)
+    return jnp.roll(rows[..., :tones], -_shift(tones), axis=-1)
 
 
 def _to_lanes(likelihoods: PerLevel) -> Float[Array, "stretch levels lanes"]:
     """In stretches of ascending frequency. Tones that say nothing fill the last."""
     tones = likelihoods.shape[-1]
     stretch = min(tones, _STRETCH)
-    rows = jnp.fft.fftshift(likelihoods, axes=-1).reshape(len(likelihoods), -1, tones)
-    rows = jnp.pad(rows, ((0, 0), (0, 0), (0, -tones % stretch)), constant_values=1)
-    return rows.reshape(len(rows), -1, stretch).transpose(2, 0, 1)
+    margins = [(0, 0)] * (likelihoods.ndim - 1) + [(0, -tones % stretch)]
+    rows = jnp.pad(jnp.roll(likelihoods, _shift(tones), axis=-1), margins, constant_values=1)
+    return _transposed(rows, rows.size // stretch).reshape(stretch, len(likelihoods), -1)
+
+
+def _shift(tones: int) -> int:
+    """What puts the lowest frequency first, unless it begins a stretch as it is."""
+    return tones // 2 if tones % (2 * _STRETCH) else 0
+
+
+def _transposed(values: Array, rows: int) -> Float[Array, " size"]:
+    """`values` as so many rows, read by columns. It is flat, so that XLA has to move the data."""
+    return stored(lambda table: table.reshape(rows, -1).T.ravel())(values)
 
 
 def _predict(table: Array, shares: Array, moves: Array, reverse: bool = False) -> Array:
-    """Each level's probability given the tones before it.
+    """Each level's probability given the tones before it."""
 
-    With this many levels a matrix product is over twice as fast as `markov`'s unrolled sums.
-    """
+    @as_one_kernel
+    def run(table: Array, start: Array, moves: Array) -> Array:
+        def step(before: Array, likelihood: Array) -> tuple[Array, Array]:
+            prior = total(map(mul, moves[..., None], before))
+            return prior * likelihood * (1 / total(prior * likelihood)), prior
 
-    def step(prior: Array, likelihood: Array) -> tuple[Array, Array]:
-        joint = prior * likelihood
-        return jnp.matmul(moves.T, joint / total(joint), precision="highest"), prior
+        return jax.lax.scan(step, start, table, reverse=reverse)[1]
 
-    start = jnp.broadcast_to(shares, table.shape[1:]).astype(table.dtype)
-    return jax.lax.scan(step, start, table, reverse=reverse)[1]
+    return run(table, jnp.broadcast_to(shares, table.shape[1:]).astype(table.dtype), moves)
