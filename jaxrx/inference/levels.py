@@ -16,9 +16,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxrx.common.kernels import as_one_kernel, stored
+from jaxrx.common.kernels import stored
 from jaxrx.common.numerics import average, total
 from jaxrx.noise import Interference, NoiseModel
+from jaxrx.noise.markov import predict
 
 _STRETCH = 64  # tones; the chain is cut into stretches, which advance side by side
 _SURPRISE = 1e-4  # the chance of a jump that the model does not foresee
@@ -117,7 +118,7 @@ class Levels(NamedTuple):
     def log_evidence(self, shares: Array, moves: Array) -> Float[Array, "*batch"]:
         """The log-likelihood of each OFDM symbol's tones, under a `guarded_chain`."""
         table = _to_lanes(self.likelihoods)
-        steps = jnp.log((_predict(table, shares, moves) * table).sum(axis=1))
+        steps = jnp.log((predict(table, shares[:, 0], moves) * table).sum(axis=1))
         widest = jnp.log(jnp.pi * (self.base + self.variances[-1])).sum(axis=-1)
         return steps.sum(axis=0).reshape(*widest.shape, -1).sum(axis=-1) - widest
 
@@ -139,7 +140,8 @@ def _from_neighbours(likelihoods: PerLevel, chain: Chain) -> PerLevel:
     The chain is its own reverse, so the backward pass is the forward one on the tones reversed.
     """
     table, tones = _to_lanes(likelihoods), likelihoods.shape[-1]
-    both = _predict(table, *chain) * _predict(table, *chain, reverse=True) / chain[0]
+    forward, backward = (predict(table, chain[0][:, 0], chain[1], way) for way in (False, True))
+    both = forward * backward / chain[0]
     rows = _transposed(both, len(both)).reshape(*likelihoods.shape[:-1], -1)
     return jnp.roll(rows[..., :tones], -_shift(tones), axis=-1)
 
@@ -161,17 +163,3 @@ def _shift(tones: int) -> int:
 def _transposed(values: Array, rows: int) -> Float[Array, " size"]:
     """`values` as so many rows, read by columns. It is flat, so that XLA has to move the data."""
     return stored(lambda table: table.reshape(rows, -1).T.ravel())(values)
-
-
-def _predict(table: Array, shares: Array, moves: Array, reverse: bool = False) -> Array:
-    """Each level's probability given the tones before it."""
-
-    @as_one_kernel
-    def run(table: Array, start: Array, moves: Array) -> Array:
-        def step(before: Array, likelihood: Array) -> tuple[Array, Array]:
-            prior = total(map(mul, moves[..., None], before))
-            return prior * likelihood * (1 / total(prior * likelihood)), prior
-
-        return jax.lax.scan(step, start, table, reverse=reverse)[1]
-
-    return run(table, jnp.broadcast_to(shares, table.shape[1:]).astype(table.dtype), moves)

@@ -1,11 +1,13 @@
 """Markov chains: the stationary distribution, sampling and forward-backward."""
 
 from collections.abc import Sequence
+from operator import mul
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Integer
 
+from jaxrx.common.kernels import as_one_kernel
 from jaxrx.common.numerics import total
 
 Transition = Float[Array, "states states"]
@@ -53,8 +55,8 @@ def forward_backward(
     """
     shape = likelihoods[0].shape
     table = jnp.stack([column.reshape(-1, shape[-1]).T for column in likelihoods], axis=1)
-    before, _ = _predict(table, initial, transition, reverse=False)
-    after, _ = _predict(table, jnp.ones_like(initial), transition.T, reverse=True)
+    before = predict(table, initial, transition)
+    after = predict(table, jnp.ones_like(initial), transition.T, reverse=True)
     joint = [(before * table * after)[:, state] for state in range(len(initial))]
     return [(weight / total(joint)).T.reshape(shape) for weight in joint]
 
@@ -65,20 +67,25 @@ def log_evidence(
     """log p(all observations), by the forward recursion."""
     shape = likelihoods[0].shape
     table = jnp.stack([column.reshape(-1, shape[-1]).T for column in likelihoods], axis=1)
-    _, evidence = _predict(table, initial, transition, reverse=False)
+    evidence = (predict(table, initial, transition) * table).sum(axis=1)
     return jnp.log(evidence).sum(axis=0).reshape(shape[:-1])
 
 
-def _predict(
-    table: Float[Array, "time states lanes"], initial: Array, transition: Transition, reverse: bool
-) -> tuple[Float[Array, "time states lanes"], Float[Array, "time lanes"]]:
-    """Each step's state weights given the steps before it, and its predictive likelihood."""
+def predict(
+    table: Float[Array, "time states lanes"],
+    initial: Float[Array, " states"],
+    transition: Transition,
+    reverse: bool = False,
+) -> Float[Array, "time states lanes"]:
+    """Each step's state weights given the steps before it, from a `table` of likelihoods."""
 
-    def step(prior: Array, likelihood: Array) -> tuple[Array, Array]:
-        joint = [prior[state] * likelihood[state] for state in range(len(initial))]
-        following = total(w * row[:, None] for w, row in zip(joint, transition, strict=True))
-        return following / total(joint), prior
+    @as_one_kernel
+    def run(table: Array, start: Array, transition: Array) -> Array:
+        def step(prior: Array, likelihood: Array) -> tuple[Array, Array]:
+            joint = prior * likelihood
+            return total(map(mul, transition[..., None], joint)) * (1 / total(joint)), prior
+
+        return jax.lax.scan(step, start, table, reverse=reverse)[1]
 
     start = jnp.broadcast_to(initial[:, None], table.shape[1:]).astype(table.dtype)
-    _, priors = jax.lax.scan(step, start, table, reverse=reverse)
-    return priors, (priors * table).sum(axis=1)
+    return run(table, start, transition)
