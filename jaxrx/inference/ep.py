@@ -36,7 +36,7 @@ class ImpulseEP(Estimator):
 
     With α = mean(vx) / vr from denoising r:  pI = F(x − α·r) / (1 − α),  vI = vr·α / (1 − α).
     It remembers the variance that it found to be added to each tone: by the interference, or by
-    the noise that a guard watches for.
+    the narrow noise that a guard watches for.
     """
 
     def start(self, observation: Observation) -> State:
@@ -48,23 +48,30 @@ class ImpulseEP(Estimator):
         return observation.one_layer(state.memory)
 
     def step(self, observation: Observation, state: State, other: Belief, step: Steps) -> State:
-        observation, added = guard(observation, other, state.belief)
+        added = None
+        if observation.is_guarded:
+            added, _ = Tones.of(observation, other, state.belief).unforeseen(observation.grid)
+            observation = observation.one_layer(added)
         messages = self.listen(observation, other, state.belief, step)
         look, variance = look_at_impulses(observation, state.belief, messages)
+        if observation.is_guarded:
+            variance = jnp.maximum(variance, _least_doubt(observation, state.belief, messages))
         fresh = answer(observation.noise, look, variance, messages.levels)
         fresh = Belief(fresh.mean, fresh.variance * step.variance_scale)
         added = added if messages.levels is None else messages.levels.effective()
         return State(damp(fresh, state.belief, step.damping), added)
 
 
-def guard(
-    observation: Observation, channel: Belief, impulses: Belief
-) -> tuple[Observation, Float[Array, "*batch tones"] | None]:
-    """With any noise beyond the model in its background, if it is guarded; and that noise."""
-    if not observation.is_guarded:
-        return observation, None
-    added = Tones.of(observation, channel, impulses).unforeseen(observation.grid)
-    return observation.one_layer(added), added
+def _least_doubt(observation: Observation, impulses: Belief, messages: Messages) -> Array:
+    """A floor under the look's variance: a tenth of what the scores show it to be.
+
+    In noise far beyond the model, EP would otherwise explain wrong symbols by impulses, and hand
+    the decoder LLRs that are sure and wrong.
+    """
+    impulses = Belief(impulses.mean, average(impulses.variance))
+    precision = mean_precision(messages, observation, impulses)
+    shown = average(squared_magnitude(messages.impulses.score)) / precision / precision
+    return 0.1 * (shown - impulses.variance)
 
 
 def answer(noise: NoiseModel, look: Array, variance: Array, levels: Levels | None) -> Belief:

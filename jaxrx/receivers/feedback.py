@@ -4,8 +4,8 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
+from jaxrx.common.numerics import total
 from jaxrx.inference.demapper import demap
-from jaxrx.inference.ep import guard
 from jaxrx.inference.observation import Belief, Observation
 from jaxrx.inference.symbols import Tones
 from jaxrx.link import Link
@@ -34,7 +34,9 @@ class Feedback(eqx.Module):
     def decode(self, link: Link, observation: Observation, *beliefs: Belief) -> "Feedback":
         """Demap, hand the decoder what the tones add to its own beliefs, and let it resume."""
         assert link.code is not None and link.interleaver is not None
-        tones = Tones.of(guard(observation, *beliefs)[0], *beliefs)
+        tones = Tones.of(observation, *beliefs)
+        if observation.is_guarded:
+            tones = Tones.of(observation.one_layer(total(tones.unforeseen(link.grid))), *beliefs)
         llr = demap(tones.select(link.grid)).llr - link.grid.select(self.prior)
         llr = link.interleaver.deinterleave(as_sent(llr))
         decoding = link.decoder(link.code, llr, self.messages)
