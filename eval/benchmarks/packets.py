@@ -64,7 +64,10 @@ def long_capture(samples: int) -> None:
 
 
 def real_time(name: str, snr_db: float, durations: tuple[int, ...]) -> None:
-    """Packets without pause under GR01, where `dft` fails. Learning and compiling count."""
+    """Packets without pause under GR01, where `dft` fails. Starting and learning count.
+
+    The first duration is only there to fill the cache of compiled code.
+    """
     link = jaxrx.load_link(name)
     packet = np.pad(link.transmit(np.random.default_rng(0).bytes(link.max_payload)), (0, 500))
     noise = shrimp(STUDY, "GR01") * packet.std() * 10 ** (-snr_db / 20)
@@ -91,6 +94,6 @@ if __name__ == "__main__":
     os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:1])
     clean_recordings()
     first_packet()
-    real_time("acoustic", -2, (300, 1500))
-    real_time("powerline", -2, (60, 300))
+    real_time("acoustic", -2, (20, 300, 1500))
+    real_time("powerline", -2, (3, 60, 300))
     long_capture(int(float(sys.argv[1])) if sys.argv[1:] else 10**8)

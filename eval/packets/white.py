@@ -1,30 +1,32 @@
 """What synchronisation costs `wifi-a` in white noise.
 
-The ideal is the same tones, code and channel estimator on aligned frames with no offset at all.
-The packets come at random times, with carrier and clock off by up to 40 ppm of 5.9 GHz, and
+The ideal is `ep` on the same payloads, aligned and with no offset at all, and told the noise. It
+estimates the channel within the prefix; the bound is told that too. The packets come at random times, with carrier and clock off by up to 40 ppm of 5.9 GHz, and
 nothing is given of the noise.
 """
 
 from collections.abc import Callable
 
+import equinox as eqx
 import numpy as np
 
 import jaxrx
 from eval.packets import channels
 from eval.packets.common import arrived, payloads, threshold
 from eval.study import Study, run
+from jaxrx.link import Channel
 
 SIZE = 200
-RATES = {6: ("bpsk", None, 0), 24: ("qam16", None, 9), 54: ("qam64", [1, 1, 1, 0, 0, 1], 18)}
+RATES = {6: -1, 24: 7, 54: 16}  # and where a search starts
 
 
 def main(study: Study) -> None:
     count, rows = study.pick(400, quick=3), []
     for rate in study.pick(list(RATES), quick=[24]):
-        start, step = study.pick((RATES[rate][2], 0.5), quick=(20, 35))
-        ours, ideal = (threshold(share(rate, count), start, step) for share in (found, aligned))
-        rows.append([rate, f"{ideal:.2f}", f"{ours:.2f}", f"{ours - ideal:z.2f}"])
-    study.table("white", ["Mb/s", "ideal, dB", "`receive_packets`, dB", "loss, dB"], rows)
+        start, step = study.pick((RATES[rate], 0.5), quick=(20, 35))
+        shares = aligned(rate, count, True), aligned(rate, count, False), found(rate, count)
+        rows.append([rate, *(f"{threshold(share, start, step):z.2f}" for share in shares)])
+    study.table("white", ["Mb/s", "bound, dB", "ideal, dB", "`receive_packets`, dB"], rows)
 
 
 def found(rate: int, count: int) -> Callable[[float], float]:
@@ -39,23 +41,24 @@ def found(rate: int, count: int) -> Callable[[float], float]:
     return lambda snr_db: arrived(sent, link, signal + noise * 10 ** (-snr_db / 20))
 
 
-def aligned(rate: int, count: int) -> Callable[[float], float]:
-    modulation, puncturing, _ = RATES[rate]
-    link = jaxrx.Link(
-        tones=64,
-        cyclic_prefix=16,
-        modulation=modulation,
-        nulls=[0, *range(27, 38)],
-        pilots=[7, 21, 43, 57],
-        training=2,
-        taps=[1],
-        power_delay_profile=[1] * 17,
-        code=jaxrx.ConvolutionalCode(8 * (SIZE + 4), puncturing=puncturing),
-    )
-    noise = jaxrx.load_noise("awgn")
-    return lambda snr_db: (
-        1 - jaxrx.evaluate(link, noise, "ep", snr_db, frames=count)["ep", snr_db].fer
-    )
+def aligned(rate: int, count: int, is_known: bool) -> Callable[[float], float]:
+    """The payloads alone. Their frame has no public name."""
+    link, random = jaxrx.load_link("wifi-a"), np.random.default_rng(1)
+    header = link._header_for(SIZE, rate)
+    frame = link._make_payload_frame(header, link._payload_symbols(header))
+    channel = Channel((1,), None if is_known else (1 / 17,) * 17)
+    frame = eqx.tree_at(lambda old: old.channel, frame, channel)
+    bits = np.array([link._payload_bits(sent, header, 0) for sent in payloads(count, SIZE)])
+    signal = frame.transmit(np.pad(bits, ((0, 0), (0, frame.bits_per_frame - bits.shape[1]))))
+    noise = channels.white(random, signal.size).reshape(signal.shape) * (52 / 64) ** 0.5
+
+    def share(snr_db: float) -> float:
+        power = 10 ** (-snr_db / 10)
+        model = jaxrx.GaussianMixture([power * 52 / 64], [1])
+        reception = jaxrx.make_receiver("ep", frame, model)(signal + noise * power**0.5)
+        return float(np.mean(reception.status == jaxrx.Status.OK))
+
+    return share
 
 
 if __name__ == "__main__":

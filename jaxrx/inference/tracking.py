@@ -9,6 +9,7 @@ from functools import cache, partial
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.scipy.linalg import cho_solve
 from jaxtyping import Array, Complex, Float
 
 from jaxrx.common.numerics import correlate, scale, squared_magnitude
@@ -122,7 +123,8 @@ def _response(
     gram = product("ti,...wt,tj->...wij", basis, weights, basis)
     identity = np.eye(basis.shape[1])
     loading = 1 + 100 * jnp.finfo(gram.dtype).eps * identity
-    covariance = jnp.linalg.inv(identity + gram * loading)
+    factor = jnp.linalg.cholesky(identity + gram * loading, symmetrize_input=False)
+    covariance = cho_solve((factor, True), jnp.broadcast_to(identity, gram.shape))
     spread = product("ti,...wij->...wtj", basis, covariance)
     mean = (spread * product("ti,...wt->...wi", basis, sites)[..., None, :]).sum(axis=-1)
 

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from jaxrx.common.plotting import COLOURS, new_figure
-from jaxrx.packets.reader import Packet
+from jaxrx.packets.reader import Packet, is_cancelled
 
 _LEAST_REACH, _MOST_REACH = 1.7, 4.0  # of the axes; a constellation has a mean power of 1
 
@@ -35,11 +35,6 @@ def plot_packet(packet: Packet) -> Figure:
         fontsize=10,
     )
     return figure
-
-
-def is_cancelled(packet: Packet) -> bool:
-    """Whether any impulse was taken out of a packet."""
-    return not np.array_equal(packet.before, packet.after)
 
 
 def _extent(points: np.ndarray) -> np.ndarray:

@@ -50,6 +50,11 @@ class Packet:
     after: Complex[np.ndarray, "symbols data"] = field(repr=False, compare=False)
 
 
+def is_cancelled(packet: Packet) -> bool:
+    """Whether any impulse was taken out of a packet."""
+    return not np.array_equal(packet.before, packet.after)
+
+
 @dataclass
 class Reading:
     """A packet as far as it has been read.
@@ -119,6 +124,18 @@ class PacketReader:
         (reading.last,) = attempts(receiver, room, cut, scale, reading.floor)
         reading.payload = self._link._read_payload(reading.last.bits, header)
         reading.ok = reading.last.holds and not reading.is_cut_off
+
+    def read_again(self, reading: Reading, receiver: Flat, scale: float) -> None:
+        """Try the payload under the header that it has, and if that fails, under a new one."""
+        header, floor = reading.header, reading.floor
+        self.read_payload(reading, receiver, scale)
+        if not reading.ok:
+            last = reading.last
+            self.read_header(reading, receiver, scale)
+            if reading.header != header or reading.floor < floor / 2:
+                self.read_payload(reading, receiver, scale)
+            else:
+                reading.last = last
 
     def cut_payload(self, lock: Lock, header: Header) -> tuple[Lock, Cut]:
         """A payload's windows, and the lock once it follows the clock through them."""

@@ -1,6 +1,7 @@
 """A capture as a link's receiver sees it: at the link's baseband, at any place and time scale."""
 
 import math
+from fractions import Fraction
 
 import numpy as np
 from jaxtyping import Complex
@@ -15,6 +16,7 @@ Samples = Complex[np.ndarray, " samples"]
 _ROLL_OFF = 0.25  # as in `to_baseband`, so that a model which is fitted there holds here
 _MARGIN = 64  # samples at baseband, in which the filter dies away
 _CHUNK = 256
+_MOST_PHASES = 64  # the denominator of a ratio of rates that is worth finding
 
 
 class Source:
@@ -31,9 +33,10 @@ class Source:
         self.length = int(len(capture) / self.step)
         self._dc: complex = 0
         self._held_from, self._held = 0, capture[:0]
+        self._first, self._baseband = 0, np.zeros(0, np.complex64)
 
-    def hold(self, first: int, stop: int) -> None:
-        """Keep a stretch in memory, and take the DC offset from it. Its quiet parts tell most."""
+    def hold(self, first: int, stop: int) -> Samples:
+        """Read a stretch and keep it, and take the DC offset from it. Its quiet parts tell most."""
         self._held_from = int(max(first, 0) * self.step)
         raw = self.capture[self._held_from : int(stop * self.step)]
         chunks = raw[: len(raw) // _CHUNK * _CHUNK].reshape(-1, _CHUNK)
@@ -42,15 +45,20 @@ class Source:
             least = np.sort(spreads[live])[len(live) // 50]
             weights = (least / np.maximum(spreads[live], least)) ** 2
             self._dc = np.average(chunks.mean(axis=1)[live], weights=weights).item()
-        self._held = raw - self._dc
+        self._held, self._baseband = raw - self._dc, self._baseband[:0]
+        self._first, self._baseband = first, self.read(first, stop - first)
+        return self._baseband
 
     def read(self, first: int, count: int, scale: float = 0.0) -> Samples:
-        """Samples from number `first`, each 1 + `scale` after the last."""
+        """Samples from number `first`, each 1 + `scale` after the last, at any common phase."""
+        if not scale and 0 <= (place := first - self._first) <= len(self._baseband) - count:
+            return self._baseband[place : place + count]
         if self.step == 1 and self.capture.is_complex and not scale:
             return self._raw(first, first + count).astype(np.complex64, copy=False)
         spacing, margin = self.step * (1 + scale), math.ceil(_MARGIN * self.step)
         origin = math.floor(first * self.step) - margin
-        size = fft.next_fast_len(math.ceil(count * spacing) + 2 * margin, real=True)
+        unit = 1 if scale else Fraction(self.step).limit_denominator(_MOST_PHASES).numerator
+        size = unit * fft.next_fast_len(math.ceil((count * spacing + 2 * margin) / unit), real=True)
         lowest, spectrum = self._spectrum(self._raw(origin, origin + size))
         spectrum *= phasor(np.arange(len(spectrum)) * ((first * self.step - origin) / size))
         # The carrier keeps its nominal frequency, so a time scale shifts the band as Doppler does.
@@ -104,8 +112,11 @@ def _check(capture: Capture, layout: Layout, rate: float) -> None:
 def _chirp_transform(values: Samples, turn: float, count: int) -> Samples:
     """Σ values[k]·exp(j2π·turn·k·n) for n below `count`, by Bluestein's convolution.
 
-    SciPy's `czt` works only in double precision.
+    SciPy's `czt` works only in double precision. Where 1/`turn` is whole, one DFT does it.
     """
+    if abs((period := round(1 / turn)) * turn - 1) < 1e-12:
+        folded = np.pad(values, (0, -len(values) % period)).reshape(-1, period).sum(axis=0)
+        return fft.ifft(folded, norm="forward")[:count]
     size = fft.next_fast_len(len(values) + count - 1)
     chirp = phasor(np.arange(max(len(values), count), dtype=float) ** 2 * (turn / 2))
     kernel = np.concatenate([chirp[len(values) - 1 : 0 : -1], chirp[:count]]).conj()

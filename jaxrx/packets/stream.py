@@ -178,8 +178,7 @@ class PacketStream(Iterator[Packet]):
     def _first_pass(self, first: int, stop: int) -> list[Reading]:
         """Find the packets that start in a block, and try the conventional receiver on them."""
         source, reader, margin = self._source, self._reader, self._detector.margin
-        source.hold(first - margin, stop + margin)
-        heard = source.read(first - margin, stop - first + 2 * margin)
+        heard = source.hold(first - margin, stop + margin)
         self._learner.mains = MainsLearner(heard, first - margin, source.layout.rate)
         found = self._detector(heard, first - margin)
         found = [candidate for candidate in found if first <= max(candidate.start, 0) < stop]
@@ -218,8 +217,7 @@ class PacketStream(Iterator[Packet]):
         model = model.memoryless() if self._receiver.name.endswith("-nofb") else model
         receiver = Flat.of(self._receiver.with_noise(model))
         for reading in readings:
-            self._reader.read_header(reading, receiver, 1 / reading.lock.power)
-            self._reader.read_payload(reading, receiver, 1 / reading.lock.power)
+            self._reader.read_again(reading, receiver, 1 / reading.lock.power)
         return [reading for reading in readings if reading.is_open]
 
     def _gather(self, readings: list[Reading], stop: int) -> None:

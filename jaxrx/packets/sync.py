@@ -16,6 +16,7 @@ from jaxrx.packets.source import Source, phasor
 _TRIALS = np.linspace(-1.5, 1.5, 49)  # offsets to try, in steps of the detector's bank
 _FINE = 2  # points of the delay profile to a sample
 _BATCH = 64  # candidates that are locked onto together
+_SLIGHT = 0.015  # of the tones' spacing; what then leaks between them is 31 dB down
 _CHUNK = 8  # OFDM symbols over which the pilots keep their phase
 
 
@@ -64,6 +65,9 @@ class Synchroniser:
         self._undo = phasor(levers[:, None, None] * np.outer(layout.preamble_times, self._trials))
         bins = layout.bins[layout.used]
         self._taper = np.sin(np.pi * (bins - bins.min() + 1) / (np.ptp(bins) + 2)) ** 2
+        # Where the clock cannot move a tone far, the windows follow it and nothing is resampled.
+        is_slight = layout.clock_offset * abs(bins).max() < _SLIGHT
+        self._harmless = 1.5 * layout.clock_offset * is_slight
         # A path outside the prefix costs its distance from it. Inside, it is best a third in.
         self._lags = fft.fftfreq(_FINE * layout.tones, 1 / layout.tones)
         outside = np.clip(abs(self._lags - layout.prefix / 2) - layout.prefix / 2, 0, None)
@@ -127,7 +131,7 @@ class Synchroniser:
 
         def locked(origin: int, offset: float, *rest: float) -> Lock:
             frequency, scale = (0, offset) if layout.is_real else (offset, 0)
-            return Lock(origin, frequency, scale, 0, *rest)
+            return Lock(origin, frequency, scale * (abs(scale) > self._harmless), 0, *rest)
 
         rough = [locked(*candidate) for candidate in candidates]
         windows, delays = self.cut(source, rough, layout.preamble_times)

@@ -12,6 +12,7 @@ from jaxrx.inference.gamp import ChannelGAMP, ImpulseGAMP, OneOffImpulseGAMP
 from jaxrx.inference.schedule import Schedule, Steps
 from jaxrx.inference.settling import Settling
 from jaxrx.link import Link
+from jaxrx.link.drift import DriftingChannel
 from jaxrx.noise import GaussianMixture, NoiseModel
 from jaxrx.receivers.turbo import TurboReceiver
 
@@ -23,6 +24,7 @@ _KNOWN_SWEEPS = 2  # on pilots and nulls alone; with data tones from the start, 
 _EP_ITERATIONS = 8
 _EP_PER_ROUND = 3  # between two runs of the decoder
 _EP_ROUNDS = 5
+_EP_EARLY = 2  # a packet is decoded after so many too, since most need no more
 
 # Damping, data weight and variance scale, of the channel and then of the impulses. The opening is
 # from train/default_schedule.py. Later steps are alike, or a frame's beliefs would never rest.
@@ -147,7 +149,9 @@ def _ramp(settings: Settings) -> Schedule:
     default = _EP_ITERATIONS + _EP_PER_ROUND * (rounds - 1)
     count = settings.iterations or default
     first = max(1, round(count * _EP_ITERATIONS / default))
-    due = np.linspace(count, first, rounds).round()
+    due = np.linspace(count, first, rounds).round().tolist()
+    if isinstance(settings.link.channel, DriftingChannel) and rounds > 1:
+        due.append(_EP_EARLY)
     progress = np.minimum(np.arange(1, count + 1)[:, None] / first, 1)
     return Schedule(
         channel=Steps.of((count, 1), 0.9, progress),

@@ -18,6 +18,7 @@ FILES = sorted(
 MEASURED = {
     "eval/benchmarks/baum_welch.py": {"learning"},
     "eval/coverage.py": {"evaluation"},
+    "eval/packets/white.py": {"link"},
 }
 
 

@@ -15,13 +15,11 @@ from jaxrx.cli.options import CaptureOptions, is_receiver_file
 from jaxrx.cli.packets.channels import read_channels
 from jaxrx.cli.packets.payloads import save_files
 from jaxrx.cli.report import show_rescaling
-from jaxrx.common.plotting import save_figure
 from jaxrx.packets.diversity import best_of
 from jaxrx.packets.files import Joiner
 from jaxrx.packets.formats.link import PacketLink
 from jaxrx.packets.formats.wifi import WifiA
-from jaxrx.packets.plot import is_cancelled, plot_packet
-from jaxrx.packets.reader import Packet
+from jaxrx.packets.reader import Packet, is_cancelled
 from jaxrx.packets.stream import PacketStream, receive_packets
 from jaxrx.storage.packet_list import Record, check_list_name, save_packet_list
 
@@ -146,5 +144,7 @@ def _save_plot(packet: Packet | None, path: Path) -> None:
     if packet is None:
         console.warn(f"there is no packet to draw, so {path} is not written")
     else:
-        save_figure(plot_packet(packet), path)
+        from jaxrx.common.plotting import save_figure  # matplotlib is slow to import
+
+        save_figure(jaxrx.plot_packet(packet), path)
         console.say(f"Wrote {path}")

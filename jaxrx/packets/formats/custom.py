@@ -132,8 +132,11 @@ class CustomLink(PacketLink):
     def _sent(self, header: Header) -> Integer[np.ndarray, " sent"]:
         """The coded bits that puncturing leaves."""
         if isinstance(code := self._code, ConvolutionalCode):
-            pattern = np.transpose(code.puncturing or 1)
-            return np.flatnonzero(np.resize(pattern, self._inputs(header) * len(code.polynomials)))
+            pattern, count = (
+                np.transpose(code.puncturing or 1).ravel(),
+                self._inputs(header) * len(code.polynomials),
+            )
+            return np.flatnonzero(np.tile(pattern, count // len(pattern) + 1)[:count])
         return np.arange(self._inputs(header) // code.dimension * code.length)
 
     def _by_frequency(self, grid: Grid, source: np.ndarray, length: int) -> Slots:

@@ -49,6 +49,7 @@ class PacketLink(ABC):
 
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
+        self._symbols = lru_cache(256)(self._count_symbols)
         self._payload_frame = lru_cache(256)(
             lambda header: self._make_payload_frame(header, self._room(header))
         )
@@ -106,7 +107,7 @@ class PacketLink(ABC):
             raise InputError(f"{self.name} has no rate of {rate:g} Mb/s; choose from {choices}")
         return Header(size + self._check_size, matches[0])
 
-    def _symbols(self, header: Header) -> int:
+    def _count_symbols(self, header: Header) -> int:
         """The OFDM symbols after the preamble."""
         return self._header_symbols + self._payload_symbols(header)
 
