@@ -29,6 +29,7 @@ from jaxrx.inference.tone_factor import Message, Messages, symbol_moments
 from jaxrx.noise import NoiseModel
 
 _MOST_ALPHA = 0.95  # at 1 the denoiser has learned nothing and its message has no precision
+_NARROW = 20  # times the typical error; the remains of impulses are uneven too, and reach half that
 
 
 class ImpulseEP(Estimator):
@@ -50,7 +51,8 @@ class ImpulseEP(Estimator):
     def step(self, observation: Observation, state: State, other: Belief, step: Steps) -> State:
         added = None
         if observation.is_guarded:
-            added, _ = Tones.of(observation, other, state.belief).unforeseen(observation.grid)
+            tones = Tones.of(observation, other, state.belief)
+            added, _ = tones.unforeseen(observation.grid, _NARROW)
             observation = observation.one_layer(added)
         messages = self.listen(observation, other, state.belief, step)
         look, variance = look_at_impulses(observation, state.belief, messages)

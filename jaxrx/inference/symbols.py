@@ -25,7 +25,6 @@ from jaxrx.link import Constellation, Grid
 WINDOW = 8  # the levels of an axis that its moments are taken over
 _LEAST_PRIOR = 1e-5  # of a hypothesis, when the levels are weighed
 _SYMBOL_MISFIT = 2  # an OFDM symbol's mean |e|²/v that chance does not reach
-_LOCAL_MISFIT = 10  # the same nearby, over what is typical; a burst's remains reach several times
 _REACH = 3  # neighbours on either side, in the local mean
 
 
@@ -66,16 +65,16 @@ class Tones(eqx.Module):
         variance = self.noise_variance + self.levels.effective()
         return replace(self, noise_variance=variance, levels=None)
 
-    def unforeseen(self, grid: Grid) -> tuple[Array, Array]:
+    def unforeseen(self, grid: Grid, misfit: float) -> tuple[Array, Array]:
         """The variance to add where the tones lie further from every symbol than chance allows.
 
-        The narrow part is where some neighbouring tones stand out from the rest. The broad part,
-        on the whole OFDM symbol, may still be impulses that are yet to be found.
+        The narrow part is where neighbouring tones have `misfit` times the typical error. The broad
+        part, on the whole OFDM symbol, may still be impulses that are yet to be found.
         """
         nearest = total(reduce(jnp.minimum, each.distances) for each in self._choices(grid))
         variance, nearby = self.variance(grid.energy), _around(nearest)
         typical = jnp.maximum(1 / average(variance / (nearby + 1e-3 * variance)), 1)
-        narrow = 2 * jnp.maximum(nearby - _LOCAL_MISFIT * typical * variance, 0)
+        narrow = 2 * jnp.maximum(nearby - misfit * typical * variance, 0)
         return narrow, 3 * variance * jnp.maximum(average(nearest / variance) - _SYMBOL_MISFIT, 0)
 
     def select(self, grid: Grid) -> "Tones":

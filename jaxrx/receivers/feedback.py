@@ -11,6 +11,8 @@ from jaxrx.inference.symbols import Tones
 from jaxrx.link import Link
 from jaxrx.receivers.reception import Decision, as_sent, decide_codeword, keep_faults
 
+_NARROW = 4  # times the typical error; an erasure costs the decoder less than it costs EP
+
 
 class Feedback(eqx.Module):
     """The decoder's state. `prior` is its extrinsic LLRs, laid out on the tones."""
@@ -36,7 +38,8 @@ class Feedback(eqx.Module):
         assert link.code is not None and link.interleaver is not None
         tones = Tones.of(observation, *beliefs)
         if observation.is_guarded:
-            tones = Tones.of(observation.one_layer(total(tones.unforeseen(link.grid))), *beliefs)
+            added = total(tones.unforeseen(link.grid, _NARROW))
+            tones = Tones.of(observation.one_layer(added), *beliefs)
         llr = demap(tones.select(link.grid)).llr - link.grid.select(self.prior)
         llr = link.interleaver.deinterleave(as_sent(llr))
         decoding = link.decoder(link.code, llr, self.messages)
