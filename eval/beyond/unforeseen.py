@@ -1,4 +1,4 @@
-"""The default receiver in made-up interference that nothing here was tuned on.
+"""The default receiver in made-up interference, with a model of it and with none.
 
 Each trace is paper-iid with one kind of trouble. A model is fitted to its first half, and the
 second is replayed under the coded link of `coded_recordings`. A cell holds the FER, and in brackets
