@@ -1,8 +1,8 @@
 """What synchronisation costs `wifi-a` in white noise.
 
 The ideal is `ep` on the same payloads, aligned and with no offset at all, and told the noise. It
-estimates the channel within the prefix; the bound is told that too. The packets come at random times, with carrier and clock off by up to 40 ppm of 5.9 GHz, and
-nothing is given of the noise.
+estimates the channel within the prefix; the bound is told that too. The packets come at random
+times, with carrier and clock off by up to 40 ppm of 5.9 GHz, and nothing is given of the noise.
 """
 
 from collections.abc import Callable
