@@ -204,7 +204,7 @@ def _around(values: Float[Array, "*batch tones"]) -> Float[Array, "*batch tones"
     """The mean under a triangle around each tone."""
     tones, margins = values.shape[-1], [(0, 0)] * (values.ndim - 1) + [(_REACH, _REACH)]
     wrapped = stored(lambda rows: jnp.pad(rows, margins, "wrap"))(values)
-    weights = np.convolve(*[np.ones(_REACH + 1) / (_REACH + 1)] * 2).tolist()
+    weights = (np.bartlett(2 * _REACH + 3)[1:-1] / (_REACH + 1)).tolist()
     return total(weight * wrapped[..., at : at + tones] for at, weight in enumerate(weights))
 
 
