@@ -88,4 +88,5 @@ def predict(
         return jax.lax.scan(step, start, table, reverse=reverse)[1]
 
     start = jnp.broadcast_to(initial[:, None], table.shape[1:]).astype(table.dtype)
-    return run(table, start, transition)
+    # XLA aborts on a kernel that only hands an argument back.
+    return run(table, start, transition) if len(table) > 1 else start[None]

@@ -43,8 +43,8 @@ def test_a_refusal_leaves_the_old_model(run, stereo, impulsive):
 def test_a_link_gives_the_band(run, impulsive):
     np.save("noise.npy", impulsive)
     words = "fit noise.npy --sample-rate 48000 --states 2 --out noise.json --link"
-    assert "750 Hz to 15.75 kHz (the link's)" in run(words, "acoustic").out
-    assert json.loads(Path("noise.json").read_text())["fit"]["sample_rate"] == 15_000
+    assert "2.25 kHz to 14.25 kHz (the link's)" in run(words, "acoustic").out
+    assert json.loads(Path("noise.json").read_text())["fit"]["sample_rate"] == 12_000
     assert "does not fit" in run(words, "powerline").refusal
     assert "leave out --band" in run(f"{words} acoustic --band 1000 2000").refusal
     assert "use --band" in run(words, "paper-flat").refusal
