@@ -6,7 +6,10 @@ from functools import reduce
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, ArrayLike, Complex, Float, Inexact
+
+from jaxrx.common.kernels import stored
 
 
 def squared_magnitude(values: Inexact[Array, "*shape"]) -> Float[Array, "*shape"]:
@@ -65,6 +68,14 @@ def weighted_sum(values: Float[Array, "*batch n"], weights: ArrayLike) -> Float[
 def average(values: Float[Array, "*batch n"]) -> Float[Array, "*batch 1"]:
     """The mean along the last axis."""
     return weighted_sum(values, 1 / values.shape[-1])
+
+
+def local_average(values: Float[Array, "*batch n"], reach: int) -> Float[Array, "*batch n"]:
+    """The mean under a triangle that takes in `reach` neighbours on either side, in a circle."""
+    size, margins = values.shape[-1], [(0, 0)] * (values.ndim - 1) + [(reach, reach)]
+    wrapped = stored(lambda rows: jnp.pad(rows, margins, "wrap"))(values)
+    weights = (np.bartlett(2 * reach + 3)[1:-1] / (reach + 1)).tolist()
+    return total(weight * wrapped[..., at : at + size] for at, weight in enumerate(weights))
 
 
 def dft(samples: Complex[Array, "*batch n"]) -> Complex[Array, "*batch n"]:

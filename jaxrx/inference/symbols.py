@@ -16,8 +16,15 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Complex, Float, Shaped
 
-from jaxrx.common.kernels import stored
-from jaxrx.common.numerics import average, correlate, difference, scale, squared_magnitude, total
+from jaxrx.common.numerics import (
+    average,
+    correlate,
+    difference,
+    local_average,
+    scale,
+    squared_magnitude,
+    total,
+)
 from jaxrx.inference.levels import Choice, Levels
 from jaxrx.inference.observation import Belief, Observation
 from jaxrx.link import Constellation, Grid
@@ -72,7 +79,7 @@ class Tones(eqx.Module):
         part, on the whole OFDM symbol, may still be impulses that are yet to be found.
         """
         nearest = total(reduce(jnp.minimum, each.distances) for each in self._choices(grid))
-        variance, nearby = self.variance(grid.energy), _around(nearest)
+        variance, nearby = self.variance(grid.energy), local_average(nearest, _REACH)
         typical = jnp.maximum(1 / average(variance / (nearby + 1e-3 * variance)), 1)
         narrow = 2 * jnp.maximum(nearby - misfit * typical * variance, 0)
         return narrow, 3 * variance * jnp.maximum(average(nearest / variance) - _SYMBOL_MISFIT, 0)
@@ -198,14 +205,6 @@ class Tones(eqx.Module):
             self._leading(0.5 - one) * self.prior[place]
             for one, place in zip(ones, places, strict=True)
         )
-
-
-def _around(values: Float[Array, "*batch tones"]) -> Float[Array, "*batch tones"]:
-    """The mean under a triangle around each tone."""
-    tones, margins = values.shape[-1], [(0, 0)] * (values.ndim - 1) + [(_REACH, _REACH)]
-    wrapped = stored(lambda rows: jnp.pad(rows, margins, "wrap"))(values)
-    weights = (np.bartlett(2 * _REACH + 3)[1:-1] / (_REACH + 1)).tolist()
-    return total(weight * wrapped[..., at : at + tones] for at, weight in enumerate(weights))
 
 
 def _window(slope: Array, curve: Array, spacing: float, edge: float) -> tuple[Array, Array]:

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxrx.common.numerics import average, squared_magnitude, total
+from jaxrx.common.numerics import average, local_average, squared_magnitude
 from jaxrx.inference.demapper import demap
 from jaxrx.inference.ep import pilot_channel
 from jaxrx.inference.observation import Belief, Observation
@@ -59,10 +59,6 @@ class AdaptiveDFTReceiver(Receiver):
 
     def _around(self, error: Array, weights: Array, least: Array) -> Float[Array, "*batch tones"]:
         """The weighted mean of `error` under a triangle around each tone."""
-
-        def smoothed(values: Array) -> Array:
-            shifts = range(-self.reach, self.reach + 1)
-            return total((self.reach + 1 - abs(n)) * jnp.roll(values, n, axis=-1) for n in shifts)
-
-        local = jnp.maximum(smoothed(error * weights) / smoothed(weights), least)
+        weighted, share = (local_average(each, self.reach) for each in (error * weights, weights))
+        local = jnp.maximum(weighted / share, least)
         return jnp.maximum(local, 1 / average(1 / local))
