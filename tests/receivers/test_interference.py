@@ -59,8 +59,16 @@ def test_it_serves_a_long_dft_with_a_channel_for_the_frame():
     assert information(jaxrx.make_receiver("ep", link, noise)(frames.samples), frames.bits) > 0.7
 
 
+def test_one_layer_erases_a_burst_far_beyond_it_for_the_decoder():
+    link = jaxrx.Link(tones=64, nulls=LINK.plan.nulls, code=jaxrx.LDPCCode.construct(600, 0.5))
+    model = jaxrx.load_noise("paper-iid").with_power(link.noise_power(35))
+    white = np.random.default_rng(0).normal(size=(32, link.frame_length, 2)) @ [1, 1j]
+    samples, bits = send(link, white * (np.arange(link.frame_length) < 64))
+    assert (jaxrx.make_receiver("ep", link, model)(samples).bits == bits).all()
+
+
 @pytest.mark.parametrize("kind", ["broad", "narrow"])
-def test_one_layer_erases_a_burst_far_beyond_it_for_the_decoder(kind):
+def test_one_layer_guards_a_dense_constellation_too(kind):
     code = jaxrx.LDPCCode.construct(600, 0.5)
     link = jaxrx.Link(tones=64, modulation="qam16", nulls=LINK.plan.nulls, code=code)
     model, time = jaxrx.load_noise("paper-iid").with_power(link.noise_power(35)), TIME[: 32 * 192]
