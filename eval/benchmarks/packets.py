@@ -94,6 +94,9 @@ if __name__ == "__main__":
     os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:1])
     clean_recordings()
     first_packet()
-    real_time("acoustic", -2, (20, 300, 1500))
-    real_time("powerline", -2, (3, 60, 300))
-    long_capture(int(float(sys.argv[1])) if sys.argv[1:] else 10**8)
+    with tempfile.TemporaryDirectory() as cache:  # `main` sets up none once JAX is imported
+        os.environ["JAX_COMPILATION_CACHE_DIR"] = cache
+        os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.3"
+        real_time("acoustic", -2, (20, 300, 1500))
+        real_time("powerline", -2, (3, 60, 300))
+        long_capture(int(float(sys.argv[1])) if sys.argv[1:] else 10**8)
