@@ -15,8 +15,6 @@ from .learning.blind.estimate import BlindEstimate as BlindEstimate
 from .learning.blind.receiver import BlindReceiver as BlindReceiver
 from .learning.em.fit import NoiseFit as NoiseFit
 from .learning.em.fit import fit_noise as fit_noise
-from .learning.unrolling import Training as Training
-from .learning.unrolling import train as train
 from .link import Frame as Frame
 from .link import Link as Link
 from .link import Placement as Placement
@@ -44,3 +42,5 @@ from .storage.noise import load_noise as load_noise
 from .storage.noise import save_noise as save_noise
 from .storage.receiver import load_receiver as load_receiver
 from .storage.receiver import save_receiver as save_receiver
+from .training import Training as Training
+from .training import train as train

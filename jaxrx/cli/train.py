@@ -138,8 +138,8 @@ def _noise(
     link: "jaxrx.Link | jaxrx.PacketLink",
 ) -> "tuple[jaxrx.Noise, jaxrx.NoiseModel]":
     """The noise to train in, and the model to start from."""
-    from jaxrx.learning.unrolling.inputs import training_length
     from jaxrx.packets.formats.link import frame_of
+    from jaxrx.training.inputs import training_length
 
     shape = None if initial is None else jaxrx.load_noise(initial)
     if capture is None:

@@ -10,8 +10,6 @@ from jaxtyping import Array, Float, Integer
 
 from jaxrx.common import devices
 from jaxrx.common.errors import InputError
-from jaxrx.learning.unrolling.batches import Batches
-from jaxrx.learning.unrolling.losses import Loss, Score
 from jaxrx.link import Frame, Link
 from jaxrx.noise import Noise
 from jaxrx.packets.decoding import set_for
@@ -21,6 +19,8 @@ from jaxrx.packets.stream import front_end, packet_receiver
 from jaxrx.packets.sync import Lock
 from jaxrx.packets.traffic import Noisy, Sent, Traffic, draw_noise
 from jaxrx.receivers import TurboReceiver
+from jaxrx.training.batches import Batches
+from jaxrx.training.losses import Loss, Score
 
 _TRIES = 100  # packets that synchronisation may miss in a row
 

@@ -5,9 +5,9 @@ import pytest
 
 import jaxrx
 from jaxrx.common import devices
-from jaxrx.learning.unrolling import parameters
-from jaxrx.learning.unrolling.batches import score_groups
-from jaxrx.learning.unrolling.losses import LOSSES
+from jaxrx.training import parameters
+from jaxrx.training.batches import score_groups
+from jaxrx.training.losses import LOSSES
 
 GROUPS = ("variances", "probabilities", "damping", "data_weight", "variance_scale")
 

@@ -19,19 +19,19 @@ from jaxrx.common.checks import check_snr, check_whole
 from jaxrx.common.errors import InputError, unknown_choice
 from jaxrx.common.files import PathLike
 from jaxrx.common.limits import MAX_TRAINING_BATCH, MAX_TRAINING_STEPS
-from jaxrx.learning.unrolling import parameters
-from jaxrx.learning.unrolling.batches import TRAINING, VALIDATION, Batches
-from jaxrx.learning.unrolling.inputs import check_receiver, hold_out
-from jaxrx.learning.unrolling.losses import LOSSES
-from jaxrx.learning.unrolling.packets import PacketBatches, median_power
-from jaxrx.learning.unrolling.trainer import Trainer
-from jaxrx.learning.unrolling.training import Training
 from jaxrx.noise import Noise
 from jaxrx.packets.traffic import Traffic
 from jaxrx.receivers import Detector, TurboReceiver
 from jaxrx.storage.settings.description import describe_run
 from jaxrx.storage.settings.stored import check_hosts_agree
 from jaxrx.storage.training import Progress, Sizes, read_checkpoint, write_checkpoint
+from jaxrx.training import parameters
+from jaxrx.training.batches import TRAINING, VALIDATION, Batches
+from jaxrx.training.inputs import check_receiver, hold_out
+from jaxrx.training.losses import LOSSES
+from jaxrx.training.outcome import Training
+from jaxrx.training.packets import PacketBatches, median_power
+from jaxrx.training.trainer import Trainer
 
 _BATCH_TONES = 2**15
 _VALIDATIONS = 10  # in a run, after the one of the start

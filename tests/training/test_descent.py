@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import jaxrx
-from jaxrx.learning.unrolling.batches import Batches
-from jaxrx.learning.unrolling.trainer import Trainer
+from jaxrx.training.batches import Batches
+from jaxrx.training.trainer import Trainer
 
 LINK = jaxrx.Link(tones=64, nulls=jaxrx.Placement(16, "random"))
 NOISE = jaxrx.load_noise("paper-iid")
@@ -59,7 +59,7 @@ def test_an_interrupted_run_resumes_to_the_same_receiver(tmp_path, monkeypatch):
 
     unbroken = train()
     monkeypatch.setattr(Trainer, "step", interrupt)
-    monkeypatch.setattr("jaxrx.learning.unrolling.descent._SECONDS_BETWEEN_SAVES", 0)
+    monkeypatch.setattr("jaxrx.training.descent._SECONDS_BETWEEN_SAVES", 0)
     with pytest.raises(KeyboardInterrupt):
         train(checkpoint=checkpoint)
     assert eqx.tree_equal(train(checkpoint=checkpoint).receiver, unbroken.receiver)

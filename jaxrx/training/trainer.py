@@ -11,9 +11,9 @@ import optax
 from jaxtyping import Bool, Float
 
 from jaxrx.common.errors import InputError
-from jaxrx.learning.unrolling.batches import Batches
-from jaxrx.learning.unrolling.parameters import Offsets
 from jaxrx.storage.training import Progress, Validation
+from jaxrx.training.batches import Batches
+from jaxrx.training.parameters import Offsets
 
 _VALIDATION_BATCHES = 16
 _LEAST_GROUPS_PER_SNR = 4  # in the validation

@@ -14,11 +14,11 @@ from jax.sharding import Mesh
 from jaxtyping import ArrayLike, Float, Integer, UInt32
 
 from jaxrx.common import devices
-from jaxrx.learning.unrolling.losses import Loss, Score
-from jaxrx.learning.unrolling.parameters import Offsets, moved
 from jaxrx.link import Frame, Link
 from jaxrx.noise import Noise
 from jaxrx.receivers import TurboReceiver
+from jaxrx.training.losses import Loss, Score
+from jaxrx.training.parameters import Offsets, moved
 
 TRAINING, VALIDATION = 2**32 - 1, 2**32 - 2  # streams of frames that `evaluate` never reaches
 
