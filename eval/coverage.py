@@ -6,13 +6,13 @@ from functools import partial
 import numpy as np
 
 from eval.study import Study, run
-from jaxrx.evaluation.tally import Recording, Scores, Tally
+from jaxrx.evaluation.tally import ReplayBlocks, Scores, Tally
 
 BITS = 322  # in a frame
 Estimate = tuple[float, float, float]
 
 
-def estimate(errors: np.ndarray, start: np.ndarray, recording: Recording | None) -> Estimate:
+def estimate(errors: np.ndarray, start: np.ndarray, recording: ReplayBlocks | None) -> Estimate:
     """The BER and its limits, as `evaluate` finds them from each frame's errors."""
     zeros = np.zeros(len(errors))
     tally = Tally().plus(Scores(errors, errors, zeros, zeros, zeros, start, zeros), recording)
@@ -29,7 +29,7 @@ def replay(burst: int, share: float, random: np.random.Generator) -> Estimate:
     """A recording of 2,000 frames, in which each run of `burst` has a BER of 0.3 or else none."""
     loud = np.roll(np.repeat(random.random(2000 // burst) < share, burst), random.integers(burst))
     start = random.integers(2000, size=3000)
-    return estimate(random.binomial(BITS, 0.3 * loud[start]), start, Recording(2000, 1))
+    return estimate(random.binomial(BITS, 0.3 * loud[start]), start, ReplayBlocks(2000, 1))
 
 
 def main(study: Study) -> None:

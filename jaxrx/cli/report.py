@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import jaxrx
 from jaxrx.cli import console
@@ -27,16 +27,21 @@ def show_noise(noise: "jaxrx.NoiseModel") -> None:
     spectrum = [1.0] if noise.spectrum is None else noise.spectrum.tolist()
     if (span := max(spectrum) / min(spectrum)) > 1.1:
         console.say(f"The background is coloured: its spectrum spans {console.decibels(span)}.")
-    if isinstance(noise, jaxrx.PeriodicNoise):
-        _show_regions(noise)
+    if noise.is_periodic:
+        _show_regions(cast("jaxrx.PeriodicNoise", noise))
     if noise.interference is not None:
         _show_levels(noise.interference)
 
 
-def _show_levels(layer: "jaxrx.Interference") -> None:
-    console.say(f"Interference puts each of {layer.tones} tones at one of these levels:")
-    widths = 1 / (1 - layer.transition.diagonal() + 1 / layer.tones)
-    columns = zip(layer.levels.tolist(), layer.probabilities.tolist(), widths.tolist(), strict=True)
+def _show_levels(interference: "jaxrx.Interference") -> None:
+    console.say(f"Interference puts each of {interference.tones} tones at one of these levels:")
+    widths = 1 / (1 - interference.transition.diagonal() + 1 / interference.tones)
+    columns = zip(
+        interference.levels.tolist(),
+        interference.probabilities.tolist(),
+        widths.tolist(),
+        strict=True,
+    )
     rows = [
         [str(number), console.decibels(1 + level), f"{share:.4g}", f"{width:.1f}"]
         for number, (level, share, width) in enumerate(columns)

@@ -8,7 +8,7 @@ from pydantic import TypeAdapter
 
 from jaxrx.evaluation.results import Results
 from jaxrx.evaluation.stopping import StopRule
-from jaxrx.evaluation.tally import Recording, Scores, Tally
+from jaxrx.evaluation.tally import ReplayBlocks, Scores, Tally
 from jaxrx.link import Link
 from jaxrx.packets.traffic import Traffic
 from jaxrx.storage.results import Point
@@ -24,7 +24,7 @@ class Ledger:
     rule: StopRule
     metric: str
     stop_below: float | None
-    recording: Recording | None
+    recording: ReplayBlocks | None
     tallies: dict[tuple[str, float], Tally] = field(default_factory=dict)
 
     @property

@@ -6,7 +6,7 @@ from typing import cast
 import numpy as np
 
 from jaxrx.evaluation.tally import Scores
-from jaxrx.noise import Noise, NoiseReplay
+from jaxrx.noise import Noise
 from jaxrx.packets.reader import Packet
 from jaxrx.packets.stream import packet_stream
 from jaxrx.packets.traffic import Noisy, Sent, Traffic, draw_noise
@@ -38,7 +38,7 @@ class PacketSimulation:
         sent = [traffic.send(random) for _ in range(self._count)]
         places = np.arange(self._count) * traffic.frame_length
         noise, start = draw_noise(self._noise, random, self._count * traffic.frame_length)
-        loop = len(self._noise.recording) if isinstance(self._noise, NoiseReplay) else 1
+        loop = self._noise.recording_length or 1
         starts = (start + places) % loop
         power = float(traffic.noise_power(snr_db))
         signal = np.concatenate([packet.samples for packet in sent])

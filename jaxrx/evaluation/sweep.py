@@ -22,9 +22,9 @@ from jaxrx.evaluation.progress import Display
 from jaxrx.evaluation.results import Results
 from jaxrx.evaluation.simulation import Simulation
 from jaxrx.evaluation.stopping import StopRule
-from jaxrx.evaluation.tally import Recording
+from jaxrx.evaluation.tally import ReplayBlocks
 from jaxrx.link import Link
-from jaxrx.noise import Noise, NoiseReplay
+from jaxrx.noise import Noise
 from jaxrx.packets.formats.link import PacketLink
 from jaxrx.packets.traffic import Traffic
 from jaxrx.receivers import Bound
@@ -90,9 +90,7 @@ def evaluate(
         StopRule.choose(sent, frames, errors, max_frames),
         check_metric(metric or _usual_metric(sent), RATES),
         stop_below,
-        Recording(len(noise.recording), sent.frame_length)
-        if isinstance(noise, NoiseReplay)
-        else None,
+        ReplayBlocks(length, sent.frame_length) if (length := noise.recording_length) else None,
     )
     if out is not None:
         entrants = saving.as_begun(entrants, out)

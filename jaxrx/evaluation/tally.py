@@ -30,7 +30,7 @@ class Scores(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Recording:
+class ReplayBlocks:
     """A replayed recording, cut into blocks that are taken as independent of each other."""
 
     length: int
@@ -62,7 +62,7 @@ class Count:
         if min(self.total, self.squares, self.largest, *self.by_block) < 0:
             raise ValueError("a count cannot be negative")
 
-    def plus(self, values: np.ndarray, start: np.ndarray, recording: Recording | None) -> Self:
+    def plus(self, values: np.ndarray, start: np.ndarray, recording: ReplayBlocks | None) -> Self:
         """The count with more frames."""
         values, by_block = values.astype(np.int64), self.by_block
         if recording is not None:
@@ -89,7 +89,7 @@ class Tally:
     noise_energy: float = 0.0
     cross_entropy: float | None = 0.0  # None if some frames were counted without it
 
-    def plus(self, scores: Scores, recording: Recording | None) -> Self:
+    def plus(self, scores: Scores, recording: ReplayBlocks | None) -> Self:
         """The tally with more frames."""
         entropy = np.nan if self.cross_entropy is None else self.cross_entropy
         entropy += float((scores.cross_entropy.astype(np.float64) / _GRAIN).round().sum()) * _GRAIN
@@ -117,7 +117,7 @@ class Tally:
         return 1 - self.cross_entropy / (self.frames.total * per_frame)
 
     def estimate(
-        self, errors: Count, per_frame: int, recording: Recording | None
+        self, errors: Count, per_frame: int, recording: ReplayBlocks | None
     ) -> tuple[float, float, float]:
         """The rate of `errors` among `per_frame` items a frame, and its lower and upper limit."""
         frames = self.frames.total

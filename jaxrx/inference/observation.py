@@ -81,7 +81,7 @@ class Observation(eqx.Module):
         if self.noise.interference is None:
             return self if found is None else replace(self, background=self.background + found)
         background = self.background + (self.noise.interference_power if found is None else found)
-        return replace(self, noise=self.noise.one_layer(), background=background)
+        return replace(self, noise=self.noise.interference_as_background(), background=background)
 
     def for_loop(self) -> "Observation":
         """With what every iteration needs of the noise model worked out beforehand."""

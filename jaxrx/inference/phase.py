@@ -1,6 +1,7 @@
 """Periodic noise: the phase of each sample, and what that says about its OFDM symbol."""
 
 from dataclasses import replace
+from typing import cast
 
 import jax
 import jax.numpy as jnp
@@ -46,16 +47,17 @@ class LocalNoise(GaussianMixture):
 
 def in_phase(observation: Observation, prefix: int) -> Observation:
     """With each OFDM symbol's own background and impulses, if the noise is periodic."""
-    if not isinstance(noise := observation.noise, PeriodicNoise):
+    if not observation.noise.is_periodic:
         return observation
+    noise = cast(PeriodicNoise, observation.noise)
     size, channel = observation.grid.tones, observation.channel
     steady_times = np.arange(observation.grid.symbols) * (size + prefix)
     times = np.array(channel.times) if isinstance(channel, DriftingChannel) else steady_times
-    spectra = jax.vmap(lambda region: region.tone_background(size))(noise._stack)
-    probabilities, variances, levels = noise._tables()
+    spectra = jax.vmap(lambda region: region.tone_background(size))(noise.stacked_regions)
+    probabilities, variances, levels = noise.region_tables()
     turns = (times[:, None] + np.arange(size)) / noise.period
     scores = _scores(*jax.lax.stop_gradient((observation, noise, spectra, turns)))
-    region = noise._region_at(turns + follow(scores)[..., None] / CELLS)
+    region = noise.region_at(turns + follow(scores)[..., None] / CELLS)
     background, excess = _split(spectra, levels, region)
     local = LocalNoise(noise, probabilities.T[:, region], variances.T[:, region] + excess)
     return replace(observation, noise=local, background=background)
@@ -96,7 +98,7 @@ def _scores(
 
     The signal counts as Gaussian. For each region, the samples are whitened as if all lay in it.
     """
-    grid, (probabilities, variances, levels) = observation.grid, noise._tables()
+    grid, (probabilities, variances, levels) = observation.grid, noise.region_tables()
     signal = grid.energy * observation.channel.tone_gains(grid.tones)
     signal += _SMEAR * (noise.shares * levels).sum()
     is_heard = (observation.samples != 0).any(axis=-1, keepdims=True)
@@ -113,9 +115,7 @@ def _scores(
     rows, cells = np.arange(len(turns))[:, None], (turns % 1 * CELLS).astype(int)
     folded = jnp.zeros_like(each, shape=(*each.shape[:-2], CELLS, len(spectra)))
     folded = folded.at[..., rows, cells, :].add(each - each.mean(axis=-1, keepdims=True))
-    members = (
-        noise._region_at((jnp.arange(CELLS) + 0.5) / CELLS) == np.arange(len(spectra))[:, None]
-    )
+    members = noise.region_at((jnp.arange(CELLS) + 0.5) / CELLS) == np.arange(len(spectra))[:, None]
     product = jnp.fft.rfft(folded.mT).conj() * jnp.fft.rfft(members)
     return jnp.fft.irfft(product.sum(axis=-2))
 

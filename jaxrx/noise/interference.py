@@ -1,4 +1,4 @@
-"""The second layer of a noise model: interference that is narrow in frequency, and varies."""
+"""Narrowband interference whose level varies, on top of a noise model's impulses."""
 
 import math
 from collections.abc import Sequence
@@ -25,10 +25,17 @@ _HOLD = 8  # in a simulation, a draw of the levels lasts for this many DFTs
 class Interference(eqx.Module):
     """Gaussian noise with a level for each tone, in a Markov chain along frequency.
 
-    `levels` are the variances that it adds to a tone, in multiples of the background's, and the
-    first is 0. `transition[i][j]` is the probability that the neighbour of a tone at level i is at
-    level j. Both hold for a DFT of this many `tones`, and a link of any size can use them.
     Frequency has no direction, so a chain that differs from its reverse is averaged with it.
+
+    Args:
+        levels: The variances that it adds to a tone, in multiples of the background's. They start
+            with 0 and ascend.
+        transition: ``transition[i][j]`` is the probability that the neighbour of a tone at level i
+            is at level j.
+        tones: The size of the DFT for which these hold. A link of any size can use them.
+
+    Raises:
+        InputError: If the levels do not ascend from 0, or a row does not sum to 1.
 
     >>> hum = Interference([0, 1000], [[0.99, 0.01], [0.09, 0.91]])
     >>> round(float(hum.power))

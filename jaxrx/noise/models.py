@@ -12,7 +12,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Complex, Float, Integer, PRNGKeyArray
 
 from jaxrx.common.errors import InputError
-from jaxrx.common.limits import MAX_STATES, check_size
+from jaxrx.common.limits import MAX_SNR_DB, MAX_STATES, check_size
 from jaxrx.common.numerics import scale, squared_magnitude, total
 from jaxrx.common.sampling import to_complex_normal, uniform_rows
 from jaxrx.noise import checks, markov
@@ -20,6 +20,7 @@ from jaxrx.noise.interference import Interference
 from jaxrx.noise.markov import PerState
 from jaxrx.noise.source import Noise, NoiseDraw
 from jaxrx.noise.spectrum import colour, tone_powers
+from jaxrx.noise.subclasses import has_own_prior, overrides
 
 Values = ArrayLike | Sequence[Any]
 
@@ -34,6 +35,9 @@ class NoiseModel(Noise):
     so they stay in ascending order. Impulses are white; the background has the `spectrum`, its
     relative power at equally spaced frequencies in FFT order, or is white if that is None.
     Any `interference` is added to all this, and the `variances` leave it out.
+
+    For a prior of your own, subclass `GaussianMixture` or `MarkovNoise`, override `denoise`, and
+    try it with `check_noise`.
     """
 
     log_steps: Float[Array, " states"]
@@ -87,9 +91,35 @@ class NoiseModel(Noise):
         """T[i, j] = P(next = j | now = i), or None for noise without memory."""
 
     @property
+    def weights(self) -> Float[Array, "*rows states"]:
+        """What the states are drawn from: the `transition` matrix, or else the `probabilities`."""
+        return self.probabilities if self.transition is None else self.transition
+
+    @property
+    def is_periodic(self) -> bool:
+        """Whether the noise is cyclostationary. Then it has the methods of `PeriodicNoise`."""
+        return False
+
+    @property
+    def is_iid(self) -> bool:
+        """Whether the impulses are independent and alike, with no narrowband interference."""
+        return not (
+            self.transition is not None
+            or self.is_periodic
+            or self.interference is not None
+            or has_own_prior(self)
+        )
+
+    @property
     def power(self) -> Float[Array, ""]:
         power = (self.probabilities * self.variances).sum()
         return power if self.interference is None else power + self.interference_power
+
+    @property
+    def geometric_power(self) -> Float[Array, ""]:
+        if self.interference is not None or overrides(self, "draw"):
+            return super().geometric_power
+        return jnp.exp((self.probabilities * jnp.log(self.variances)).sum())
 
     @property
     def interference_power(self) -> Float[Array, ""]:
@@ -102,7 +132,14 @@ class NoiseModel(Noise):
         return (self.probabilities * self.impulse_variances).sum()
 
     def tone_background(self, tones: int) -> Float[Array, " #tones"]:
-        """The background's variance on each bin of a DFT; a single value if it is white."""
+        """The background's variance on each bin of a DFT.
+
+        Args:
+            tones: The size of the DFT.
+
+        Returns:
+            Linear powers in FFT order, of shape ``(tones,)``; or ``(1,)`` if it is white.
+        """
         if self.spectrum is None:
             return self.background[None]
         return self.background * tone_powers(self.spectrum, tones)
@@ -119,17 +156,37 @@ class NoiseModel(Noise):
             interference=self.interference,
         )
 
+    def with_parameters(
+        self, variances: Values, weights: Values, *, spectrum: Values | None
+    ) -> "NoiseModel":
+        """A model with this one's memory and interference, and other parameters.
+
+        Args:
+            variances: Each state's total variance, ascending, of shape ``(states,)``.
+            weights: Probabilities or a transition matrix, as in `weights`.
+            spectrum: The background's relative power in FFT order, or None for white.
+
+        Returns:
+            A `MarkovNoise` if this model has memory, or else a `GaussianMixture`.
+        """
+        kind = GaussianMixture if self.transition is None else MarkovNoise
+        return kind(variances, weights, spectrum=spectrum, interference=self.interference)
+
     def with_interference(self, interference: Interference | None) -> Self:
-        """The same background and impulses, with another second layer or with none."""
+        """The same background and impulses, with other narrowband `interference` or with none."""
         return eqx.tree_at(
             lambda model: model.interference, self, interference, is_leaf=lambda leaf: leaf is None
         )
 
-    def one_layer(self) -> Self:
+    def interference_as_background(self) -> Self:
         """The model of the same power that takes the interference for steady, white background."""
         if self.interference is None:
             return self
         return self.with_interference(None).with_white(self.interference.power)
+
+    def one_layer(self) -> Self:
+        """An alias of `interference_as_background`."""
+        return self.interference_as_background()
 
     def with_white(self, added: ArrayLike) -> Self:
         """With white noise of `added` times the background's power on top of the background."""
@@ -145,9 +202,11 @@ class NoiseModel(Noise):
 
     def draw(self, key: PRNGKeyArray, length: int) -> NoiseDraw:
         if self.interference is not None:
-            key, layer_key = jax.random.split(key)
+            key, interference_key = jax.random.split(key)
             first = self.with_interference(None).draw(key, length)
-            second = scale(self.interference.sample(layer_key, length), jnp.sqrt(self.background))
+            second = scale(
+                self.interference.sample(interference_key, length), jnp.sqrt(self.background)
+            )
             return NoiseDraw(first.samples + second, first.states)
         if self.spectrum is not None:
             key, background_key = jax.random.split(key)
@@ -163,9 +222,16 @@ class NoiseModel(Noise):
         return NoiseDraw(impulses + background[:length] * jnp.sqrt(self.background), states)
 
     def log_likelihood(self, samples: Complex[Array, "*batch time"]) -> Float[Array, "*batch"]:
-        """log p(samples) along the last axis, taking background and interference as white."""
+        """The log-density of traces of noise, taking background and interference as white.
+
+        Args:
+            samples: Complex baseband noise in the model's units, of shape ``(..., time)``.
+
+        Returns:
+            log p(samples) in nats, of shape ``(...)``.
+        """
         if self.interference is not None:
-            return self.one_layer().log_likelihood(samples)
+            return self.interference_as_background().log_likelihood(samples)
         power, widest = squared_magnitude(samples), self.variances[-1]
         relative = self._log_evidence(relative_likelihoods(power, list(self.variances)))
         return relative - (power / widest + jnp.log(jnp.pi * widest)).sum(axis=-1)
@@ -173,17 +239,24 @@ class NoiseModel(Noise):
     def denoise(
         self, look: Complex[Array, "*batch time"], variance: Float[Array, "*batch #time"]
     ) -> tuple[Float[Array, "*batch time"], Float[Array, "*batch time"]]:
-        """The posterior of the impulses i, given the `look` r = i + CN(0, `variance`).
+        """The posterior of the impulses i, given a pseudo-observation r = i + CN(0, `variance`).
 
-        It returns a gain, so that the mean is gain·r, and the variance: GAMP's (R9) and (R10).
-        Override it for a prior of your own. A receiver rescales the model, so measure powers
-        against `variance` or `background`.
+        These are GAMP's (R9) and (R10). Override this method for a prior of your own. A receiver
+        rescales the model, so measure powers against `variance` or `background`.
+
+        Args:
+            look: The pseudo-observation r of each time sample, of shape ``(..., time)``.
+            variance: The variance of its error, of shape ``(..., time)`` or ``(..., 1)``.
+
+        Returns:
+            A real gain, such that the posterior mean is gain·r, and the posterior variance; both
+            of shape ``(..., time)``.
         """
         gains = [each / (variance + each) for each in self.impulse_variances]
         states = list(zip(state_weights(self, look, variance), gains, strict=True))
         gain = total(weight * each for weight, each in states)
-        doubt = total(weight * (each - gain) ** 2 for weight, each in states)
-        return gain, gain * variance + doubt * squared_magnitude(look)
+        spread = total(weight * (each - gain) ** 2 for weight, each in states)
+        return gain, gain * variance + spread * squared_magnitude(look)
 
     @abstractmethod
     def state_posterior(self, likelihoods: PerState) -> PerState:
@@ -198,6 +271,17 @@ class NoiseModel(Noise):
 
 class GaussianMixture(NoiseModel):
     """Noise whose state is drawn afresh for every sample. One state is Gaussian noise.
+
+    p(n) = Σ_k probabilities[k]·CN(n; 0, variances[k])
+
+    Args:
+        variances: Each state's total variance as a linear power, ascending, background first.
+        probabilities: Each state's share of the samples; they sum to 1.
+        spectrum: The background's relative power at equally spaced frequencies, in FFT order.
+        interference: Narrowband interference on top.
+
+    Raises:
+        InputError: If the variances are not positive and ascending, or the lists do not match.
 
     >>> round(float(GaussianMixture([1, 101], [0.9, 0.1]).power), 3)
     11.0
@@ -222,7 +306,19 @@ class GaussianMixture(NoiseModel):
         """Middleton's class A noise with overlap index A and background-to-impulse power ratio Γ.
 
         State m has the Poisson probability of m emissions and the variance
-        power·(m/A + Γ)/(1 + Γ). By default the states hold all but 1e-6 of the impulse power.
+        power·(m/A + Γ)/(1 + Γ).
+
+        Args:
+            overlap: A, the mean number of emissions at a time.
+            gaussian_ratio: Γ, the background's power over the impulses', linear.
+            power: The total mean power.
+            states: The terms to keep. By default they hold all but 1e-6 of the impulse power.
+
+        Returns:
+            The law as a mixture.
+
+        Raises:
+            InputError: If a parameter is not positive, or the law needs too many states.
         """
         if not (0 < overlap < math.inf and 0 < gaussian_ratio < math.inf):
             raise InputError(
@@ -238,6 +334,34 @@ class GaussianMixture(NoiseModel):
         weights = poisson.pmf(emissions, overlap)
         variances = power * (emissions / overlap + gaussian_ratio) / (1 + gaussian_ratio)
         return cls(variances, weights / weights.sum())
+
+    @classmethod
+    def bernoulli_gaussian(
+        cls, probability: float, ratio_db: float, *, power: float = 1.0
+    ) -> "GaussianMixture":
+        """A Gaussian background, plus a Gaussian impulse on a random share of the samples.
+
+        n = w + b·g, with b ~ Bernoulli(probability) and E|g|² / E|w|² = 10^(ratio_db/10).
+
+        Args:
+            probability: That a sample has an impulse.
+            ratio_db: An impulse's variance over the background's, in dB.
+            power: The total mean power.
+
+        Returns:
+            The law as a mixture of two states.
+
+        Raises:
+            InputError: If the probability is outside 0 to 1, or the ratio beyond 150 dB.
+        """
+        if not (0 <= probability <= 1 and abs(ratio_db) <= MAX_SNR_DB):
+            raise InputError(
+                "Bernoulli-Gaussian noise needs a probability from 0 to 1 and a ratio_db within "
+                f"±{MAX_SNR_DB}; got {probability} and {ratio_db}"
+            )
+        ratio = 10 ** (ratio_db / 10)
+        background = power / (1 + probability * ratio)
+        return cls([background, background * (1 + ratio)], [1 - probability, probability])
 
     @property
     def probabilities(self) -> Float[Array, " states"]:
@@ -264,6 +388,15 @@ class GaussianMixture(NoiseModel):
 
 class MarkovNoise(NoiseModel):
     """Bursty noise: the Gaussian hidden Markov model, started in its stationary distribution.
+
+    Args:
+        variances: Each state's total variance as a linear power, ascending, background first.
+        transition: T[i][j] = P(next state = j | state = i), of shape ``(states, states)``.
+        spectrum: The background's relative power at equally spaced frequencies, in FFT order.
+        interference: Narrowband interference on top.
+
+    Raises:
+        InputError: If the variances are not positive and ascending, or a row does not sum to 1.
 
     >>> noise = MarkovNoise([1, 101], [[0.99, 0.01], [0.09, 0.91]])
     >>> [round(share, 3) for share in noise.probabilities.tolist()]
@@ -301,14 +434,14 @@ class MarkovNoise(NoiseModel):
 
 
 def state_weights(
-    noise: NoiseModel, look: Complex[Array, "*batch time"], variance: Float[Array, "*batch #time"]
+    noise: NoiseModel, seen: Complex[Array, "*batch time"], variance: Float[Array, "*batch #time"]
 ) -> PerState:
-    """Each noise state's probability, given the `look` r = i + CN(0, `variance`).
+    """Each noise state's probability, given the pseudo-observation `seen` = i + CN(0, `variance`).
 
     For a Markov model this is one forward-backward pass.
     """
     variances = [variance + each for each in noise.impulse_variances]
-    return noise.state_posterior(relative_likelihoods(squared_magnitude(look), variances))
+    return noise.state_posterior(relative_likelihoods(squared_magnitude(seen), variances))
 
 
 def relative_likelihoods(power: Float[Array, "*batch"], variances: Sequence[Array]) -> PerState:

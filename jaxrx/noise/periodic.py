@@ -27,9 +27,17 @@ _STATIONARY_STATES = 4
 class PeriodicNoise(GaussianMixture):
     """Cyclostationary noise. Its `regions` follow each other, and take their `shares` of a period.
 
-    The `period` is in samples. A draw starts at any phase, and its period drifts by 0.2%. A turbo
-    receiver finds the phase in each frame. What it inherits describes the noise to whoever ignores
-    the phase: that is the `stationary` mixture, or by default a summary of the regions.
+    A draw starts at any phase, and its period drifts by 0.2%. A turbo receiver finds the phase in
+    each frame. What the class inherits describes the noise to whoever ignores the phase.
+
+    Args:
+        period: In samples; it need not be whole.
+        regions: The noise in each part of the period, in order.
+        shares: Each region's share of the period; they sum to 1.
+        stationary: The noise with its phase ignored. By default a summary of the regions.
+
+    Raises:
+        InputError: If the period is under 16 samples, or a region is not a plain mixture.
 
     >>> quiet, loud = GaussianMixture([1], [1]), GaussianMixture([20, 420], [0.9, 0.1])
     >>> round(float(PeriodicNoise(1000, [quiet, loud], [0.75, 0.25]).power), 2)
@@ -38,7 +46,7 @@ class PeriodicNoise(GaussianMixture):
 
     period: Float[Array, ""]
     shares: Float[Array, " regions"]
-    _stack: GaussianMixture  # the regions, along a first axis of every leaf
+    stacked_regions: GaussianMixture  # the regions, along a first axis of every leaf
 
     def __init__(
         self,
@@ -53,13 +61,13 @@ class PeriodicNoise(GaussianMixture):
                 f"the period is {period}; give it in samples, {SHORTEST_PERIOD} or more"
             )
         check_size("the number of regions", len(regions), MAX_REGIONS)
-        if any(type(each) is not GaussianMixture or each.interference for each in regions):
+        if any(not _is_plain(each) or each.interference for each in regions):
             raise InputError("each region must be a GaussianMixture, with no interference")
-        if stationary is not None and type(stationary) is not GaussianMixture:
+        if stationary is not None and not _is_plain(stationary):
             raise InputError("the stationary model of periodic noise must be a GaussianMixture")
         weights = checks.distribution("the shares", shares, (len(regions),), "regions")
         self.period, self.shares = jnp.asarray(period, float), weights / weights.sum()
-        self._stack = _stacked(regions)
+        self.stacked_regions = _stacked(regions)
         plain = _summary(regions, np.asarray(self.shares)) if stationary is None else stationary
         self.log_steps, self.logits, self.spectrum = plain.log_steps, plain.logits, plain.spectrum
         self.interference = plain.interference
@@ -67,23 +75,38 @@ class PeriodicNoise(GaussianMixture):
     @property
     def regions(self) -> tuple[GaussianMixture, ...]:
         """The regions, in order."""
-        leaves, structure = jax.tree.flatten(self._stack)
+        leaves, structure = jax.tree.flatten(self.stacked_regions)
         return tuple(_bare(jax.tree.unflatten(structure, row)) for row in zip(*leaves, strict=True))
 
     @property
     def power(self) -> Float[Array, ""]:
-        powers = jax.vmap(lambda region: region.power)(self._stack)
+        powers = jax.vmap(lambda region: region.power)(self.stacked_regions)
         return (self.shares * powers).sum() + self.interference_power
+
+    @property
+    def geometric_power(self) -> Float[Array, ""]:
+        if self.interference is not None:
+            return super().geometric_power
+        powers = jax.vmap(lambda region: region.geometric_power)(self.stacked_regions)
+        return jnp.exp((self.shares * jnp.log(powers)).sum())
+
+    @property
+    def is_periodic(self) -> bool:
+        return True
 
     def scaled(self, factor: ArrayLike) -> Self:
         return eqx.tree_at(
-            lambda model: model._stack, super().scaled(factor), self._stack.scaled(factor)
+            lambda model: model.stacked_regions,
+            super().scaled(factor),
+            self.stacked_regions.scaled(factor),
         )
 
     def with_white(self, added: ArrayLike) -> Self:
         power = added * self.background
-        stack = jax.vmap(lambda region: region.with_white(power / region.background))(self._stack)
-        return eqx.tree_at(lambda model: model._stack, super().with_white(added), stack)
+        stack = jax.vmap(lambda region: region.with_white(power / region.background))(
+            self.stacked_regions
+        )
+        return eqx.tree_at(lambda model: model.stacked_regions, super().with_white(added), stack)
 
     def draw(self, key: PRNGKeyArray, length: int) -> NoiseDraw:
         if self.interference is not None:
@@ -94,26 +117,35 @@ class PeriodicNoise(GaussianMixture):
             jnp.arange(length) / self.period,
         )
         swing = jnp.sin(2 * np.pi * (angle + turns / _WANDER)) - jnp.sin(2 * np.pi * angle)
-        region = self._region_at(turns + start + swing * (_DRIFT * _WANDER / 2 / np.pi))
-        probabilities, variances, backgrounds = self._tables()
+        region = self.region_at(turns + start + swing * (_DRIFT * _WANDER / 2 / np.pi))
+        probabilities, variances, backgrounds = self.region_tables()
         uniform = uniform_rows(key, 3, length)
         states = (uniform[0, :, None] >= probabilities.cumsum(axis=1)[region, :-1]).sum(axis=1)
         impulses = scale(to_complex_normal(uniform[1:]), jnp.sqrt(variances)[region, states])
-        spectra = self._stack.spectrum
+        spectra = self.stacked_regions.spectrum
         size = length if spectra is None else 1 << (length + 2 * spectra.shape[1]).bit_length()
         gaussian = to_complex_normal(uniform_rows(background_key, 2, size))
         if spectra is not None:
             gaussian = jax.vmap(colour, (None, 0))(gaussian, spectra)[region, jnp.arange(length)]
         return NoiseDraw(impulses + scale(gaussian, jnp.sqrt(backgrounds)[region]))
 
-    def _region_at(self, phase: Float[Array, "*batch"]) -> Integer[Array, "*batch"]:
+    def region_at(self, phase: Float[Array, "*batch"]) -> Integer[Array, "*batch"]:
         """The region at each `phase`, in periods."""
         return markov.pick(phase % 1, self.shares)
 
-    def _tables(self) -> tuple[Array, Array, Array]:
+    def region_tables(self) -> tuple[Array, Array, Array]:
         """Each region's state probabilities, impulse variances and background."""
         of_one = lambda one: (one.probabilities, one.impulse_variances, one.background)  # noqa: E731
-        return jax.vmap(of_one)(self._stack)
+        return jax.vmap(of_one)(self.stacked_regions)
+
+
+def _is_plain(noise: object) -> bool:
+    """Whether a mixture's variances and probabilities are all there is to its impulses."""
+    return (
+        isinstance(noise, GaussianMixture)
+        and noise.with_interference(None).is_iid
+        and noise.has_finite_power
+    )
 
 
 def _stacked(regions: Sequence[GaussianMixture]) -> GaussianMixture:

@@ -15,7 +15,13 @@ from jaxrx.common.silence import describe_silence, find_silence
 
 
 class NoiseDraw(eqx.Module):
-    """A stretch of noise, with a model's hidden `states` or its `start` in a recording."""
+    """A stretch of noise, as `Noise.draw` returns it.
+
+    Attributes:
+        samples: Complex baseband samples, of shape ``(..., length)``.
+        states: A model's hidden state at each sample, if it has any.
+        start: Where in a recording the stretch starts, if it comes from one.
+    """
 
     samples: Complex[Array, "*batch length"]
     states: Integer[Array, "*batch length"] | None = None
@@ -23,27 +29,61 @@ class NoiseDraw(eqx.Module):
 
 
 class Noise(eqx.Module):
-    """A source of complex baseband noise."""
+    """A source of complex baseband noise: all that a simulation needs.
+
+    A subclass gives `power`, `scaled` and `draw`, and `check_noise` tries them. Receivers need a
+    `NoiseModel` as well, which `fit_noise` learns from samples.
+    """
 
     @property
     @abstractmethod
     def power(self) -> Float[Array, ""]:
-        """E|n|², impulses included."""
+        """E|n|², impulses included. Where that is infinite, this is the `geometric_power`."""
+
+    @property
+    def has_finite_power(self) -> bool:
+        """Whether E|n|² is finite, so that a total SNR has a meaning."""
+        return True
+
+    @property
+    def geometric_power(self) -> Float[Array, ""]:
+        """exp(γ + E log|n|²), with Euler's γ: the mean power of Gaussian noise, and always finite.
+
+        Unless a subclass knows better, it is measured on a million samples of a fixed seed.
+        """
+        return _geometric_power(_many_samples(self))
+
+    @property
+    def recording_length(self) -> int | None:
+        """The samples that a replay holds, or None if every draw is new noise."""
+        return None
 
     @abstractmethod
     def scaled(self, factor: ArrayLike) -> Self:
-        """The same noise with `factor` times the power."""
+        """The same noise with `factor` times the power.
+
+        Args:
+            factor: A positive linear ratio of powers. It may be traced.
+        """
 
     @abstractmethod
     def draw(self, key: PRNGKeyArray, length: int) -> NoiseDraw:
-        """`length` consecutive samples, and where they came from."""
+        """Consecutive samples, and where they came from.
+
+        Args:
+            key: The JAX key that decides them.
+            length: Their number.
+
+        Returns:
+            A `NoiseDraw` whose `samples` are complex, of shape ``(length,)``.
+        """
 
     def with_power(self, power: ArrayLike) -> Self:
-        """The same noise, scaled to this mean power."""
+        """The same noise, scaled so that its `power` is this, such as ``link.noise_power(10)``."""
         return self.scaled(power / self.power)
 
     def sample(self, key: PRNGKeyArray, length: int) -> Complex[Array, " length"]:
-        """`length` consecutive samples."""
+        """The samples of `draw` alone: complex, of shape ``(length,)``."""
         return self.draw(key, length).samples
 
 
@@ -52,6 +92,12 @@ class NoiseReplay(Noise):
 
     The recording is read as a loop, so that every sample is played equally often. Digital silence
     is cut out, with a warning.
+
+    Args:
+        recording: Complex samples in any unit, of shape ``(samples,)``.
+
+    Raises:
+        InputError: If they are real, not finite or all zero.
     """
 
     recording: Complex[Array, " samples"]  # at unit power
@@ -79,6 +125,14 @@ class NoiseReplay(Noise):
     def power(self) -> Float[Array, ""]:
         return self.mean_power
 
+    @property
+    def geometric_power(self) -> Float[Array, ""]:
+        return self.mean_power * _geometric_power(self.recording)
+
+    @property
+    def recording_length(self) -> int:
+        return len(self.recording)
+
     def scaled(self, factor: ArrayLike) -> Self:
         return eqx.tree_at(lambda replay: replay.mean_power, self, self.mean_power * factor)
 
@@ -92,3 +146,14 @@ class NoiseReplay(Noise):
         start = jax.random.randint(key, (), 0, available, jnp.int32)
         played = self.recording[(start + jnp.arange(length)) % available]
         return NoiseDraw(played * jnp.sqrt(self.mean_power), start=start)
+
+
+@eqx.filter_jit
+def _many_samples(noise: Noise) -> Complex[Array, "draws length"]:
+    return jax.vmap(lambda key: noise.sample(key, 4096))(jax.random.split(jax.random.key(0), 256))
+
+
+@jax.jit
+def _geometric_power(samples: Array) -> Float[Array, ""]:
+    """Exact zeros, which a quantiser leaves, have no logarithm and are passed over."""
+    return jnp.exp(np.euler_gamma + 2 * jnp.log(abs(samples)).mean(where=samples != 0))

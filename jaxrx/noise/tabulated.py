@@ -10,6 +10,11 @@ from jaxtyping import Array, Float
 
 from jaxrx.noise.models import GaussianMixture, MarkovNoise, NoiseModel
 
+_INFERENCE = (
+    *("denoise", "state_posterior", "probabilities", "transition", "is_periodic"),
+    *("variances", "background", "impulse_variances", "impulse_power"),
+)
+
 
 class _Tables(NamedTuple):
     probabilities: Float[Array, " states"]
@@ -48,6 +53,11 @@ class _Markov(_Tabulated, MarkovNoise):
 
 
 def tabulated(noise: NoiseModel) -> NoiseModel:
-    """A model that infers as `noise` does, but must not be scaled. A subclass stays as it is."""
-    kind = {GaussianMixture: _Mixture, MarkovNoise: _Markov}.get(type(noise))
-    return noise if kind is None else kind(noise)
+    """A model that infers as `noise` does, but must not be scaled.
+
+    One that infers in a way of its own stays as it is.
+    """
+    for plain, kind in ((GaussianMixture, _Mixture), (MarkovNoise, _Markov)):
+        if all(getattr(type(noise), name) is getattr(plain, name) for name in _INFERENCE):
+            return kind(noise)
+    return noise

@@ -16,7 +16,7 @@ from jaxrx.inference.denoiser import denoise
 from jaxrx.inference.inversion import invert_covariance
 from jaxrx.inference.observation import Observation
 from jaxrx.link import Frame
-from jaxrx.noise import GaussianMixture, NoiseModel, PeriodicNoise
+from jaxrx.noise import GaussianMixture, NoiseModel
 from jaxrx.noise.markov import PerState
 from jaxrx.noise.spectrum import colour
 from jaxrx.receivers.base import Bound
@@ -93,7 +93,7 @@ class _KnownStates(GaussianMixture):
 
 
 def _check_stationary(bound: Bound) -> None:
-    if isinstance(bound.noise, PeriodicNoise):
+    if bound.noise.is_periodic:
         raise InputError(f"{bound.name} does not hold in periodic noise; leave the bound out")
 
 

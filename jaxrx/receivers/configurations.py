@@ -13,7 +13,7 @@ from jaxrx.inference.schedule import Schedule, Steps
 from jaxrx.inference.settling import Settling
 from jaxrx.link import Link
 from jaxrx.link.drift import DriftingChannel
-from jaxrx.noise import GaussianMixture, NoiseModel
+from jaxrx.noise import NoiseModel
 from jaxrx.receivers.turbo import TurboReceiver
 
 _GAMP_STEPS = 15  # of each estimator in a sweep, as in the paper
@@ -130,8 +130,7 @@ def _is_easy(settings: Settings) -> bool:
     return (
         (settings.iterations, settings.tones, link.code) == (None, None, None)
         and link.constellation.bits <= 2
-        and type(noise) is GaussianMixture
-        and noise.interference is None
+        and noise.is_iid
     )
 
 

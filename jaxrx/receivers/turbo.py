@@ -24,7 +24,6 @@ from jaxrx.inference.phase import in_phase
 from jaxrx.inference.schedule import Schedule, Steps
 from jaxrx.inference.symbols import Tones
 from jaxrx.inference.tone_factor import tone_factor
-from jaxrx.noise import PeriodicNoise
 from jaxrx.receivers.base import Receiver
 from jaxrx.receivers.feedback import Feedback
 from jaxrx.receivers.reception import Decision, Reception, Trace, decide, report
@@ -84,7 +83,7 @@ class TurboReceiver(Receiver):
     @property
     def _packs(self) -> bool:
         """Whether to set settled frames aside, which pays on a CPU and changes no result."""
-        is_alike = not isinstance(self.noise, PeriodicNoise)  # the frames share one model
+        is_alike = not self.noise.is_periodic  # the frames share one model
         return self.schedule.settling is not None and is_alike and jax.default_backend() == "cpu"
 
     @property
@@ -156,7 +155,7 @@ class TurboReceiver(Receiver):
         """The steps after the loop. A frame that has met its checks keeps its decisions."""
         if self.noise.states == 1 or (self.refinement is None and not self.falls_back):
             return inference
-        if isinstance(self.noise, PeriodicNoise):  # these steps take all OFDM symbols as alike
+        if self.noise.is_periodic:  # these steps take all OFDM symbols as alike
             return inference
         observation, channel, impulses, feedback = inference
         done = jnp.array(False) if feedback is None else feedback.satisfied

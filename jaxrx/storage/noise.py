@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Mapping
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from jaxtyping import ArrayLike
@@ -31,7 +31,7 @@ _MARKS = {"interference": "levels", "periodic": "regions"}  # of the tables that
 def load_noise(source: PathLike) -> NoiseModel:
     """The noise model in a JSON file, or a preset.
 
-    The presets are ``awgn``, ``paper-iid``, ``paper-bursty``, ``two-layer`` and
+    The presets are ``awgn``, ``paper-iid``, ``paper-bursty``, ``two-interference`` and
     ``simulated-mains``.
 
     >>> load_noise("paper-iid").states
@@ -62,11 +62,12 @@ def describe_noise(noise: NoiseModel) -> dict[str, Any]:
     }
     if noise.spectrum is not None:
         table["spectrum"] = rounded(noise.spectrum)
-    if (layer := noise.interference) is not None:
-        moves = [_distribution(row) for row in np.asarray(layer.transition)]
-        levels = rounded(layer.levels)
-        table["interference"] = {"levels": levels, "transition": moves, "tones": layer.tones}
-    if isinstance(noise, PeriodicNoise):
+    if (interference := noise.interference) is not None:
+        moves = [_distribution(row) for row in np.asarray(interference.transition)]
+        levels = rounded(interference.levels)
+        table["interference"] = {"levels": levels, "transition": moves, "tones": interference.tones}
+    if noise.is_periodic:
+        noise = cast(PeriodicNoise, noise)
         regions = [
             {"share": share} | {k: v for k, v in describe_noise(region).items() if v is not None}
             for share, region in zip(_distribution(noise.shares), noise.regions, strict=True)
@@ -124,14 +125,14 @@ class NoiseTable(Table):
 
     def build(self) -> NoiseModel:
         """The model that the parameters describe."""
-        layer = None if self.interference is None else self.interference.build()
+        interference = None if self.interference is None else self.interference.build()
         if self.periodic is None:
-            return self._first_layer().with_interference(layer)
+            return self._impulses().with_interference(interference)
         is_described = any(getattr(self, key) is not None for key in _KEYS_OF_VERSION_1)
-        stationary = self._first_layer() if is_described else None
-        return self.periodic.build(stationary).with_interference(layer)
+        stationary = self._impulses() if is_described else None
+        return self.periodic.build(stationary).with_interference(interference)
 
-    def _first_layer(self) -> NoiseModel:
+    def _impulses(self) -> NoiseModel:
         if self.variances is None:
             raise InputError("the key variances is missing; add it")
         mixture = None
@@ -181,7 +182,7 @@ def _compare(stated: np.ndarray, stationary: np.ndarray) -> None:
     if abs(stated - stationary).max() > _AGREEMENT:
         warnings.warn(
             f"the probabilities {rounded(stated)} are not those that the transition matrix "
-            f"settles to; using its own, {[round(p, 4) for p in stationary.tolist()]}",
+            f"converges to; using its own, {[round(p, 4) for p in stationary.tolist()]}",
             stacklevel=2,
         )
 

@@ -71,7 +71,7 @@ class _Settings(WithSettings):
     FORMAT = "jaxrx.settings"
 
 
-class _Checkpoint(Document):
+class _RunCheckpoint(Document):
     FORMAT = "jaxrx.checkpoint"
 
     tallies: list[dict[str, Any]]
@@ -161,7 +161,7 @@ class RunFolder:
         """Write the files in an order that leaves a resumable folder after a kill at any time."""
         if not (self.path / _SETTINGS).exists():
             _Settings.write(self.path / _SETTINGS, {"settings": self._settings})
-        _Checkpoint.write(self.checkpoint, {"tallies": tallies})
+        _RunCheckpoint.write(self.checkpoint, {"tallies": tallies})
         write_points(self.path / _TABLE, points)
 
     def settings_of_version_1(self) -> dict[str, Any]:
@@ -186,7 +186,7 @@ class RunFolder:
                 f"{self.path} has {' and '.join(sorted(present))} but no {min(missing)}, so its "
                 "run cannot be resumed; choose another folder, or delete those files"
             )
-        return self._read(_Checkpoint, _CHECKPOINT).tallies
+        return self._read(_RunCheckpoint, _CHECKPOINT).tallies
 
     def _read(self, kind: type[Document], name: str) -> Any:
         content = read_json(self.path / name)

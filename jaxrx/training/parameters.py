@@ -5,6 +5,7 @@ learned keeps an offset of zero, and so every choice of what to learn shares one
 """
 
 from collections.abc import Callable, Iterable
+from typing import cast
 
 import equinox as eqx
 import jax
@@ -25,7 +26,8 @@ _UNSATURATED = 3.0  # the logit of 0.95; the slope of the sigmoid is 4,000 times
 
 def _states(receiver: TurboReceiver) -> NoiseModel:
     """Where the variances and probabilities that the receiver uses are kept."""
-    return receiver.noise._stack if isinstance(receiver.noise, PeriodicNoise) else receiver.noise
+    noise = receiver.noise
+    return cast(PeriodicNoise, noise).stacked_regions if noise.is_periodic else noise
 
 
 def _of_both_estimators(leaf: str) -> Callable[[TurboReceiver], list[Array]]:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from jaxrx.evaluation.tally import Count, Recording, Scores, Tally
+from jaxrx.evaluation.tally import Count, ReplayBlocks, Scores, Tally
 
 SYMBOLS = 100  # in a frame
 
@@ -61,7 +61,7 @@ def test_limits_cover_the_true_rate_of_clustered_errors(failures, sizes, shares)
 @pytest.mark.parametrize(("held", "burst"), [(10, 1), (200, 1), (2000, 1), (2000, 20)])
 def test_limits_of_a_replay_cover_the_rate_of_the_noise_that_was_recorded(held, burst):
     """The recording holds `held` frames of noise; a tenth of its stretches of `burst` are loud."""
-    random, recording = np.random.default_rng(2), Recording(held * 8, 8)
+    random, recording = np.random.default_rng(2), ReplayBlocks(held * 8, 8)
     replayed, as_if_endless = [], []
     for _ in range(200):
         loud = np.repeat(random.random(held // burst) < 0.1, 8 * burst)
@@ -83,7 +83,7 @@ def test_limits_allow_for_bad_frames_too_rare_to_be_seen_at_a_usable_width():
 
 
 def test_limits_of_a_replay_allow_for_bursts_that_outlast_a_stretch():
-    random, recording, estimates = np.random.default_rng(4), Recording(16_000, 8), []
+    random, recording, estimates = np.random.default_rng(4), ReplayBlocks(16_000, 8), []
     for _ in range(200):
         loud = np.roll(np.repeat(random.random(10) < 0.4, 1600), random.integers(1600))
         start = random.integers(recording.length, size=2000)
@@ -92,7 +92,7 @@ def test_limits_of_a_replay_allow_for_bursts_that_outlast_a_stretch():
 
 
 def test_replaying_for_ever_does_not_lower_the_upper_limit_for_ever():
-    recording = Recording(length=800, frame_length=8)
+    recording = ReplayBlocks(length=800, frame_length=8)
     *_, high = ser(np.zeros(100_000, int), np.arange(100_000) % 800, recording)
     assert high == pytest.approx(1 - 0.025 ** (1 / 100), rel=0.01)
 

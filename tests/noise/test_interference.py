@@ -25,7 +25,7 @@ def test_a_burst_keeps_its_share_and_its_bandwidth_in_a_dft_of_any_size(tones):
     assert 1 / moves[1, 0] / tones == pytest.approx(1 / 0.09 / 256, rel=0.2)
 
 
-def test_one_layer_keeps_the_power_and_the_impulses():
+def test_interference_as_background_keeps_the_power_and_the_impulses():
     noise = jaxrx.load_noise("two-layer")
     plain = noise.one_layer()
     assert plain.interference is None

@@ -39,13 +39,12 @@ class BlindEstimate(eqx.Module):
 
 def parameters_of(noise: NoiseModel) -> Parameters:
     """The model as the M-step takes it."""
-    weights = noise.probabilities if noise.transition is None else noise.transition
-    return Parameters(noise.variances, weights)
+    return Parameters(noise.variances, noise.weights)
 
 
 def with_parameters(noise: NoiseModel, new: Parameters, spectrum: Array | None) -> NoiseModel:
     """A model of the same kind as `noise`, with its interference."""
-    return type(noise)(*new, spectrum=spectrum, interference=noise.interference)
+    return noise.with_parameters(*new, spectrum=spectrum)
 
 
 def expected_statistics(noise: NoiseModel, samples: ArrayLike) -> Statistics:

@@ -14,7 +14,7 @@ from jaxrx.common.limits import MAX_BATCH_SAMPLES, check_size
 from jaxrx.inference.observation import Observation
 from jaxrx.learning.blind.estimate import BlindEstimate
 from jaxrx.learning.blind.loop import learn
-from jaxrx.learning.em.interference import first_layer
+from jaxrx.learning.em.interference import initial_interference
 from jaxrx.link import Link
 from jaxrx.noise import GaussianMixture, MarkovNoise, NoiseModel
 from jaxrx.noise.subclasses import refuse_own_prior
@@ -63,7 +63,7 @@ class BlindReceiver(Receiver):
         if noise is None:
             generic = _generic_noise(inner.noise.transition is not None, link.tones)
             if not isinstance(receiver, TurboReceiver) or inner.noise.interference is not None:
-                generic = generic.with_interference(first_layer(1, link.tones))
+                generic = generic.with_interference(initial_interference(1, link.tones))
             inner = inner.with_noise(generic)
         refuse_own_prior(inner.noise, "run blind EM on", "learn it with train")
         if pool is None:

@@ -7,8 +7,8 @@ from jaxtyping import Integer
 
 from jaxrx.learning.blind.estimate import BlindEstimate
 from jaxrx.learning.blind.receiver import BlindReceiver
-from jaxrx.learning.em.interference import first_layer
-from jaxrx.learning.em.recording import Trace
+from jaxrx.learning.em.interference import initial_interference
+from jaxrx.learning.em.recording import SampleSource
 from jaxrx.noise import NoiseModel
 from jaxrx.receivers import Receiver, Reception, TurboReceiver
 
@@ -23,7 +23,7 @@ class Stream:
     def __init__(self, receiver: Receiver, noise: NoiseModel | None, forgetting: float) -> None:
         turbo = receiver if isinstance(receiver, TurboReceiver) else None
         if turbo is not None and noise is None:  # to learn both layers
-            layer = first_layer(1, receiver.link.tones)
+            layer = initial_interference(1, receiver.link.tones)
             turbo = turbo.with_noise(turbo.noise.with_interference(layer))
         self._blind = BlindReceiver(receiver.link, turbo, noise=noise)
         self._follower = receiver if turbo is None else None
@@ -36,7 +36,7 @@ class Stream:
         """The `Status` of each frame so far."""
         return np.array(self._statuses)
 
-    def receive(self, samples: Trace) -> Iterator[Reception]:
+    def receive(self, samples: SampleSource) -> Iterator[Reception]:
         """The receptions of whole frames, a block at a time."""
         length = self._blind.link.frame_length
         size = self._blind.pool * length

@@ -23,7 +23,7 @@ from jaxrx.learning.blind.estimate import (
     parameters_of,
     with_parameters,
 )
-from jaxrx.learning.em.interference import improve_layer
+from jaxrx.learning.em.interference import improve_interference
 from jaxrx.learning.em.m_step import Parameters, Statistics, maximise, step_gain
 from jaxrx.noise import NoiseModel, markov
 from jaxrx.noise.models import relative_likelihoods
@@ -79,7 +79,7 @@ def update(inference: Inference, samples: Float[Array, ""], keep_shape: bool) ->
         noise = _recoloured(noise, parameters, step * _calm(level) * _calm(gain**4))
         if levels is not None and noise.interference is not None:
             share = samples / look.size
-            layer = improve_layer(noise.interference, levels, share, noise.background)
+            layer = improve_interference(noise.interference, levels, share, noise.background)
             noise = noise.with_interference(layer)
     return Update(noise, gain, information * jnp.log(gain) ** 2)
 

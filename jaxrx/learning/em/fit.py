@@ -15,18 +15,18 @@ from jaxrx.common.limits import MAX_ITERATIONS, MAX_STATES, check_size
 from jaxrx.learning.em import diagnosis
 from jaxrx.learning.em.background import background_spectrum
 from jaxrx.learning.em.baum_welch import baum_welch
+from jaxrx.learning.em.joint import add_interference
 from jaxrx.learning.em.lanes import Relay, expect, to_blocks
-from jaxrx.learning.em.layers import add_interference
 from jaxrx.learning.em.m_step import Parameters
 from jaxrx.learning.em.mixture import Histogram, Solution, grow_mixtures
 from jaxrx.learning.em.periodic import fit_regions, periodic_noise, periodic_stretch
-from jaxrx.learning.em.recording import CHUNK, Recording, Trace, power_of
-from jaxrx.noise import GaussianMixture, MarkovNoise, NoiseModel, PeriodicNoise
+from jaxrx.learning.em.recording import CHUNK, Recording, SampleSource, power_of
+from jaxrx.noise import GaussianMixture, MarkovNoise, NoiseModel
 
 _MODELS = ("mixture", "markov")
 _MOST_AUTO_STATES = 8
 _EXPLAINED = ("Strong periodicity: the noise power", "Poor fit")  # by a periodic model
-_INTERFERENCE = ("Strong periodicity: a tone", "Poor fit")  # explained by a second layer
+_INTERFERENCE = ("Strong periodicity: a tone", "Poor fit")  # explained by narrowband interference
 _HELD_OUT_TOLERANCE = 3e-6  # nats a sample; this fit only gives a score, which is far less certain
 
 Progress = Callable[[str], None]
@@ -37,12 +37,12 @@ class NoiseFit:
     """A learned noise model, and how far to trust it.
 
     Log-likelihoods are in nats per sample, in the traces' units, taking the background as white.
-    For a model with interference they are those of the fit without it, plus what the layer gains.
+    For a model with interference they are those of the fit without it, plus what that gains.
 
     Attributes:
         noise: The model, fitted to all the samples.
         samples: How many samples that is, without dropouts.
-        converged: Whether EM settled within `max_iterations`.
+        converged: Whether EM converged within `max_iterations`.
         iterations: The iterations of the last run of EM.
         log_likelihood: Of `noise`, on the samples that it was fitted to.
         held_out_log_likelihood: Of a second fit, on a quarter of the data that it did not see.
@@ -65,7 +65,7 @@ class NoiseFit:
 
 
 def fit_noise(
-    traces: Trace | Sequence[Trace],
+    traces: SampleSource | Sequence[SampleSource],
     *,
     model: Literal["mixture", "markov"] = "mixture",
     states: int | Literal["auto"] = 3,
@@ -87,11 +87,18 @@ def fit_noise(
         states: The number of states, background included. "auto" takes the number, up to eight,
             whose mixture has the lowest Bayesian information criterion.
         spectrum: Whether to estimate the background's spectrum. It is kept only if it is coloured.
-        interference: Whether to try a second layer. It is kept if it helps on held-out samples.
+        interference: Whether to try narrowband interference. It is kept if it helps on held-out
+            samples.
         max_iterations: The limit on each run of EM.
         clipped_share: The share of the original recording that was at full scale, for the warning
             on clipping. Filtering hides it from the traces.
         progress: Called with a few words on each step of the work.
+
+    Returns:
+        The model in the traces' units, with its scores and any warnings.
+
+    Raises:
+        InputError: If the traces are real, too short, not finite or all zero.
 
     >>> import jax, jaxrx
     >>> trace = jaxrx.GaussianMixture([1, 100], [0.9, 0.1]).sample(jax.random.key(0), 50_000)
@@ -128,14 +135,14 @@ def fit_noise(
     if model == "mixture":
         report("looking for a period")
         fit = _with_period(fit, recording, levels, spectrum, max_iterations)
-    if not interference or isinstance(fit.noise, PeriodicNoise):
+    if not interference or fit.noise.is_periodic:
         return fit
     report("looking for interference")
     return _with_interference(fit, recording, spectrum)
 
 
 def _with_interference(fit: NoiseFit, recording: Recording, spectrum: bool) -> NoiseFit:
-    """The `fit` of one layer, or one of two if that is better."""
+    """The `fit`, with narrowband interference added if that is better."""
     if not (found := add_interference(recording, fit.noise, spectrum)):
         return fit
     return replace(

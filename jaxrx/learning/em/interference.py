@@ -1,4 +1,4 @@
-"""The M-step of the second layer, for a quiet recording and for received frames alike."""
+"""The M-step of narrowband interference, for a quiet recording and for received frames alike."""
 
 import jax
 import jax.numpy as jnp
@@ -14,7 +14,7 @@ _STEADYING = 3.0  # observations that agree with a variance as it is
 _LEAST_PAIRS = 0.1
 
 
-def first_layer(top: float, tones: int) -> Interference:
+def initial_interference(top: float, tones: int) -> Interference:
     """A `ladder` in a chain that seldom jumps, and seldom far."""
     rank = np.arange(LEVELS)
     jumps = abs(rank - rank[:, None])
@@ -27,18 +27,18 @@ def ladder(top: ArrayLike) -> Float[Array, " levels"]:
     return jnp.expm1(jnp.log(jnp.maximum(top, _LEAST_RATIO**LEVELS)) * np.linspace(0, 1, LEVELS))
 
 
-def improve_layer(
-    layer: Interference, levels: Levels, weights: Float[ArrayLike, "*#batch"], background: Array
+def improve_interference(
+    old: Interference, levels: Levels, weights: Float[ArrayLike, "*#batch"], background: Array
 ) -> Interference:
-    """The layer over a new `background`, from OFDM symbols of these `weights`."""
-    shares, moves = guarded_chain(layer, layer.tones)
+    """The interference over a new `background`, from OFDM symbols of these `weights`."""
+    shares, moves = guarded_chain(old, old.tones)
     slopes = jax.grad(lambda moves: (levels.log_evidence(shares, moves) * weights).sum())(moves)
     counts = (slopes * moves)[:-1, :-1]
     posterior = levels.weights * jnp.asarray(weights)[..., None]
     rows = (posterior, levels.variances * levels.inverses, levels.energies * levels.inverses)
     factors = scoring_step(*(each.reshape(len(each), -1) for each in rows))
     variances = (levels.variances.reshape(len(factors), -1)[:, 0] * factors)[:-1]
-    return layer.with_pairs(apart(variances / background), counts + _LEAST_PAIRS)
+    return old.with_pairs(apart(variances / background), counts + _LEAST_PAIRS)
 
 
 def scoring_step(posterior: Array, reach: Array, misfit: Array) -> Array:

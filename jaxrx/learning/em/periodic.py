@@ -2,7 +2,7 @@
 
 import math
 from itertools import islice
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from jaxtyping import Float, Integer
@@ -88,9 +88,10 @@ def periodic_noise(
 
 def colour_gain(noise: NoiseModel) -> float:
     """About what the regions' spectra add to a log-likelihood that takes them as white."""
-    if not isinstance(noise, PeriodicNoise) or (spectra := noise._stack.spectrum) is None:
+    periodic = cast(PeriodicNoise, noise)
+    if not noise.is_periodic or (spectra := periodic.stacked_regions.spectrum) is None:
         return 0.0
-    return float(np.asarray(noise.shares) @ -np.log(np.asarray(spectra)).mean(axis=1))
+    return float(np.asarray(periodic.shares) @ -np.log(np.asarray(spectra)).mean(axis=1))
 
 
 def bins_for(period: float) -> int:

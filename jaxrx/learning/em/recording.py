@@ -17,7 +17,7 @@ _GREATEST_RATIO = 1e7
 _DROPOUT = 65  # this many samples of the same power are not noise
 
 
-class Trace(Protocol):
+class SampleSource(Protocol):
     """Complex samples: an array, or an object that reads them when it is sliced."""
 
     def __len__(self) -> int: ...
@@ -33,7 +33,7 @@ class Recording:
     those are blurred by Gaussian dither, which adds `dither_power` to every variance.
     """
 
-    def __init__(self, traces: Trace | Sequence[Trace]) -> None:
+    def __init__(self, traces: SampleSource | Sequence[SampleSource]) -> None:
         self._traces = _as_traces(traces)
         self.sample_rate = next((getattr(each, "sample_rate", None) for each in self._traces), None)
         self._starts = np.cumsum([0, *(len(trace) + 1 for trace in self._traces)])
@@ -123,7 +123,7 @@ def power_of(samples: Complex[np.ndarray, " samples"]) -> Float[np.ndarray, " sa
     return samples.real**2 + samples.imag**2
 
 
-def _as_traces(traces: Any) -> list[Trace]:
+def _as_traces(traces: Any) -> list[SampleSource]:
     """One trace, a sequence of traces, or an array with a trace in each row."""
     if isinstance(traces, str | bytes) or not hasattr(traces, "__len__"):
         raise InputError(

@@ -104,6 +104,7 @@ VOCABULARY: dict[str, Entry] = {
     "MarkovNoise": Entry(
         "markov", _same("variances transition spectrum interference"), "log_steps logits"
     ),
+    "PeriodicNoise": Entry("PeriodicNoise", {"_stack": "stacked_regions"}),
     "Interference": Entry("interference", _same("levels transition tones"), "log_steps logits"),
     "NoiseReplay": Entry("replay", {"recording": "recording", "power": "mean_power"}),
     "DFTReceiver": Entry("dft", _DETECTOR),

@@ -1,8 +1,9 @@
-"""EM for noise in two layers. A recording of noise is a link whose tones are all null.
+"""EM for impulses and narrowband interference together.
 
-Each step is one iteration of the receiver's own EP between the layers, and then an M-step for each:
-the interference's on the tones, and the impulses' on the look at the samples. The likelihood is
-EP's estimate of it: the two layers' evidence, over that of the Gaussian beliefs that join them.
+A recording of noise is a link whose tones are all null. Each step is one iteration of the
+receiver's own EP between the two, and then an M-step for each: the interference's on the tones, and
+the impulses' on the pseudo-observations of the samples. The likelihood is EP's estimate of it: the
+evidence of both, over that of the Gaussian beliefs that join them.
 """
 
 from typing import NamedTuple
@@ -20,7 +21,12 @@ from jaxrx.inference.levels import Levels, guarded_chain
 from jaxrx.inference.observation import Belief, Observation
 from jaxrx.inference.tone_factor import tone_factor
 from jaxrx.learning.em.blocks import Blocks
-from jaxrx.learning.em.interference import apart, first_layer, improve_layer, scoring_step
+from jaxrx.learning.em.interference import (
+    apart,
+    improve_interference,
+    initial_interference,
+    scoring_step,
+)
 from jaxrx.learning.em.m_step import Parameters, Statistics, maximise
 from jaxrx.learning.em.recording import Recording
 from jaxrx.link import Channel, Constellation, Grid
@@ -28,7 +34,7 @@ from jaxrx.link.tones import TonePlan
 from jaxrx.noise import NoiseModel, markov
 from jaxrx.noise.models import relative_likelihoods
 
-_SETTLING = 3  # iterations of EP before the first M-step, and before a score
+_WARM_UP = 3  # iterations of EP before the first M-step, and before a score
 _TRIAL_STEPS, _STEPS = 12, 20  # of EM on each fold, and then on both
 _DAMPING = 0.7
 _BINS = 32  # of the background's spectrum; what is narrower is left to the interference
@@ -38,7 +44,7 @@ _LEAST_GAIN, _LEAST_NATS = 0.003, 50  # on held-out samples: for each, and in al
 PerBlock = Float[Array, " blocks"]
 
 
-class Layered(NamedTuple):
+class InterferenceFit(NamedTuple):
     """A model with interference, and the nats per sample that it gains on one without."""
 
     noise: NoiseModel
@@ -46,8 +52,10 @@ class Layered(NamedTuple):
     held_out_gain: float
 
 
-def add_interference(recording: Recording, plain: NoiseModel, spectrum: bool) -> Layered | None:
-    """A model with `plain`'s kind and states and a second layer, if that helps on held-out samples.
+def add_interference(
+    recording: Recording, plain: NoiseModel, spectrum: bool
+) -> InterferenceFit | None:
+    """A model with `plain`'s kind and states and interference, if held-out samples favour it.
 
     Both models are in the traces' units. Without `spectrum` the background stays white.
     """
@@ -63,7 +71,7 @@ def add_interference(recording: Recording, plain: NoiseModel, spectrum: bool) ->
         noise, scores = _iterate(noise, rows, jnp.asarray(weights, float), jnp.asarray(steps))
         return noise, np.asarray(scores, float)
 
-    start, rival = _start(plain, blocks, spectrum), run(plain, weights, _SETTLING)[1]
+    start, rival = _start(plain, blocks, spectrum), run(plain, weights, _WARM_UP)[1]
     _, on_even = run(start, weights * blocks.is_odd, _TRIAL_STEPS)
     noise, on_odd = run(start, weights * ~blocks.is_odd, _TRIAL_STEPS)
     held_out = float((np.where(blocks.is_odd, on_odd, on_even) - rival) @ weights / count)
@@ -72,16 +80,18 @@ def add_interference(recording: Recording, plain: NoiseModel, spectrum: bool) ->
     noise, scores = run(noise, weights, _STEPS)
     noise = _over(noise, float(recording.without_dither(np.asarray(noise.background))))
     gain = float((scores - rival) @ weights / count)
-    return Layered(noise.scaled(recording.unit), gain, held_out)
+    return InterferenceFit(noise.scaled(recording.unit), gain, held_out)
 
 
 def _over(noise: NoiseModel, background: float) -> NoiseModel:
     """The same impulses and interference over another background."""
-    shift, layer = np.log(background) - noise.log_steps[0], noise.interference
-    if layer is not None:
-        layer = eqx.tree_at(lambda old: old.log_steps, layer, layer.log_steps - shift)
+    shift, interference = np.log(background) - noise.log_steps[0], noise.interference
+    if interference is not None:
+        interference = eqx.tree_at(
+            lambda old: old.log_steps, interference, interference.log_steps - shift
+        )
     steps = noise.log_steps.at[0].add(shift)
-    return eqx.tree_at(lambda old: old.log_steps, noise, steps).with_interference(layer)
+    return eqx.tree_at(lambda old: old.log_steps, noise, steps).with_interference(interference)
 
 
 def _start(plain: NoiseModel, blocks: Blocks, spectrum: bool) -> NoiseModel:
@@ -89,10 +99,12 @@ def _start(plain: NoiseModel, blocks: Blocks, spectrum: bool) -> NoiseModel:
     powers = blocks.powers()
     quiet = np.quantile(np.median(powers, axis=1), 0.1) / np.log(2)
     background = min(float(plain.background), max(quiet, 1e-10 * powers.max()))
-    layer = first_layer(np.quantile(powers, 0.9995) / background, powers.shape[1])
+    interference = initial_interference(np.quantile(powers, 0.9995) / background, powers.shape[1])
     variances = background + np.asarray(plain.impulse_variances)
     white = np.ones(_BINS) if spectrum else None
-    return type(plain)(variances, _weights(plain), spectrum=white, interference=layer)
+    return plain.with_parameters(variances, plain.weights, spectrum=white).with_interference(
+        interference
+    )
 
 
 class _Pass(NamedTuple):
@@ -101,7 +113,7 @@ class _Pass(NamedTuple):
     observation: Observation
     impulses: Belief
     levels: Levels | None
-    look: Complex[Array, "blocks time"]
+    pseudo: Complex[Array, "blocks time"]
     variance: Float[Array, "blocks 1"]
 
     @classmethod
@@ -114,20 +126,22 @@ class _Pass(NamedTuple):
         return cls(seen, impulses, messages.levels, *look_at_impulses(seen, impulses, messages))
 
     def following(self) -> Belief:
-        fresh = answer(self.observation.noise, self.look, self.variance, self.levels)
+        fresh = answer(self.observation.noise, self.pseudo, self.variance, self.levels)
         return damp(fresh, self.impulses, _DAMPING)
 
     def totals(self) -> list[Array]:
-        """The look's variance in each state."""
+        """The pseudo-observation's variance in each state."""
         least = self.variance + (0 if self.levels is None else self.levels.leakage())
         return [least + each for each in self.observation.noise.impulse_variances]
 
     def log_likelihood(self) -> PerBlock:
         observation, impulses, noise = self.observation, self.impulses, self.observation.noise
-        power, totals = squared_magnitude(self.look), self.totals()
-        in_time = _evidence(relative_likelihoods(power, totals), _weights(noise), noise)
-        in_time += _gaussian(self.look, totals[-1])
-        joint = _gaussian(self.look - inverse_dft(impulses.mean), self.variance + impulses.variance)
+        power, totals = squared_magnitude(self.pseudo), self.totals()
+        in_time = _evidence(relative_likelihoods(power, totals), noise.weights, noise)
+        in_time += _gaussian(self.pseudo, totals[-1])
+        joint = _gaussian(
+            self.pseudo - inverse_dft(impulses.mean), self.variance + impulses.variance
+        )
         if self.levels is None or noise.interference is None:
             variance = observation.background + impulses.variance
             return in_time - joint + _gaussian(observation.tones - impulses.mean, variance)
@@ -148,13 +162,13 @@ def _iterate(
         old, impulses, _ = state
         seen = _Pass.of(old, samples, impulses)
         new = old if seen.levels is None else _maximise(seen, seen.levels, weights)
-        learns = (index >= _SETTLING) & (index < _SETTLING + steps)
+        learns = (index >= _WARM_UP) & (index < _WARM_UP + steps)
         new = jax.tree.map(lambda *both: jnp.where(learns, *both), new, old)
         return new, seen.following(), seen.log_likelihood()
 
     unknown = Belief(jnp.zeros_like(samples), jnp.full((len(samples), 1), noise.impulse_power))
     start = noise, unknown, jnp.zeros_like(weights)
-    noise, _, scores = jax.lax.fori_loop(0, steps + 2 * _SETTLING, step, start)
+    noise, _, scores = jax.lax.fori_loop(0, steps + 2 * _WARM_UP, step, start)
     return noise, scores
 
 
@@ -174,18 +188,18 @@ def _maximise(seen: _Pass, levels: Levels, weights: PerBlock) -> NoiseModel:
     spectrum = noise.background * shape * factors
     spectrum = jnp.maximum(spectrum, _DEEPEST * spectrum.mean())
     impulses, background = _improve_impulses(seen, weights), spectrum.mean()
-    return type(noise)(
+    interference = improve_interference(noise.interference, levels, weights, background)
+    return noise.with_interference(interference).with_parameters(
         background * (1 + apart(impulses.variances / background)),
         impulses.weights,
         spectrum=None if noise.spectrum is None else spectrum,
-        interference=improve_layer(noise.interference, levels, weights, background),
     )
 
 
 def _improve_impulses(seen: _Pass, weights: PerBlock) -> Parameters:
     """Their variances without the background. The posteriors are slopes of the log-evidence."""
-    noise, power, totals = seen.observation.noise, squared_magnitude(seen.look), seen.totals()
-    old = Parameters(noise.impulse_variances, _weights(noise))
+    noise, power, totals = seen.observation.noise, squared_magnitude(seen.pseudo), seen.totals()
+    old = Parameters(noise.impulse_variances, noise.weights)
     likelihoods = relative_likelihoods(power, totals)
 
     def evidence(likelihoods: markov.PerState, moves: Array) -> Array:
@@ -200,10 +214,6 @@ def _improve_impulses(seen: _Pass, weights: PerBlock) -> Parameters:
     ]
     new = maximise(Statistics(counts * old.weights + 0.01, old.variances), old, 0)
     return Parameters(old.variances * jnp.stack(factors), new.weights)
-
-
-def _weights(noise: NoiseModel) -> Array:
-    return noise.probabilities if noise.transition is None else noise.transition
 
 
 def _evidence(likelihoods: markov.PerState, weights: Array, noise: NoiseModel) -> PerBlock:
