@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxrx.captures.capture import BLOCK, Capture, Read, as_capture, check_rate, name_of, noted
+from jaxrx.captures.downconversion import Downconverter
 from jaxrx.captures.summary import mean_and_scale
 from jaxrx.common.errors import InputError
 from jaxrx.common.limits import MAX_DECIMATION
@@ -58,7 +59,7 @@ def to_baseband(
             f"{float(ratio):,.4g} for each one that it gives; use a longer span or a wider band"
         )
     centre = (low + high) / 2
-    read = _downconverter(source, mean, centre, ratio)
+    read = _downconverted(source, mean, centre, ratio)
     result = noted(source, *notes, _read=read, _length=len(source) // ratio, dtype=dtype, band=None)
     if rate is None:
         return result
@@ -94,58 +95,38 @@ def _relative_band(
     return low / rate, high / rate
 
 
-def _downconverter(source: Capture, mean: np.inexact, centre: float, ratio: Fraction) -> Read:
-    """Band-pass filter, keep one sample in `ratio`, and move `centre` to zero.
-
-    Output m lies at input m·ratio and depends only on m, whatever block it is read in.
-    """
-    from scipy.signal import upfirdn
-
-    down, up = ratio.numerator, ratio.denominator
-    taps = _band_pass(centre, ratio, source.is_complex)
-    reach = len(taps) // (2 * down)  # in outputs, to either side
-    turn = centre * down / up % 1
-
-    def convert(start: int, stop: int) -> np.ndarray:
-        # Every `up` outputs, one falls on an input; the filter must start from such a place.
-        origin = (start - reach) // up * up
-        first, last = origin // up * down, (stop + reach) * down // up + 1
-        inputs = np.pad(source[max(first, 0) : last] - mean, (max(-first, 0), 0))
-        kept = slice(start - origin + reach, stop - origin + reach)
-        if source.is_complex:
-            outputs = upfirdn(taps, inputs, up, down)[kept]
-        else:  # half the work of taking the input as complex
-            real, imaginary = (upfirdn(h, inputs, up, down)[kept] for h in (taps.real, taps.imag))
-            outputs = real + 1j * imaginary
-        return outputs * np.exp(-2j * np.pi * turn * np.arange(start, stop)) if turn else outputs
-
-    def read(start: int, stop: int) -> np.ndarray:
-        count = max(BLOCK * up // down, 4 * reach)
-        return np.concatenate([convert(a, min(a + count, stop)) for a in range(start, stop, count)])
-
-    # The step into silence would ring like an impulse, so mute all that the filter spreads it to.
-    return _muted(read, Spans(source.silence.pairs * up // down + np.array([-reach, reach + 1])))
-
-
-def _muted(read: Read, silence: Spans) -> Read:
-    return (lambda a, b: np.where(silence.mask(a, b), 0, read(a, b))) if silence else read
-
-
-def _band_pass(centre: float, ratio: Fraction, is_complex: bool) -> np.ndarray:
-    """A root-raised-cosine filter around `centre`, at the rate of the upsampled input.
+def _downconverted(source: Capture, mean: np.inexact, centre: float, ratio: Fraction) -> Read:
+    """Reads the band around `centre`, with one sample for each `ratio` of the source's.
 
     A wide roll-off keeps an impulse short. It narrows near the ends of the spectrum, beyond which
     lie a real signal's mirror image and a complex one's other end.
     """
-    width = 1 / float(ratio)
-    room = 0.5 - abs(centre) if is_complex else min(centre, 0.5 - centre)
-    roll_off = min(max(2 * room / width - 1, _LEAST_ROLL_OFF), _ROLL_OFF, float(ratio) - 1)
-    reach = math.ceil(2 / max(roll_off, 1 / 64))
-    time = np.arange(-reach * ratio.numerator, reach * ratio.numerator + 1) / ratio.numerator
-    # The usual quotient, rewritten as sincs so that it has no singular points.
-    pulse = (1 - roll_off) * np.sinc((1 - roll_off) * time) + roll_off * sum(
-        np.sinc(roll_off * time + quarter) * np.cos(np.pi * (time + quarter))
-        for quarter in (-0.25, 0.25)
+    down, up = ratio.numerator, ratio.denominator
+    room = 0.5 - abs(centre) if source.is_complex else min(centre, 0.5 - centre)
+    roll_off = min(max(2 * room * down / up - 1, _LEAST_ROLL_OFF), _ROLL_OFF, down / up - 1)
+    span = math.ceil(2 / max(roll_off, 1 / 64))
+    stage = Downconverter(
+        down,
+        is_complex=source.is_complex,
+        centre=centre * down,
+        rate=up,
+        roll_off=max(roll_off, 1e-9),
+        span=span,
+        dtype=complex,
     )
-    gain = width if is_complex else width * math.sqrt(2)
-    return gain * pulse * np.exp(2j * np.pi * centre / width * time)
+
+    def padded(start: int, stop: int) -> np.ndarray:
+        inside, before = source[max(start, 0) : stop] - mean, max(-start, 0)
+        return np.pad(inside, (before, stop - start - before - len(inside)))
+
+    def read(start: int, stop: int) -> np.ndarray:
+        count = max(BLOCK * up // down, 4 * span)
+        parts = ((a, min(a + count, stop)) for a in range(start, stop, count))
+        return np.concatenate([stage.convert(padded, *part) for part in parts])
+
+    # The step into silence would ring like an impulse, so mute all that the filter spreads it to.
+    return _muted(read, Spans(source.silence.pairs * up // down + np.array([-span, span + 1])))
+
+
+def _muted(read: Read, silence: Spans) -> Read:
+    return (lambda a, b: np.where(silence.mask(a, b), 0, read(a, b))) if silence else read

@@ -7,7 +7,7 @@ from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Protocol, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -19,6 +19,21 @@ from jaxrx.common.spans import Spans
 
 BLOCK = 2**18
 Read = Callable[[int, int], np.ndarray]
+
+
+class SampleStream(Protocol):
+    """Samples that come in order, from a `Capture` or from a pipe."""
+
+    @property
+    def sample_rate(self) -> float | None:
+        """In Hz, or None if unknown."""
+
+    @property
+    def is_complex(self) -> bool:
+        """Whether the samples are I/Q pairs."""
+
+    def blocks(self) -> Iterator[np.ndarray]:
+        """The samples as they come, in arrays ``[..., n]`` of any length; sensors lead."""
 
 
 @dataclass(frozen=True, eq=False)
