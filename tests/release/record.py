@@ -17,9 +17,9 @@ from . import survey
 from .survey import PINS
 
 
-def write(name, content):
+def write(path, content):
     lines = [f"{json.dumps(key)}: {json.dumps(value)}" for key, value in content.items()]
-    (PINS / name).write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    path.write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
 
 def record_runs():
@@ -51,7 +51,7 @@ def record_training():
     ):
         survey.train(checkpoint=checkpoint)
     training = survey.train()
-    write("training-unbroken.json", {"training_loss": training.training_loss.tolist()})
+    write(PINS / "training-unbroken.json", {"training_loss": training.training_loss.tolist()})
     jaxrx.save_receiver(PINS / "trained.json", training.receiver, training={"steps": 4})
 
 
@@ -66,8 +66,8 @@ def record_files():
 
 if __name__ == "__main__":
     assert not jaxrx.__file__.startswith(str(PINS.parents[2] / "jaxrx")), __doc__
-    write("interface.json", survey.interface())
-    write("commands.json", survey.commands())
+    write(PINS / "interface.json", survey.interface())
+    write(PINS / "commands.json", survey.commands())
     arrays = {f"{n}.{part}": x for n in survey.LINKS for part, x in survey.signals(n).items()}
     np.savez_compressed(PINS / "signals.npz", **arrays)
     record_files()

@@ -44,10 +44,10 @@ def classes():
     return found | {name: type(value) for name, value in handed_out.items()}
 
 
-def interface():
+def interface(more_classes=None):
     """Under each public name: its parameters, an enumeration's value, or None for an attribute."""
     found = {name: _parameters(getattr(jaxrx, name)) for name in jaxrx.__all__}
-    for owner, kind in classes().items():
+    for owner, kind in (classes() | (more_classes or {})).items():
         fields = dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ()
         for name in {*dir(kind), *(field.name for field in fields)} - _inherited(kind):
             if not name.startswith("_") or name in _PROTOCOLS:
@@ -122,6 +122,10 @@ def signals(name):
     """The waveform of fixed bits on a link, and the frame of a fixed key."""
     link = jaxrx.load_link(LINKS[name])
     noise = dict(zip(LINKS, [*noises().values(), noises()["mixture"]], strict=True))[name]
+    return frame_signals(link, noise)
+
+
+def frame_signals(link, noise):
     bits = np.arange(link.bits_per_frame) ** 2 % 7 % 2
 
     @jax.jit

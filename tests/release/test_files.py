@@ -1,4 +1,4 @@
-"""Each kind of file that the release wrote opens whole, and its runs go on."""
+"""Each kind of file that the release a02552a wrote opens whole, and its runs go on."""
 
 import json
 import shutil
@@ -9,29 +9,10 @@ import pytest
 import jaxrx
 
 from . import survey
+from .comparing import assert_same, counts
 from .survey import PINS
 
-
-@pytest.fixture(autouse=True)
-def no_plots(monkeypatch):
-    monkeypatch.setattr(jaxrx.Results, "plot", lambda *_, **__: None)
-
-
-def counts(results):
-    names = ("frames", "frame_errors", "bit_errors", "symbol_errors")
-    return {(p.receiver, p.snr_db, name): getattr(p, name) for p in results for name in names}
-
-
-def assert_same(new, old):
-    """JSON values are equal, apart from rounding."""
-    if isinstance(old, dict):
-        for key in old:
-            assert_same(new[key], old[key])
-    elif isinstance(old, list):
-        for pair in zip(new, old, strict=True):
-            assert_same(*pair)
-    else:
-        assert new == (pytest.approx(old, rel=1e-4, abs=2e-5) if isinstance(old, float) else old)
+pytestmark = pytest.mark.usefixtures("no_plots")
 
 
 def test_a_noise_model_is_read_and_written_back(tmp_path):

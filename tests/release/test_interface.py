@@ -1,16 +1,18 @@
-"""A program or script written against the release still runs: things may be added, not changed."""
+"""A program or script written against a release still runs: things may be added, not changed."""
 
 import json
 
 import pytest
 
-from . import survey
+from . import survey, survey_9f6693b
 
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD", "VAR_POSITIONAL")
 
 
 def pinned(name):
-    return json.loads((survey.PINS / name).read_text())
+    """The later release's pins hold what it added or widened."""
+    first, second = (json.loads((at.PINS / name).read_text()) for at in (survey, survey_9f6693b))
+    return first | second
 
 
 def breaks(old, new):
@@ -39,7 +41,7 @@ def breaks(old, new):
 
 
 def test_every_name_member_and_parameter_is_kept():
-    now = survey.interface()
+    now = survey_9f6693b.interface()
     broken = {
         name: breaks(old, now[name]) if name in now else ["is gone"]
         for name, old in pinned("interface.json").items()
