@@ -1,6 +1,5 @@
 """Arguments that several commands take."""
 
-import os
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -14,17 +13,15 @@ from jaxrx.common.errors import InputError
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
-    from jaxrx.receivers import Detector
-
 LinkName = Annotated[
     str,
     Parameter(
         help="A link.toml, or a preset: paper-plc, paper-flat or paper-coded; or, with packets, "
-        "wifi-a, acoustic or powerline."
+        "wifi-a, acoustic or powerline; or FILE.py:NAME."
     ),
 ]
 NoiseName = Annotated[
-    str | None, Parameter(help="A noise.json, or a preset: awgn, paper-iid or paper-bursty.")
+    str | None, Parameter(help="A noise.json; a preset, such as awgn, paper-iid or paper-bursty; a law, such as " "class-a:overlap=0.1,gaussian_ratio=0.01, bernoulli-gaussian:probability=0.01,ratio_db=20 " "or alpha-stable:alpha=1.5; or FILE.py:NAME.")
 ]
 Snr = Annotated[
     list[float],
@@ -159,26 +156,3 @@ class FitOptions:
         if not fit.converged:
             console.warn("EM did not converge, so the model may be off. Try fewer states.")
         return fit
-
-
-def is_receiver_file(given: str | None) -> bool:
-    """Whether a receiver is given as a file. Names have no dot or slash, and come first."""
-    from jaxrx.receivers import RECEIVER_NAMES
-
-    if given is None or given.lower().removesuffix("-nofb") in RECEIVER_NAMES:
-        return False
-    return any(mark in given for mark in "./\\") or os.path.isfile(given)  # noqa: PTH113
-
-
-def pick_receiver(
-    given: str | None,
-    link: "jaxrx.Link | jaxrx.PacketLink",
-    noise: "jaxrx.NoiseModel",
-    iterations: int | None = None,
-) -> "Detector":
-    """The receiver with this name, or the one in this file, set for the power of `noise`."""
-    if given is None or not is_receiver_file(given):
-        return jaxrx.make_receiver(given and given.lower(), link, noise, iterations=iterations)
-    if iterations is not None:
-        raise InputError(f"{given} has a schedule of its own; leave out --iterations")
-    return jaxrx.load_receiver(given, link).with_noise_power(noise.power)

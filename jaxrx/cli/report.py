@@ -61,12 +61,12 @@ def _show_regions(noise: "jaxrx.PeriodicNoise") -> None:
 
 def show_rescaling(ratio: float, name: str | None) -> None:
     """Tell if a given model was far from the samples. That is a warning for one from a file."""
-    from jaxrx.noise import NOISE_PRESETS
+    from jaxrx.noise import NOISE_LAWS, NOISE_PRESETS
 
     if 0.5 <= ratio <= 2:
         return
     scaling = f"the noise model was scaled by {console.decibels(ratio)} to match the samples"
-    if name is not None and name.lower() not in NOISE_PRESETS:
+    if name is not None and name.lower().partition(":")[0] not in NOISE_PRESETS | NOISE_LAWS:
         console.warn(f"{scaling}; check that it was fitted in their units")
     else:
         console.say(f"T{scaling[1:]}.")

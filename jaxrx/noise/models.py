@@ -101,6 +101,11 @@ class NoiseModel(Noise):
         return False
 
     @property
+    def law(self) -> tuple[str, dict[str, Array]] | None:
+        """The name and parameters of the law that is drawn, where the mixture only fits that."""
+        return None
+
+    @property
     def is_iid(self) -> bool:
         """Whether the impulses are independent and alike, with no narrowband interference."""
         return not (

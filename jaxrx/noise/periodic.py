@@ -144,7 +144,7 @@ def _is_plain(noise: object) -> bool:
     return (
         isinstance(noise, GaussianMixture)
         and noise.with_interference(None).is_iid
-        and noise.has_finite_power
+        and noise.law is None
     )
 
 

@@ -1,8 +1,11 @@
 """noise.json: a noise model."""
 
+import os
+import re
 import warnings
 from collections.abc import Mapping
 from difflib import get_close_matches
+from functools import partial
 from pathlib import Path
 from typing import Any, cast
 
@@ -12,7 +15,9 @@ from pydantic import model_validator
 
 from jaxrx.common.errors import InputError
 from jaxrx.common.files import PathLike, naming
+from jaxrx.common.parameters import split_parameters
 from jaxrx.noise import (
+    NOISE_LAWS,
     NOISE_PRESETS,
     GaussianMixture,
     Interference,
@@ -20,6 +25,7 @@ from jaxrx.noise import (
     NoiseModel,
     PeriodicNoise,
 )
+from jaxrx.noise.laws import make_law
 from jaxrx.noise.subclasses import refuse_own_prior
 from jaxrx.storage.documents import Document, Table, preset_or_file, read_json
 
@@ -28,26 +34,75 @@ _KEYS_OF_VERSION_1 = {"variances", "probabilities", "transition", "spectrum"}
 _MARKS = {"interference": "levels", "periodic": "regions"}  # of the tables that version 2 added
 
 
-def load_noise(source: PathLike) -> NoiseModel:
-    """The noise model in a JSON file, or a preset.
+def load_noise(source: PathLike, **parameters: float) -> NoiseModel:
+    """A noise model: a preset, a law with its parameters, or the one in a JSON file.
 
-    The presets are ``awgn``, ``paper-iid``, ``paper-bursty``, ``two-interference`` and
-    ``simulated-mains``.
+    The presets are ``awgn``, ``paper-iid``, ``paper-bursty``, ``two-layer`` and
+    ``simulated-mains``. The laws are ``class-a:overlap=0.1,gaussian_ratio=0.01``,
+    ``bernoulli-gaussian:probability=0.01,ratio_db=20`` and ``alpha-stable:alpha=1.5``; each also
+    takes a `power`, which is 1 by default.
+
+    Args:
+        source: The preset, the law, or the path of a noise.json.
+        **parameters: Parameters of a law, in place of those that `source` gives.
+
+    Returns:
+        The model, which both draws noise and denoises.
+
+    Raises:
+        InputError: If the name is unknown, a parameter is wrong, or the file is damaged.
 
     >>> load_noise("paper-iid").states
     3
+    >>> load_noise("bernoulli-gaussian:ratio_db=20", probability=0.01).states
+    2
     """
-    return preset_or_file(source, "noise", NOISE_PRESETS, _read_noise)
+    if isinstance(source, str) and _names_a_law(source):
+        name, given = split_parameters(source)
+        return make_law(name, given | parameters)
+    if parameters and isinstance(source, str) and source.lower() in NOISE_PRESETS:
+        raise _no_law(source, parameters)
+    choices = NOISE_PRESETS | NOISE_LAWS
+    return preset_or_file(source, "noise", choices, partial(_read_noise, parameters=parameters))
 
 
 def save_noise(path: PathLike, noise: NoiseModel, *, fit: Mapping[str, Any] | None = None) -> None:
-    """Write a noise model as JSON. `fit` is a record of how it was found, for people to read."""
-    table = describe_noise(noise)
+    """Write a noise model as JSON, in the oldest version of the format that holds it.
+
+    Args:
+        path: The file to write.
+        noise: The model.
+        fit: A record of how it was found, for people to read.
+
+    Raises:
+        InputError: If the file cannot be written, or the model has a `denoise` of your own.
+    """
+    table, law = describe_noise(noise), noise.law
+    if law is not None:
+        numbers = {key: rounded(value)[0] for key, value in law[1].items()}
+        rest = {key: value for key, value in table.items() if key == "interference"}
+        table = {"law": law[0], **numbers, "states": noise.states, **rest}
     _NoiseFile.write(path, table | ({"fit": fit} if fit else {}), least_version(table))
+
+
+def _names_a_law(source: str) -> bool:
+    """A law's name, or a misspelt one before parameters. A file that exists comes first."""
+    is_like_one = re.fullmatch(r"[\w-]{2,}:[^/\\]*=[^/\\]*", source)
+    is_law = source.partition(":")[0].strip().lower() in NOISE_LAWS
+    return bool(is_law or is_like_one) and not os.path.isfile(source)  # noqa: PTH113
+
+
+def _no_law(source: PathLike, parameters: Mapping[str, float]) -> InputError:
+    return InputError(
+        f"{source} has no parameter {next(iter(parameters))}; "
+        f"those belong to the laws {', '.join(NOISE_LAWS)}"
+    )
 
 
 def least_version(table: Mapping[str, Any]) -> int:
     """The oldest version of the formats that holds a noise model with these keys."""
+    if "law" in table:
+        return 3
     return 1 if table.keys() <= _KEYS_OF_VERSION_1 else 2
 
 
@@ -150,7 +205,7 @@ class NoiseTable(Table):
 
 class _NoiseFile(NoiseTable, Document):
     FORMAT = "jaxrx.noise"
-    VERSION = 2
+    VERSION = 3
 
     @model_validator(mode="before")
     @classmethod
@@ -172,9 +227,46 @@ class _NoiseFile(NoiseTable, Document):
         return not get_close_matches(key, absent, cutoff=0.7)
 
 
-def _read_noise(path: Path) -> NoiseModel:
+class _LawFile(Document):
+    """A law by its name, with its parameters as keys."""
+
+    FORMAT, VERSION = _NoiseFile.FORMAT, _NoiseFile.VERSION
+
+    law: str
+    overlap: float | None = None
+    gaussian_ratio: float | None = None
+    probability: float | None = None
+    ratio_db: float | None = None
+    alpha: float | None = None
+    power: float | None = None
+    states: int | None = None
+    interference: _InterferenceTable | None = None
+
+    @classmethod
+    def ignores(cls, key: str, table: Mapping[str, Any]) -> bool:
+        """As in any noise file, but a mixture's keys would contradict the law."""
+        absent = cls.model_fields.keys() - table.keys()
+        return key not in NoiseTable.model_fields and not get_close_matches(key, absent, cutoff=0.7)
+
+    def build(self, parameters: Mapping[str, float]) -> NoiseModel:
+        others = {"format", "version", "law", "interference"}
+        given = self.model_dump(exclude=others, exclude_none=True) | dict(parameters)
+        model = make_law(self.law.strip().lower(), given)
+        return model.with_interference(self.interference and self.interference.build())
+
+
+def _read_noise(path: Path, parameters: Mapping[str, float]) -> NoiseModel:
     content = read_json(path)
+    keys = {k.strip().lower(): v for k, v in content.items()} if isinstance(content, dict) else {}
+    # Beside a mixture, and before version 3, a key "law" is a user's own note.
+    has_law = "law" in keys and (
+        keys.get("version") == 3 or not keys.keys() & {"variances", "periodic"}
+    )
+    if parameters and not has_law:
+        raise _no_law(path, parameters)
     with naming(path):
+        if has_law:
+            return _LawFile.parse(content).build(parameters)
         return _NoiseFile.parse(content).build()
 
 

@@ -104,6 +104,11 @@ VOCABULARY: dict[str, Entry] = {
     "MarkovNoise": Entry(
         "markov", _same("variances transition spectrum interference"), "log_steps logits"
     ),
+    "AlphaStableNoise": Entry(
+        "alpha-stable",
+        _same("alpha power variances probabilities interference"),
+        "log_steps logits log_power spectrum",
+    ),
     "PeriodicNoise": Entry("PeriodicNoise", {"_stack": "stacked_regions"}),
     "Interference": Entry("interference", _same("levels transition tones"), "log_steps logits"),
     "NoiseReplay": Entry("replay", {"recording": "recording", "power": "mean_power"}),
