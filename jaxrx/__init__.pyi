@@ -1,3 +1,4 @@
+from .axes import noise_at as noise_at
 from .captures import Capture as Capture
 from .captures import read_capture as read_capture
 from .captures import to_baseband as to_baseband
@@ -7,6 +8,7 @@ from .codes import LDPCCode as LDPCCode
 from .codes import LDPCDecoder as LDPCDecoder
 from .common.devices import use_all_cores as use_all_cores
 from .common.errors import InputError as InputError
+from .contracts.noise import check_noise as check_noise
 from .evaluation import Results as Results
 from .evaluation import evaluate as evaluate
 from .inference.schedule import Schedule as Schedule
@@ -19,10 +21,12 @@ from .link import Frame as Frame
 from .link import Link as Link
 from .link import Placement as Placement
 from .link import coherence as coherence
+from .noise import AlphaStableNoise as AlphaStableNoise
 from .noise import GaussianMixture as GaussianMixture
 from .noise import Interference as Interference
 from .noise import MarkovNoise as MarkovNoise
 from .noise import Noise as Noise
+from .noise import NoiseDraw as NoiseDraw
 from .noise import NoiseModel as NoiseModel
 from .noise import NoiseReplay as NoiseReplay
 from .noise import PeriodicNoise as PeriodicNoise

@@ -17,10 +17,9 @@ from jaxrx.cli.options import (
     LinkName,
     NoiseName,
     Snr,
-    is_receiver_file,
-    pick_receiver,
 )
 from jaxrx.cli.outputs import check_output
+from jaxrx.cli.parts import is_receiver_file, load_link, load_noise, pick_receiver, receiver_label
 from jaxrx.cli.report import show_fit
 from jaxrx.common.errors import InputError
 from jaxrx.common.text import printable
@@ -96,7 +95,7 @@ def evaluate(
         from jaxrx.packets.traffic import Traffic
 
         from_first_host(lambda: check_output(out / "results.csv", [capture]))
-        chosen = jaxrx.load_link(link)
+        chosen = load_link(link)
         has_packets = isinstance(chosen, jaxrx.PacketLink)
         if has_packets:
             for_frames(link, batch_size=batch_size)
@@ -144,7 +143,7 @@ def _noise(
 ) -> "tuple[jaxrx.Noise, jaxrx.NoiseModel]":
     """The noise to simulate, and the model of it that the receivers get."""
     if capture is None:
-        model = jaxrx.load_noise(name or "")
+        model = load_noise(name or "")
         return model, model
     first, second = read_halves(capture, reading, link)
     replay = jaxrx.NoiseReplay(second[:])
@@ -165,7 +164,7 @@ def _receivers(
 ) -> "dict[str, Detector]":
     """Each receiver under its label: its name, or its file's."""
     entrants, takers = {}, 0
-    files = {name: Path(name).stem for name in given or () if is_receiver_file(name)}
+    files = {name: receiver_label(name) for name in given or () if is_receiver_file(name)}
     short = [files.get(name, name.lower()) for name in set(given or ())]
     names: list[str | None] = [*given] if given else [None]
     for name in names:

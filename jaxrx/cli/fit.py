@@ -9,6 +9,7 @@ import jaxrx
 from jaxrx.cli import console
 from jaxrx.cli.options import BasebandOptions, FitOptions
 from jaxrx.cli.outputs import check_output, check_plot
+from jaxrx.cli.parts import load_link
 from jaxrx.cli.report import fit_record, save_capture_plot, show_fit
 from jaxrx.common.errors import InputError
 
@@ -38,7 +39,7 @@ def fit(
 
     check_output(out, [*captures, link])
     check_plot(plot, [*captures, out])
-    loaded = None if link is None else jaxrx.load_link(link)
+    loaded = None if link is None else load_link(link)
     if isinstance(loaded, jaxrx.Link):
         raise InputError(f"{link} sends aligned frames, and has no band of its own; use --band")
     traces, clipped, total = [], 0.0, 0

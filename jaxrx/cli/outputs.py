@@ -5,6 +5,7 @@ import tempfile
 from collections.abc import Iterable
 from pathlib import Path
 
+from jaxrx.cli.python_files import split_reference
 from jaxrx.common.errors import InputError
 from jaxrx.common.files import PathLike
 
@@ -18,7 +19,7 @@ def check_output(path: Path, inputs: Iterable[PathLike | None] = ()) -> None:
             raise InputError(f"cannot write {path}: it is a folder; name a file")
         if path.exists() and not path.is_file():
             raise InputError(f"cannot write {path}: it is a pipe or a device; name a file")
-        if any(_same_file(path, source) for source in inputs if source is not None):
+        if any(_same_file(path, _file_of(source)) for source in inputs if source is not None):
             raise InputError(f"{path} is also an input or another output; choose another name")
         with tempfile.TemporaryFile(dir=next(filter(os.path.lexists, path.absolute().parents))):
             pass
@@ -33,6 +34,11 @@ def check_plot(path: Path | None, inputs: Iterable[PathLike | None] = ()) -> Non
 
         check_image_name(path)
         check_output(path, inputs)
+
+
+def _file_of(source: PathLike) -> PathLike:
+    reference = split_reference(os.fspath(source))
+    return reference[0] if reference else source
 
 
 def _same_file(path: Path, source: PathLike) -> bool:

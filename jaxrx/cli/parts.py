@@ -17,7 +17,7 @@ def load_link(given: str, **parameters: Any) -> "jaxrx.Link | jaxrx.PacketLink":
     """A link. In a Python file it may also be a function that returns one."""
     if reference := split_reference(given):
         return _defined(*reference, (jaxrx.Link, jaxrx.PacketLink), "a link", parameters)
-    return jaxrx.load_link(given, **parameters)
+    return jaxrx.load_link(given)
 
 
 def load_noise(given: str) -> "jaxrx.NoiseModel":
@@ -36,12 +36,6 @@ def load_noise_source(given: str, **parameters: Any) -> "jaxrx.Noise":
     if reference := split_reference(given):
         return _defined(*reference, (jaxrx.Noise,), "a noise", parameters)
     return jaxrx.load_noise(given, **parameters)
-
-
-def file_of(given: str | Path | None) -> str | Path | None:
-    """The file that an argument reads, which no output may replace."""
-    reference = split_reference(given) if isinstance(given, str) else None
-    return reference[0] if reference else given
 
 
 def is_receiver_file(given: str | None) -> bool:

@@ -27,7 +27,7 @@ def split_reference(given: str | None) -> tuple[Path, str] | None:
     (None, None)
     """
     found = _REFERENCE.fullmatch(given or "")
-    return found and (Path(found[1]), found[2] or "")
+    return (Path(found[1]), found[2] or "") if found else None
 
 
 def load_object(path: Path, name: str) -> Any:

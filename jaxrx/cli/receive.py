@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 import jaxrx
 from jaxrx.cli import console
 from jaxrx.cli.kinds import for_frames, for_packets
-from jaxrx.cli.options import CaptureOptions, LinkName, NoiseName, is_receiver_file, pick_receiver
+from jaxrx.cli.options import CaptureOptions, LinkName, NoiseName
 from jaxrx.cli.outputs import check_output, check_plot
+from jaxrx.cli.parts import is_receiver_file, load_link, load_noise, pick_receiver
 from jaxrx.cli.report import show_noise, show_rescaling
 from jaxrx.common.errors import InputError
 
@@ -71,7 +72,7 @@ def receive(
     check_plot(plot, [*inputs, out, save_noise, save_payload])
     if not 0 <= forgetting <= 1:
         raise InputError(f"--forgetting is {forgetting}; it must be from 0 to 1")
-    loaded = jaxrx.load_link(link)
+    loaded = load_link(link)
     if isinstance(loaded, jaxrx.PacketLink):
         from jaxrx.cli.packets.receiving import receive_capture
 
@@ -84,8 +85,8 @@ def receive(
     from jaxrx.storage.reception import save_receptions
 
     for_packets(link, save_payload=save_payload, plot=plot)
-    model = None if noise is None else jaxrx.load_noise(noise)
-    chosen = pick_receiver(receiver, loaded, model or jaxrx.load_noise("paper-bursty"), iterations)
+    model = None if noise is None else load_noise(noise)
+    chosen = pick_receiver(receiver, loaded, model or load_noise("paper-bursty"), iterations)
     if not isinstance(chosen, jaxrx.Receiver):
         raise InputError(f"{chosen.name} needs the transmitted bits, so only evaluate can run it")
     capture = reading.read(samples)

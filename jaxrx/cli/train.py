@@ -16,10 +16,9 @@ from jaxrx.cli.options import (
     LinkName,
     NoiseName,
     Snr,
-    is_receiver_file,
-    pick_receiver,
 )
 from jaxrx.cli.outputs import check_output, check_plot
+from jaxrx.cli.parts import is_receiver_file, load_link, load_noise, pick_receiver
 from jaxrx.cli.report import show_fit, show_noise
 from jaxrx.common.errors import InputError
 
@@ -104,7 +103,7 @@ def train(
 
         inputs = [link, noise, capture, receiver, initial]
         from_first_host(lambda: _check_outputs(out, plot, checkpoint, inputs))
-        chosen = jaxrx.load_link(link)
+        chosen = load_link(link)
         if isinstance(chosen, jaxrx.Link):
             for_packets(link, rate=rate, packet_size=packet_size)
         source, model = _noise(noise, capture, initial, reading, fitting, chosen)
@@ -141,9 +140,9 @@ def _noise(
     from jaxrx.packets.formats.link import frame_of
     from jaxrx.training.inputs import training_length
 
-    shape = None if initial is None else jaxrx.load_noise(initial)
+    shape = None if initial is None else load_noise(initial)
     if capture is None:
-        model = jaxrx.load_noise(name or "")
+        model = load_noise(name or "")
         return model, model if shape is None else shape.with_power(model.power)
     first, _ = read_halves(capture, reading, link)
     cut = training_length(len(first), frame_of(link).frame_length)

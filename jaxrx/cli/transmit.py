@@ -9,6 +9,7 @@ from jaxrx.cli import console
 from jaxrx.cli.kinds import PacketSize, Rate, for_frames, for_packets
 from jaxrx.cli.options import LinkName
 from jaxrx.cli.outputs import check_output
+from jaxrx.cli.parts import load_link
 from jaxrx.common.errors import InputError
 from jaxrx.common.limits import MAX_BITS, check_size
 
@@ -66,7 +67,7 @@ def transmit(
     if save_bits is not None:
         check_bits_name(save_bits)
         check_output(save_bits, [link, bits, out])
-    loaded = jaxrx.load_link(link)
+    loaded = load_link(link)
     if isinstance(loaded, jaxrx.PacketLink):
         from jaxrx.cli.packets.sending import send_file
 

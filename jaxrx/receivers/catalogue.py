@@ -2,9 +2,12 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
+from jaxrx.common.checks import check_whole
 from jaxrx.common.errors import InputError, unknown_choice
-from jaxrx.common.limits import MAX_ITERATIONS, check_size
+from jaxrx.common.limits import MAX_ITERATIONS
+from jaxrx.common.parameters import split_parameters
 from jaxrx.inference.bursts import BurstRefinement
 from jaxrx.link import Link
 from jaxrx.link.tones import Bins, check_bins
@@ -16,7 +19,7 @@ from jaxrx.receivers.base import Detector
 from jaxrx.receivers.baselines import DFTReceiver
 from jaxrx.receivers.bounds import GenieBound, MatchedFilterBound
 from jaxrx.receivers.configurations import Settings
-from jaxrx.receivers.preprocessors import Blanker, Clipper, MMSEPreprocessor
+from jaxrx.receivers.preprocessors import Blanker, Clipper, ClipperBlanker, MMSEPreprocessor
 from jaxrx.receivers.sbl import SBLReceiver
 
 _WITHOUT_MEMORY = "-nofb"
@@ -26,6 +29,7 @@ _FIXED: dict[str, Callable[..., Detector]] = {
     "dft-adaptive": AdaptiveDFTReceiver,
     "blanking": Blanker,
     "clipping": Clipper,
+    "clipping-blanking": ClipperBlanker,
     "pp": MMSEPreprocessor,
     "sbl": SBLReceiver,
     "mfb-bound": MatchedFilterBound,
@@ -44,6 +48,12 @@ _TURBO: dict[str, Callable[[Settings], Detector]] = {
     "ep-refined": partial(configurations.ep, refinement=BurstRefinement()),
 }
 
+_THRESHOLDS = {
+    "blanking": ("threshold",),
+    "clipping": ("threshold",),
+    "clipping-blanking": ("clipping_threshold", "blanking_threshold"),
+}
+
 RECEIVER_NAMES = (*_FIXED, *_TURBO)
 
 
@@ -55,6 +65,7 @@ def make_receiver(
     iterations: int | None = None,
     rounds: int | None = None,
     tones: Bins | None = None,
+    **thresholds: float,
 ) -> Detector:
     """The receiver or bound called `name`, or with None the most accurate for this link and noise.
 
@@ -63,6 +74,11 @@ def make_receiver(
     receivers: at most `iterations` of message passing in all, the number of turbo `rounds` that
     use the data tones, and the subset of `tones` that the estimators look at.
 
+    ``blanking`` and ``clipping`` take a `threshold`, and ``clipping-blanking`` a
+    `clipping_threshold` and a `blanking_threshold`, in multiples of the signal's RMS amplitude. By
+    default they are the best for the noise. Any number may also follow the name, as in
+    ``blanking:threshold=2.5`` or ``ep:iterations=4``.
+
     A receiver for a link with packets is not called: it goes to `receive_packets`, `evaluate` or
     `train`.
     """
@@ -70,6 +86,11 @@ def make_receiver(
         raise InputError(
             f"a receiver needs a noise model, not a {type(noise).__name__}; see fit_noise"
         )
+    if name is not None and ":" in name:
+        name, named = split_parameters(name)
+        given = {"iterations": iterations, "rounds": rounds, "tones": tones, **thresholds}
+        options: Any = named | {key: value for key, value in given.items() if value is not None}
+        return make_receiver(name, link, noise, **options)
     link = frame_of(link)
     if name is None and isinstance(link, AnyFrame):
         name = "ep"
@@ -81,14 +102,19 @@ def make_receiver(
         raise unknown_choice("receiver", name, RECEIVER_NAMES)
     if kind != name:
         noise = noise.memoryless()
+    known = _THRESHOLDS.get(kind, ("iterations", "rounds") if kind in _TURBO else ())
+    for key in sorted(thresholds.keys() - known):
+        choices = f"; it takes {' and '.join(known)}" if known else ""
+        raise InputError(f"the receiver {name} has no parameter {key}{choices}")
     if kind in _FIXED:
         if (iterations, rounds) != (None, None) or tones is not None:
             raise InputError(
                 f"iterations, rounds and tones apply to {', '.join(_TURBO)}, and not to {name}"
             )
-        return _FIXED[kind](name, link, noise, noise.power)
+        return _FIXED[kind](name, link, noise, noise.power, **thresholds)
     for what, count in (("iterations", iterations), ("rounds", rounds)):
         if count is not None:
-            check_size(f"the number of {what}", count, MAX_ITERATIONS)
+            check_whole(f"the number of {what}", count, MAX_ITERATIONS)
+    counts = iterations and int(iterations), rounds and int(rounds)
     subset = None if tones is None else tuple(sorted(check_bins("tones", tones, link.tones)))
-    return _TURBO[kind](Settings(name, link, noise, iterations, rounds, subset))
+    return _TURBO[kind](Settings(name, link, noise, *counts, subset))

@@ -19,7 +19,8 @@ from jaxrx.storage.documents import Document, Table, brief, read_json
 from jaxrx.storage.noise import NoiseTable, describe_noise, least_version, rounded
 
 _FELL_BACK = ("ep", "ep-refined")  # in version 1, which has no key for it
-_NAMES_SINCE_VERSION_2 = ("dft-adaptive",)
+_NAMES_SINCE_VERSION_2 = ("dft-adaptive", "clipping-blanking")
+_THRESHOLDS = ("threshold", "clipping_threshold", "blanking_threshold")
 _LINK_KEYS_OF_VERSION_1 = 8
 # A packet's receiver is told nothing of the channel, and takes any length.
 _OF_PACKETS = (
@@ -47,8 +48,12 @@ def save_receiver(
         "link": _describe_link(receiver.link),
     }
     falls_back, kind = bool(turbo and turbo.falls_back), receiver.name.removesuffix("-nofb")
+    fixed = {key: getattr(receiver, key, None) for key in _THRESHOLDS}
+    fixed = {key: rounded(value)[0] for key, value in fixed.items() if value is not None}
+    content |= {"thresholds": fixed} if fixed else {}
     is_as_of_old = (
-        falls_back == (kind in _FELL_BACK)
+        not fixed
+        and falls_back == (kind in _FELL_BACK)
         and not (turbo and turbo.schedule.settling)
         and kind not in _NAMES_SINCE_VERSION_2
         and least_version(content["noise"]) == 1
@@ -108,11 +113,14 @@ class _ReceiverFile(Document):
     schedule: _Schedule | None = None
     link: dict[str, Any]
     falls_back: bool = False
+    thresholds: dict[str, float] = {}  # noqa: RUF012
     training: dict[str, Any] | None = None
 
     def build(self, link: Link) -> Receiver:
         _check_fit(self.link, _describe_link(link))
-        receiver = make_receiver(self.name, link, self.noise.build(), tones=self.tones)
+        receiver = make_receiver(
+            self.name, link, self.noise.build(), tones=self.tones, **self.thresholds
+        )
         if not isinstance(receiver, Receiver):
             raise InputError(f"{self.name} is a bound, not a receiver")
         if self.schedule is not None:

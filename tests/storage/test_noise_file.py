@@ -82,7 +82,7 @@ def test_the_transition_matrix_overrules_the_probabilities_with_a_warning(load):
         ('"transition"', '"variances"', "'variances' is given twice"),
         ('"probabilities": [0.9, 0.1],', "", "probabilities is missing"),
         ("jaxrx.noise", "jaxrx.receiver", "its format is 'jaxrx.receiver'"),
-        ('"version": 1', '"version": 3', "from a newer jaxrx"),
+        ('"version": 1', '"version": 4', "from a newer jaxrx"),
         ('"version": 1', '"version": true', "version must be a whole number"),
         ('"version": 1', '"version": NaN', "version must be a whole number"),
         ("101.0", "NaN", r"variances\[1\] should be a finite number"),

@@ -11,9 +11,10 @@ from rich.progress import Progress
 
 import jaxrx
 from jaxrx.cli import console
-from jaxrx.cli.options import CaptureOptions, is_receiver_file
+from jaxrx.cli.options import CaptureOptions
 from jaxrx.cli.packets.channels import read_channels
 from jaxrx.cli.packets.payloads import save_files
+from jaxrx.cli.parts import is_receiver_file, load_noise, load_receiver
 from jaxrx.cli.report import show_rescaling
 from jaxrx.packets.diversity import best_of
 from jaxrx.packets.files import Joiner
@@ -85,10 +86,10 @@ def _choose(
     link: PacketLink, noise: str | None, receiver: str | None, iterations: int | None
 ) -> "tuple[jaxrx.NoiseModel | None, str | jaxrx.Receiver | None]":
     """The model and the receiver for `receive_packets`. A file's receiver keeps its own model."""
-    model = None if noise is None else jaxrx.load_noise(noise)
+    model = None if noise is None else load_noise(noise)
     if receiver is None or not is_receiver_file(receiver):
         return model, receiver and receiver.lower()
-    stored = jaxrx.load_receiver(receiver, link)
+    stored = load_receiver(receiver, link, model or load_noise("paper-bursty"))
     return None, stored if model is None else stored.with_noise_power(model.power)
 
 

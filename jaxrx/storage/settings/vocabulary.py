@@ -116,6 +116,7 @@ VOCABULARY: dict[str, Entry] = {
     "AdaptiveDFTReceiver": Entry("dft-adaptive", _DETECTOR | _same("reach limit")),
     "Blanker": Entry("blanking", _DETECTOR),
     "Clipper": Entry("clipping", _DETECTOR),
+    "ClipperBlanker": Entry("clipping-blanking", _DETECTOR),
     "MMSEPreprocessor": Entry("pp", _DETECTOR),
     "SBLReceiver": Entry("sbl", _DETECTOR),
     "MatchedFilterBound": Entry("mfb-bound", _DETECTOR),
