@@ -61,7 +61,7 @@ def training(path):
 def run(path):
     link, noise = jaxrx.Link(tones=16), jaxrx.load_noise("awgn")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("jaxrx.evaluation.sweep._run", lambda *_: None)
+        patch.setattr("jaxrx.evaluation.monte_carlo._run", lambda *_: None)
         receiver = jaxrx.make_receiver("dft", link, noise)
         return str(jaxrx.evaluate(link, noise, receiver, [10, 11], errors=300, out=path.parent))
 

@@ -1,7 +1,7 @@
 """Monte-Carlo error rates, with their limits and plots."""
 
 from jaxrx.evaluation.metrics import Curve
+from jaxrx.evaluation.monte_carlo import evaluate
 from jaxrx.evaluation.results import Point, Results
-from jaxrx.evaluation.sweep import evaluate
 
 __all__ = ["Curve", "Point", "Results", "evaluate"]

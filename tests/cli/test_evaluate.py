@@ -16,7 +16,7 @@ SWEEP = "evaluate link.toml --noise awgn --receivers dft --snr -1.5 11 12 --erro
 KILLED_AT_SECOND_SAVE = """
 import os, signal, sys
 from jaxrx.cli import main
-from jaxrx.evaluation import sweep
+from jaxrx.evaluation import monte_carlo
 from jaxrx.storage import results
 
 def write_points(path, points, write=results.write_points):
@@ -24,7 +24,7 @@ def write_points(path, points, write=results.write_points):
         os.kill(os.getpid(), signal.SIGKILL)
     write(path, points)
 
-results.write_points, sweep._SECONDS_BETWEEN_SAVES = write_points, 0
+results.write_points, monte_carlo._SECONDS_BETWEEN_SAVES = write_points, 0
 main(sys.argv[1:])
 """
 
