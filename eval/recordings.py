@@ -1,6 +1,6 @@
 """The measured recordings, split in halves, and the SNR that a receiver needs on them.
 
-docs/recordings.md says where each file comes from.
+docs/results/recordings.md says where each file comes from.
 """
 
 from collections.abc import Iterable, Iterator

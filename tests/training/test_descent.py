@@ -70,7 +70,7 @@ def test_an_interrupted_run_resumes_to_the_same_receiver(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("version", [1, 2])
 def test_a_checkpoint_of_each_version_resumes(version, tmp_path, capsys):
-    sample = Path(__file__).resolve().parents[2] / "samples" / f"training-v{version}.json"
+    sample = Path(__file__).resolve().parents[1] / "samples" / f"training-v{version}.json"
     training = train(steps=4, checkpoint=shutil.copy(sample, tmp_path), progress=True)
     assert "at step 2 of 4" in capsys.readouterr().err
     np.testing.assert_allclose(training.training_loss, train(steps=4).training_loss, rtol=1e-3)
