@@ -2,6 +2,7 @@ from .axes import noise_at as noise_at
 from .captures import Capture as Capture
 from .captures import read_capture as read_capture
 from .captures import to_baseband as to_baseband
+from .codes import Code as Code
 from .codes import ConvolutionalCode as ConvolutionalCode
 from .codes import Decoding as Decoding
 from .codes import LDPCCode as LDPCCode
@@ -17,7 +18,10 @@ from .learning.blind.estimate import BlindEstimate as BlindEstimate
 from .learning.blind.receiver import BlindReceiver as BlindReceiver
 from .learning.em.fit import NoiseFit as NoiseFit
 from .learning.em.fit import fit_noise as fit_noise
+from .link import Constellation as Constellation
 from .link import Frame as Frame
+from .link import Grid as Grid
+from .link import Interleaver as Interleaver
 from .link import Link as Link
 from .link import Placement as Placement
 from .link import coherence as coherence

@@ -2,8 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 
-import equinox as eqx
-
 from jaxrx.common.errors import InputError
 from jaxrx.link import Link
 from jaxrx.noise import Noise, NoiseModel
@@ -56,15 +54,9 @@ def _build(given: Entrant, link: Link | PacketLink, noise: Noise) -> Detector:
         from jaxrx.packets.stream import packet_receiver  # slow to import
 
         packet_receiver(link, given, None)  # which refuses one that cannot take these packets
-    elif given.link is not link and not _send_alike(given.link, link):
+    elif given.link is not link and not given.link.sends_like(link):
         raise InputError(
             f"the receiver {given.name!r} was made for a link with other tones, modulation, "
             "prefix or code; make it for the link that is simulated"
         )
     return given
-
-
-def _send_alike(one: Link, other: Link) -> bool:
-    """Whether the transmitters are equal. A receiver may assume another channel or decoder."""
-    formats = [(link.grid, link.constellation, link.cyclic_prefix) for link in (one, other)]
-    return formats[0] == formats[1] and bool(eqx.tree_equal(one.code, other.code))

@@ -63,9 +63,7 @@ class Ledger:
         tally, link = self.tallies[label, snr_db], self.link
         bits = link.bits_per_frame
         symbols = (  # a packet's are its bytes
-            link.size
-            if isinstance(link, Traffic)
-            else link.grid.data_symbols * link.grid.data_tones
+            link.size if isinstance(link, Traffic) else link.grid.data_count
         )
         kinds = {
             "fer": (tally.frame_errors, 1),

@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Array, Float, Integer
 
 from jaxrx.common.numerics import exp_below, total
+from jaxrx.inference.levels import MOST_UNROLLED
 from jaxrx.inference.symbols import Tones, label_bits
 
 
@@ -24,7 +25,7 @@ def demap(tones: Tones) -> Demapping:
     bits = tones.constellation.bits
     if not tones.constellation.is_square:
         return marginalise(tones.point_logits())
-    if bits == 2:
+    if tones.constellation.is_constant_modulus:  # 4-QAM
         first, second = tones.binary_llr(0), tones.binary_llr(1)
         return Demapping(
             2 * (first < 0).astype(jnp.int32) + (second < 0), jnp.stack([first, second])
@@ -36,7 +37,8 @@ def demap(tones: Tones) -> Demapping:
 
 def marginalise(logits: Float[Array, "labels *batch tones"]) -> Demapping:
     """Demap from the unnormalised log posterior of every label."""
-
+    if len(logits) > MOST_UNROLLED:
+        return _marginalise_many(logits)
     rows = list(logits)
 
     def evidence(chosen: np.ndarray) -> Array:  # a log-sum-exp, unrolled so that it fuses
@@ -51,6 +53,15 @@ def marginalise(logits: Float[Array, "labels *batch tones"]) -> Demapping:
     for label, row in enumerate(rows[1:], start=1):
         best, labels = jnp.maximum(best, row), jnp.where(row > best, label, labels)
     return Demapping(labels, llr)
+
+
+def _marginalise_many(logits: Float[Array, "labels *batch tones"]) -> Demapping:
+    """With reductions, which compile in the same time for any number of labels."""
+    planes = []
+    for place in range(len(logits).bit_length() - 1):
+        by_bit = logits.reshape(2**place, 2, -1, *logits.shape[1:])
+        planes.append(jnp.subtract(*jax.nn.logsumexp(by_bit, axis=(0, 2))))
+    return Demapping(logits.argmax(axis=0).astype(jnp.int32), jnp.stack(planes))
 
 
 def log_posterior(

@@ -118,7 +118,8 @@ class ChannelEP(Estimator):
         symbol, channel = symbol_moments(tones, grid), state.belief
         variance = tones.variance(tones.shared_energy(grid.is_data, grid.energy))
         each = symbol.energy - symbol.spread * (1 / variance)
-        shared = jnp.clip(weighted_sum(each, grid.is_data / grid.data_tones), 0, 1)
+        shares = grid.is_data / grid.is_data.sum(axis=-1, keepdims=True).clip(1)
+        shared = jnp.clip(weighted_sum(each, shares), 0, 1)
         kappa, weights = (
             jnp.where(grid.is_data, shared, grid.energy),
             self.weights(observation, step),

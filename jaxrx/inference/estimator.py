@@ -47,7 +47,7 @@ class Estimator(eqx.Module):
         """True on the tones that this estimator looks at."""
         grid = observation.grid
         seen = {"all": True, "known": ~grid.is_data, "nulls": grid.is_null}[self.sees]
-        return ~grid.plan.mask(self.ignored) & seen
+        return ~np.isin(np.arange(grid.tones), self.ignored) & seen
 
     def weights(self, observation: Observation, step: Steps) -> Float[Array, "*symbols tones"]:
         """How much each tone counts in this step."""

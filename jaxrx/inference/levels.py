@@ -21,6 +21,7 @@ from jaxrx.common.numerics import average, total
 from jaxrx.noise import Interference, NoiseModel
 from jaxrx.noise.markov import predict
 
+MOST_UNROLLED = 32  # hypotheses; a sum over more is a reduction, or it would compile for minutes
 _STRETCH = 64  # tones; the chain is cut into stretches, which advance side by side
 _SURPRISE = 1e-4  # the chance of a jump that the model does not foresee
 _GUARD_STAYS = 0.9
@@ -31,19 +32,33 @@ Chain = tuple[Float[Array, "levels 1"], Float[Array, "levels levels"]]
 
 
 class Choice(NamedTuple):
-    """The hypotheses of a symbol, or of one of its axes: their shares of |e|², and their β."""
+    """The hypotheses of a symbol, or of one of its axes: their shares of |e|², and their β.
 
-    distances: Sequence[Array]
-    priors: Sequence[Any]
+    Up to `MOST_UNROLLED` of them are lists, whose sums fuse. More are arrays with a first axis.
+    """
+
+    distances: Any
+    priors: Any
+
+    @property
+    def nearest(self) -> Array:
+        """The least |e|²."""
+        if isinstance(self.distances, list):
+            return reduce(jnp.minimum, self.distances)
+        return self.distances.min(axis=0)
 
     def fit(self, inverse: PerLevel) -> PerLevel:
         """Σ β·exp(−|e|²/v)."""
-        return total(prior * jnp.exp(-each * inverse) for each, prior in zip(*self, strict=True))
+        if isinstance(self.distances, list):
+            return total(
+                prior * jnp.exp(-each * inverse) for each, prior in zip(*self, strict=True)
+            )
+        return (self.priors * jnp.exp(-self.distances * inverse[:, None])).sum(axis=1)
 
     def energy(self, inverse: PerLevel) -> PerLevel:
         """The posterior mean of |e|²."""
-        weighted = Choice(self.distances, list(map(mul, *self)))
-        return weighted.fit(inverse) / (self.fit(inverse) + 1e-30)
+        weighted = list(map(mul, *self)) if isinstance(self.distances, list) else mul(*self)
+        return Choice(self.distances, weighted).fit(inverse) / (self.fit(inverse) + 1e-30)
 
 
 class Levels(NamedTuple):
@@ -62,7 +77,7 @@ class Levels(NamedTuple):
     def infer(cls, noise: NoiseModel, base: Array, choices: Sequence[Choice]) -> "Levels":
         """The levels of tones whose symbols are one of each of the `choices`."""
         assert noise.interference is not None
-        nearest = total(reduce(jnp.minimum, choice.distances) for choice in choices)
+        nearest = total(choice.nearest for choice in choices)
         known = noise.interference.levels * noise.background
         guard = jax.lax.stop_gradient(nearest).max(axis=-1, keepdims=True) + 2 * known[-1]
         variances = jnp.stack([*(jnp.broadcast_to(each, guard.shape) for each in known), guard])
@@ -102,6 +117,10 @@ class Levels(NamedTuple):
         inverse = self.inverses
         scaled = self.chances * (self.base + self.variances[-1]) * inverse
         weights = reduce(mul, (other.fit(inverse) for other in others), scaled)
+        if not isinstance(own.distances, list):
+            return jnp.log(
+                total(weights[:, None] * jnp.exp(-own.distances * inverse[:, None])) + 1e-18
+            )
         fits = [total(weights * jnp.exp(-each * inverse)) for each in own.distances]
         return jnp.log(jnp.stack(fits) + 1e-18)
 

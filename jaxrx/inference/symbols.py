@@ -25,7 +25,7 @@ from jaxrx.common.numerics import (
     squared_magnitude,
     total,
 )
-from jaxrx.inference.levels import Choice, Levels
+from jaxrx.inference.levels import MOST_UNROLLED, Choice, Levels
 from jaxrx.inference.observation import Belief, Observation
 from jaxrx.link import Constellation, Grid
 
@@ -78,7 +78,7 @@ class Tones(eqx.Module):
         The narrow part is where neighbouring tones have `misfit` times the typical error. The broad
         part, on the whole OFDM symbol, may still be impulses that are yet to be found.
         """
-        nearest = total(reduce(jnp.minimum, each.distances) for each in self._choices(grid))
+        nearest = total(each.nearest for each in self._choices(grid))
         variance, nearby = self.variance(grid.energy), local_average(nearest, _REACH)
         typical = jnp.maximum(1 / average(variance / (nearby + 1e-3 * variance)), 1)
         narrow = 2 * jnp.maximum(nearby - misfit * typical * variance, 0)
@@ -110,16 +110,21 @@ class Tones(eqx.Module):
             return known
         gain, unit = squared_magnitude(self.channel.mean), self.variance(1.0)
         energy = (squared_magnitude(self.residual) * (gain / (gain + unit)) + unit) / (gain + unit)
-        return jnp.where(is_data, jnp.minimum(energy, self.constellation.peak_energy), known)
+        least, peak = self.constellation.energy_range
+        energy = energy if self.constellation.is_square else jnp.maximum(energy, least)
+        return jnp.where(is_data, jnp.minimum(energy, peak), known)
 
     def point_logits(self) -> Float[Array, "points *batch tones"]:
-        """log λ of every point of a constellation of constant modulus."""
+        """log λ of every point."""
         if self.levels is not None:
             prior = self._log_prior(range(self.constellation.bits))
             return self.levels.log_fits(*self._choices()) + prior
         points = self._leading(self.constellation.points)
         fit = points.real * self.matched(0) + points.imag * self.matched(1)
-        return fit * (2 / self.variance(1.0)) + self._log_prior(range(self.constellation.bits))
+        if not self.constellation.is_constant_modulus:
+            fit -= squared_magnitude(points) / 2 * squared_magnitude(self.channel.mean)
+        variance = self.variance(self.shared_energy())
+        return fit * (2 / variance) + self._log_prior(range(self.constellation.bits))
 
     def axis_logits(self, axis: int) -> Float[Array, "levels *batch tones"]:
         """log λ of every level on the real (0) or imaginary (1) axis of square QAM."""
@@ -139,7 +144,8 @@ class Tones(eqx.Module):
         nearest levels hold it. If it is wider than their spacing, they spread out to match.
         """
         levels = list(self.constellation.axis_levels(axis))
-        if len(levels) <= WINDOW or self.prior is not None or self.levels is not None:
+        is_gaussian = self.prior is None and self.levels is None
+        if len(levels) <= WINDOW or not (is_gaussian and self.constellation.is_standard):
             return levels, self.axis_logits(axis)
         slope, curve = self._parabola(axis)
         spacing = levels[0] * 2 / (len(levels) - 1)
@@ -174,8 +180,10 @@ class Tones(eqx.Module):
                 [(part - level * size) ** 2 for level in constellation.axis_levels(axis)]
                 for axis, part in enumerate((turned.real, turned.imag))
             ]
+        elif 2**constellation.bits > MOST_UNROLLED:
+            return [self._many_choices(grid)]
         else:
-            errors = (self.residual - point * response for point in constellation.points.tolist())
+            errors = (self.residual - point * response for point in constellation.points)
             groups = [list(map(squared_magnitude, errors))]
         if grid is not None:
             known = squared_magnitude(self.residual - grid.known_symbols * self.channel.mean)
@@ -186,6 +194,16 @@ class Tones(eqx.Module):
             Choice(distances, self._priors(range(index * bits, (index + 1) * bits)))
             for index, distances in enumerate(groups)
         ]
+
+    def _many_choices(self, grid: Grid | None) -> Choice:
+        symbols = self._leading(self.constellation.points)
+        if grid is not None:
+            symbols = jnp.where(grid.is_data, symbols, grid.known_symbols)
+        distances = squared_magnitude(self.residual - symbols * self.channel.mean)
+        if self.prior is None:
+            return Choice(distances, 1 / len(symbols))
+        priors = jax.nn.softmax(self._log_prior(range(self.constellation.bits)), axis=0)
+        return Choice(distances, priors + _LEAST_PRIOR)
 
     def _priors(self, places: range) -> list[Any]:
         """β of each label that the bits in these `places` spell, and never quite zero."""

@@ -18,7 +18,7 @@ null tone, and costs a fraction of a sum over all levels, which is left to the L
 
 import operator
 from collections.abc import Callable, Iterable
-from functools import reduce
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import jax
@@ -27,7 +27,7 @@ from jaxtyping import Array, ArrayLike, Complex, Float
 
 from jaxrx.common.kernels import stored
 from jaxrx.common.numerics import correlate, difference, exp_below, scale, squared_magnitude, total
-from jaxrx.inference.levels import Levels
+from jaxrx.inference.levels import MOST_UNROLLED, Levels
 from jaxrx.inference.observation import Belief, Observation
 from jaxrx.inference.symbols import Tones
 from jaxrx.link import Grid
@@ -112,10 +112,13 @@ def symbol_moments(tones: Tones, grid: Grid) -> Moments:
         known = grid.known_symbols
         return jax.lax.complex(on_data(real, known.real), on_data(imaginary, known.imag))
 
-    if constellation.is_square and constellation.bits > 2:
+    if constellation.is_square and not constellation.is_constant_modulus:
         real, imaginary = (_axis_moments(tones, axis) for axis in range(2))
         sums = map(jnp.add, real[1:], imaginary[1:])
         return Moments(symbol(real.mean, imaginary.mean), *map(on_data, sums, (grid.energy, 0, 0)))
+    if not constellation.is_constant_modulus:
+        mean, *others = _point_moments(tones)
+        return Moments(symbol(mean.real, mean.imag), *map(on_data, others, (grid.energy, 0, 0)))
     if constellation.is_square:
         first, second = (jnp.tanh(tones.binary_llr(axis, grid.energy) / 2) for axis in range(2))
         parts, variance = (first * 0.5**0.5, second * 0.5**0.5), 1 - (first**2 + second**2) / 2
@@ -141,6 +144,26 @@ def _axis_moments(tones: Tones, axis: int) -> Moments:
         [second * (second * gain - 2 * first * matched) for first, second in deviations]
     )
     return Moments(mean, energy, variance, variance * received + excess)
+
+
+def _point_moments(tones: Tones) -> Moments:
+    """Over all the points of any constellation, which are the first axis."""
+    logits = tones.point_logits()
+    points = jnp.asarray(tones.constellation.points).reshape(-1, *[1] * (logits.ndim - 1))
+    weights = exp_below(logits, jax.lax.stop_gradient(logits).max(axis=0))
+    add = total if len(logits) <= MOST_UNROLLED else partial(jnp.sum, axis=0)
+
+    def expect(values: Array) -> Array:
+        return add(weights * values) / add(weights)
+
+    mean = jax.lax.complex(expect(points.real), expect(points.imag))
+    first = difference(points, mean)
+    variance = expect(squared_magnitude(first))
+    energy = variance + squared_magnitude(mean)
+    second, gain = squared_magnitude(points) - energy, squared_magnitude(tones.channel.mean)
+    along = first.real * tones.matched(0) + first.imag * tones.matched(1)
+    excess = expect(second * (second * gain - 2 * along))
+    return Moments(mean, energy, variance, variance * squared_magnitude(tones.residual) + excess)
 
 
 def _expectation(logits: Float[Array, "hypotheses *batch"]) -> Callable[[Iterable[Any]], Array]:

@@ -3,6 +3,7 @@
 from jaxrx.link.channel import Channel
 from jaxrx.link.constellation import Constellation
 from jaxrx.link.grid import Grid
+from jaxrx.link.interleaver import Interleaver
 from jaxrx.link.link import Frame, Link
 from jaxrx.link.presets import LINK_PRESETS
 from jaxrx.link.tones import Placement, TonePlan, coherence
@@ -13,6 +14,7 @@ __all__ = [
     "Constellation",
     "Frame",
     "Grid",
+    "Interleaver",
     "Link",
     "Placement",
     "TonePlan",

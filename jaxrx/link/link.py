@@ -1,46 +1,87 @@
 """An OFDM link: it transmits bits and simulates what a receiver would record."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import equinox as eqx
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, ArrayLike, Complex, Float, Integer, PRNGKeyArray, Shaped, UInt8
 
 from jaxrx.codes import Code, Decoder, LDPCDecoder
 from jaxrx.common.errors import InputError
 from jaxrx.common.limits import check_size
-from jaxrx.common.numerics import inverse_dft
+from jaxrx.common.numerics import dft, inverse_dft
 from jaxrx.common.sampling import random_bits, split
+from jaxrx.link.arrays import is_concrete
+from jaxrx.link.assembly import (
+    as_constellation,
+    check_pilots,
+    check_types,
+    check_unused,
+    count_data_symbols,
+    fitted_interleaver,
+)
 from jaxrx.link.channel import Channel
 from jaxrx.link.constellation import Constellation
-from jaxrx.link.grid import Grid, TrainingSymbols, training_symbols
+from jaxrx.link.grid import Grid
 from jaxrx.link.interleaver import Interleaver
+from jaxrx.link.pattern import TrainingSymbols
 from jaxrx.link.tones import Bins, Placement, TonePlan
 from jaxrx.noise import Noise, NoiseDraw
 
 
 class Frame(eqx.Module):
-    """One simulated frame: the `samples` that a receiver gets, and the truth behind them."""
+    """One simulated frame: the `samples` that a receiver gets, and the truth behind them.
+
+    Attributes:
+        samples: complex baseband, prefixes included, of shape [..., frame_length].
+        bits: the information bits, [..., bits_per_frame].
+        labels: of the data tones, [..., *grid.data_shape].
+        taps: the channel that each OFDM symbol met, [..., symbols, taps].
+        noise: what was added to the signal.
+    """
 
     samples: Complex[Array, "*batch frame_length"]
     bits: UInt8[Array, "*batch bits"]
-    labels: Integer[Array, "*batch symbols data"]
+    labels: Integer[Array, "*batch rows data"]
     taps: Complex[Array, "*batch symbols taps"]
     noise: NoiseDraw
 
 
 class Link(eqx.Module):
-    """Everything that transmitter and receiver agree on.
+    """Everything that transmitter and receiver agree on for one aligned frame.
 
-    A frame is any `training` symbols and then one codeword's OFDM symbols, or without a `code`
-    one OFDM symbol, unless `data_symbols` asks for more. `training` is a count, or the symbols'
-    values on every tone. Pilots are 1 unless `pilot_values` gives one value each, in the order of
-    `pilots`. From one OFDM symbol to the next they move by `pilot_shift` used tones, and take the
-    next of the `pilot_signs`.
+        bits → code → interleaver → constellation → grid → inverse DFT → cyclic prefix → channel
 
-    With a `power_delay_profile`, the channel has Rayleigh taps, drawn for each "symbol" or once for
-    the "frame", as `fading` says. With `taps` it has those, and the receiver estimates them unless
-    `taps_known`; a profile then says where it expects their power. Otherwise it is flat and known.
+    Each part is given ready, or built from the keywords that describe it. Those keywords make a
+    frame of any `training` symbols and then one codeword's OFDM symbols, or without a `code` one
+    OFDM symbol. With no word on the channel, it is flat and known.
+
+    Args:
+        tones: the size N of the DFT.
+        cyclic_prefix: in samples.
+        modulation: a `Constellation`, or the name of one.
+        nulls: the bins that carry nothing, or a `Placement` of them.
+        pilots: the bins with known symbols, or a `Placement` of them.
+        pilot_values: one for each of the `pilots`, in their order; by default 1.
+        power_delay_profile: the mean linear power of each Rayleigh tap. With `taps`, where the
+            receiver expects their power.
+        code: one codeword fills a frame.
+        decoder: by default the code's own.
+        data_symbols: OFDM symbols with data, on a link without a code.
+        training: wholly known OFDM symbols before them: a count, or values [symbols, tones].
+        pilot_shift: used tones by which the pilots move up from one OFDM symbol to the next.
+        pilot_signs: factors on the pilots of successive OFDM symbols, repeated as needed.
+        fading: whether Rayleigh taps are drawn for each "symbol" or once for the "frame".
+        taps: a fixed channel's complex amplitudes, one sample apart.
+        taps_known: whether the receiver is told those `taps`.
+        grid: a `Grid`, in the place of `tones` and the keywords for nulls, pilots and symbols.
+        channel: a `Channel`, in the place of `power_delay_profile`, `fading` and `taps`.
+        interleaver: by default pseudo-random. Slots beyond its own hold known padding.
+
+    Raises:
+        InputError: if a part is malformed, is described twice, or does not fit the others.
 
     >>> link = Link(tones=64, cyclic_prefix=4, modulation="qam16", nulls=Placement(14, "sideband"))
     >>> link.bits_per_frame, link.frame_length
@@ -58,9 +99,9 @@ class Link(eqx.Module):
     def __init__(
         self,
         *,
-        tones: int,
+        tones: int | None = None,
         cyclic_prefix: int = 0,
-        modulation: str = "qam4",
+        modulation: str | Constellation = "qam4",
         nulls: Bins | Placement = (),
         pilots: Bins | Placement = (),
         pilot_values: Sequence[complex] | None = None,
@@ -74,30 +115,95 @@ class Link(eqx.Module):
         fading: str | None = None,
         taps: Sequence[complex] | None = None,
         taps_known: bool = False,
+        grid: Grid | None = None,
+        channel: Channel | None = None,
+        interleaver: Interleaver | None = None,
     ) -> None:
-        plan = TonePlan.place(tones, nulls, pilots, pilot_values)
-        self.constellation = Constellation(modulation)
-        check_size("cyclic_prefix", cyclic_prefix, tones, least=0)
-        self.cyclic_prefix = cyclic_prefix
-        longest = min(cyclic_prefix + 1, tones)
-        self.channel = Channel.of(power_delay_profile, fading, taps, taps_known, longest)
-        per_symbol = len(plan.data) * self.constellation.bits
-        needed = 1 if code is None else -(-code.length // per_symbol)
-        if code is not None and data_symbols not in (None, needed):
-            raise InputError(f"a codeword takes {needed} OFDM symbols; leave out data_symbols")
-        symbols = needed if data_symbols is None else data_symbols
-        self.grid = Grid(
-            plan, symbols, training_symbols(training, plan), pilot_shift, tuple(pilot_signs)
-        )
-        is_trained = self.channel.is_shared and self.grid.training
-        if not (self.channel.is_known or plan.pilots or is_trained):
-            raise InputError(
-                "a fading channel cannot be estimated with no pilots; add pilots, or training "
-                "symbols if it lasts for the frame, or make it a known channel"
+        check_types(grid=grid, channel=channel, code=code, interleaver=interleaver)
+        self.constellation = as_constellation(modulation)
+        if grid is None:
+            if tones is None:
+                raise InputError("a link needs the number of tones, or a grid")
+            plan = TonePlan.place(tones, nulls, pilots, pilot_values)
+            per_symbol = len(plan.data) * self.constellation.bits
+            symbols = count_data_symbols(per_symbol, code, interleaver, data_symbols)
+            grid = Grid(plan, symbols, training, pilot_shift, pilot_signs)
+        else:
+            check_unused(
+                "grid",
+                tones=tones not in (None, grid.tones),
+                nulls=np.size(nulls),
+                pilots=np.size(pilots),
+                pilot_values=pilot_values is not None,
+                data_symbols=data_symbols is not None,
+                training=np.any(training),
+                pilot_shift=pilot_shift,
+                pilot_signs=tuple(pilot_signs) != (1,),
             )
-        self.code = code
+        check_size("cyclic_prefix", cyclic_prefix, grid.tones, least=0)
+        if channel is None:
+            longest = min(cyclic_prefix + 1, grid.tones)
+            channel = Channel.of(power_delay_profile, fading, taps, taps_known, longest)
+        else:
+            check_unused(
+                "channel",
+                power_delay_profile=power_delay_profile is not None,
+                fading=fading,
+                taps=taps is not None,
+                taps_known=taps_known,
+            )
+        check_pilots(grid, channel)
+        self.grid, self.cyclic_prefix, self.channel, self.code = grid, cyclic_prefix, channel, code
         self.decoder = decoder or (LDPCDecoder() if code is None else code.default_decoder())
-        self.interleaver = None if code is None else Interleaver(code.length, symbols * per_symbol)
+        self.interleaver = fitted_interleaver(interleaver, code, self.slots)
+
+    @classmethod
+    def from_parts(
+        cls,
+        grid: Grid,
+        constellation: Constellation | str,
+        *,
+        cyclic_prefix: int = 0,
+        channel: Channel | None = None,
+        code: Code | None = None,
+        interleaver: Interleaver | None = None,
+        decoder: Decoder | None = None,
+    ) -> "Link":
+        """The link of these parts, whose leaves may be traced.
+
+        Args:
+            grid: where data and known symbols lie.
+            constellation: of the data tones, or its name.
+            cyclic_prefix: in samples.
+            channel: by default flat and known.
+            code: one codeword fills a frame; by default there is none.
+            interleaver: by default pseudo-random. Slots beyond its own hold known padding.
+            decoder: by default the code's own.
+
+        Returns:
+            The link.
+
+        Raises:
+            InputError: if the parts do not fit each other.
+
+        >>> grid = Grid.from_arrays([1, 0, 0, 0], [False, True, False, True])
+        >>> Link.from_parts(grid, Constellation.from_points([1, 1j, -1j, -1])).bits_per_frame
+        4
+        """
+        return cls(
+            grid=grid,
+            modulation=constellation,
+            cyclic_prefix=cyclic_prefix,
+            channel=channel,
+            code=code,
+            interleaver=interleaver,
+            decoder=decoder,
+        )
+
+    @property
+    def frame(self) -> "Link":
+        """The link that a receiver is built on: this one. A waveform has such a link too."""
+        return self
 
     @property
     def plan(self) -> TonePlan:
@@ -120,10 +226,14 @@ class Link(eqx.Module):
         return self.grid.symbols
 
     @property
+    def slots(self) -> int:
+        """Bits that a frame's data tones carry, after any coding."""
+        return self.grid.data_count * self.constellation.bits
+
+    @property
     def bits_per_frame(self) -> int:
         """Information bits in a frame."""
-        slots = self.grid.data_symbols * self.grid.data_tones * self.constellation.bits
-        return slots if self.code is None else self.code.dimension
+        return self.slots if self.code is None else self.code.dimension
 
     @property
     def frame_length(self) -> int:
@@ -136,30 +246,106 @@ class Link(eqx.Module):
         return self.channel.gain
 
     @property
-    def signal_power(self) -> float:
-        """Mean received signal power per time sample."""
-        return float((self.grid.energy * self.channel.tone_gains(self.tones)).mean())
+    def signal_power(self) -> Any:
+        """Mean received signal power per time sample: a float, unless a part is traced."""
+        power = (self.grid.energy * self.channel.tone_gains(self.tones)).mean()
+        return float(power) if is_concrete(power) else power
 
     def noise_power(self, snr_db: ArrayLike) -> Float[Array, ""]:
-        """The mean total noise power, impulses included, that gives this SNR."""
+        """The mean total noise power, impulses included, that gives an SNR of `snr_db`."""
         return self.signal_power * 10 ** (-jnp.asarray(snr_db, float) / 10)
 
+    def sends_like(self, other: "Link") -> bool:
+        """Whether the `other` link's transmitter is the same. Channel and decoder may differ."""
+        sent = [
+            (link.grid, link.constellation, link.cyclic_prefix, link.code, link.interleaver)
+            for link in (self, other)
+        ]
+        return bool(eqx.tree_equal(*sent))
+
     def transmit(self, bits: ArrayLike) -> Complex[Array, "*batch frame_length"]:
-        """The samples that carry `bits_per_frame` bits, for any number of leading axes."""
+        """From information bits to samples: `encode`, `map_to_tones` and `modulate` in turn.
+
+        Args:
+            bits: zeros and ones, of shape [..., bits_per_frame].
+
+        Returns:
+            Complex baseband samples, [..., frame_length].
+
+        Raises:
+            InputError: if the last axis has another length.
+        """
+        return self.modulate(self.map_to_tones(self.encode(bits)))
+
+    def encode(self, bits: ArrayLike) -> Integer[Array, "*batch rows data"]:
+        """Code and interleave information bits, and group them into labels.
+
+        Args:
+            bits: zeros and ones, of shape [..., bits_per_frame].
+
+        Returns:
+            The data tones' labels, [..., *grid.data_shape].
+
+        Raises:
+            InputError: if the last axis has another length.
+        """
         bits = jnp.asarray(bits, jnp.uint8)
         if bits.shape[-1:] != (self.bits_per_frame,):
             raise InputError(
                 f"a frame of this link holds {self.bits_per_frame} bits, "
                 f"but the bits have shape {bits.shape}"
             )
-        return self._modulate(self._encode(bits)).reshape(*bits.shape[:-1], self.frame_length)
+        if self.code is not None and self.interleaver is not None:
+            bits = self.interleaver.interleave(self.code.encode(bits))
+        return self.label(bits)
+
+    def map_to_tones(
+        self, labels: Integer[Array, "*batch rows data"]
+    ) -> Complex[Array, "*batch symbols tones"]:
+        """Put the points of `labels` on the data tones, and the known symbols on the others.
+
+        Args:
+            labels: of shape [..., *grid.data_shape].
+
+        Returns:
+            The value of every tone, [..., symbols, tones].
+        """
+        data = self.constellation.modulate(self.grid.spread(labels))
+        return jnp.where(self.grid.is_data, data, self.grid.known_symbols)
+
+    def modulate(
+        self, tones: Complex[Array, "*batch symbols tones"]
+    ) -> Complex[Array, "*batch length"]:
+        """The unitary inverse DFT of each OFDM symbol, behind its cyclic prefix.
+
+        Args:
+            tones: of shape [..., symbols, tones], for any number of OFDM symbols.
+
+        Returns:
+            Their samples end to end, [..., symbols·(cyclic_prefix + tones)].
+        """
+        body = inverse_dft(jnp.asarray(tones, complex))
+        blocks = jnp.concatenate([body[..., self.tones - self.cyclic_prefix :], body], axis=-1)
+        return blocks.reshape(*blocks.shape[:-2], blocks.shape[-2] * blocks.shape[-1])
+
+    def demodulate(self, samples: ArrayLike) -> Complex[Array, "*batch symbols tones"]:
+        """The inverse of `modulate`: drop the prefixes, and take the unitary DFT.
+
+        Args:
+            samples: of shape [..., frame_length].
+
+        Returns:
+            The received tones, [..., symbols, tones].
+        """
+        return dft(self.remove_prefix(jnp.asarray(samples, complex)))
 
     def simulate(self, key: PRNGKeyArray, noise: Noise) -> Frame:
         """Send random bits through the channel and add `noise`, all in the time domain."""
         bits_key, taps_key, noise_key = split(key, 3)
         bits = random_bits(bits_key, self.bits_per_frame)
-        labels = self._encode(bits)
-        signal, taps = self.channel(taps_key, self._modulate(labels))
+        labels = self.encode(bits)
+        sent = self.modulate(self.map_to_tones(labels)).reshape(self.symbols_per_frame, -1)
+        signal, taps = self.channel(taps_key, sent)
         draw = noise.draw(noise_key, self.frame_length)
         return Frame(signal.ravel() + draw.samples, bits, labels, taps, draw)
 
@@ -175,19 +361,7 @@ class Link(eqx.Module):
         shape = (*samples.shape[:-1], self.symbols_per_frame, self.cyclic_prefix + self.tones)
         return samples.reshape(shape)[..., self.cyclic_prefix :]
 
-    def label(self, sent: UInt8[Array, "*batch slots"]) -> Integer[Array, "*batch symbols data"]:
-        """The data tones' labels, from a frame's bits in the order they are sent."""
-        shape = (self.grid.data_symbols, self.grid.data_tones, self.constellation.bits)
+    def label(self, sent: UInt8[Array, "*batch slots"]) -> Integer[Array, "*batch rows data"]:
+        """The data tones' labels, from a frame's bits in the order they are `sent`."""
+        shape = (*self.grid.data_shape, self.constellation.bits)
         return self.constellation.label(sent.reshape(sent.shape[:-1] + shape))
-
-    def _encode(self, bits: UInt8[Array, "*batch bits"]) -> Integer[Array, "*batch symbols data"]:
-        if self.code is not None and self.interleaver is not None:
-            bits = self.interleaver.interleave(self.code.encode(bits))
-        return self.label(bits)
-
-    def _modulate(
-        self, labels: Integer[Array, "*batch symbols data"]
-    ) -> Complex[Array, "*batch symbols length"]:
-        data = self.constellation.modulate(self.grid.spread(labels))
-        body = inverse_dft(jnp.where(self.grid.is_data, data, self.grid.known_symbols))
-        return jnp.concatenate([body[..., self.tones - self.cyclic_prefix :], body], axis=-1)

@@ -108,21 +108,24 @@ def _true_states(bound: Bound, frame: Frame) -> Integer[Array, "*batch symbols t
 
 def _log_odds(noise: Observation, errors: Errors) -> Odds:
     """log p(n + error·fk) − log p(n), one tone and one rival at a time to stay in the cache."""
-    size, samples = noise.grid.tones, noise.samples[..., len(noise.grid.training) :, :]
+    grid, first = noise.grid, noise.grid.training_symbols
+    size, samples = grid.tones, noise.samples[..., first:, :]
     sent = noise.noise.log_likelihood(samples)
     time = np.arange(size, dtype=np.uint32)
     circle = jnp.asarray(np.exp(2j * np.pi * time / size) * size**-0.5)
 
     def on_tone(tone: tuple[Array, Array]) -> Array:
         number, rivals = tone
-        wave = circle[number[..., None] * time % size]
+        wave = circle[number * time % size]
         return jax.lax.map(
             lambda error: noise.noise.log_likelihood(samples + error[..., None] * wave),
             rivals,
         )
 
-    tones = noise.grid.data.T.astype(np.uint32), jnp.moveaxis(errors, -1, 0)
-    return jnp.moveaxis(jax.lax.map(on_tone, tones) - sent, 0, -1)
+    bins, places = np.unique(grid.data, return_inverse=True)
+    errors = jnp.moveaxis(grid.spread(errors)[..., first:, bins], -1, 0)
+    odds = jnp.moveaxis(jax.lax.map(on_tone, (bins.astype(np.uint32), errors)) - sent, 0, -1)
+    return odds[..., grid.pattern.positions[0] - first, places.reshape(grid.data.shape)]
 
 
 def _gaussian_log_odds(

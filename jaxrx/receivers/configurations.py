@@ -63,7 +63,7 @@ class Settings:
         """The receiver with these parts; a known channel needs no estimator."""
         if self.link.channel.is_known:
             channel = KnownChannel()
-        elif not np.delete(self.link.grid.known_symbols, channel.ignored, axis=-1).any():
+        elif not np.delete(self.link.grid.is_pilot, channel.ignored, axis=-1).any():
             raise InputError("the subset of tones holds no pilot, so the channel cannot be found")
         common = self.name, self.link, self.noise, self.noise.power
         return TurboReceiver(*common, channel, impulses, schedule, refinement, self.tones)
@@ -130,6 +130,7 @@ def _is_easy(settings: Settings) -> bool:
     return (
         (settings.iterations, settings.tones, link.code) == (None, None, None)
         and link.constellation.bits <= 2
+        and link.constellation.is_constant_modulus
         and noise.is_iid
     )
 

@@ -70,6 +70,6 @@ def _on_tones(
     link: Link, llr: Float[Array, "*batch length"]
 ) -> Float[Array, "bits *batch symbols tones"]:
     assert link.interleaver is not None
-    shape = (*llr.shape[:-1], link.grid.data_symbols, link.grid.data_tones, -1)
+    shape = (*llr.shape[:-1], *link.grid.data_shape, -1)
     by_tone = link.interleaver.interleave_llr(llr).reshape(shape)
     return link.grid.spread(jnp.moveaxis(by_tone, -1, 0))

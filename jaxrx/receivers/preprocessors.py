@@ -246,9 +246,13 @@ def _envelope(observation: Observation) -> Float[np.ndarray, "*symbols time"]:
     """The signal's mean power at each sample. Equal pilots add up to peaks that are no impulses."""
     grid, channel = observation.grid, observation.channel
     response = channel.response(grid.tones) if channel.is_known else np.ones(1)
-    pilots = abs(np.fft.ifft(grid.known_symbols * response, norm="ortho")) ** 2
-    delayed = np.fft.ifft(np.fft.fft(pilots) * np.fft.fft(channel.profile or [1], grid.tones))
-    return (grid.is_data * abs(response) ** 2).mean(axis=-1, keepdims=True) + delayed.real
+    mean = observation.constellation.mean
+    steady = (grid.known_symbols + mean * grid.is_data) * response
+    fft = steady.__array_namespace__().fft  # NumPy's, unless the link's leaves are traced
+    pilots = squared_magnitude(fft.ifft(steady, norm="ortho"))
+    delayed = fft.ifft(fft.fft(pilots) * np.fft.fft(channel.profile or [1], grid.tones))
+    varying = (grid.is_data * abs(response) ** 2).mean(axis=-1, keepdims=True)
+    return varying * (1 - squared_magnitude(mean)) + delayed.real
 
 
 def _mean(values: PerSample) -> Power:

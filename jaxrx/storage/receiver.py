@@ -12,6 +12,7 @@ from jaxrx.common.errors import InputError
 from jaxrx.common.files import PathLike, naming
 from jaxrx.inference.schedule import Schedule
 from jaxrx.link import Link
+from jaxrx.link.arrays import digest
 from jaxrx.packets.formats.link import AnyFrame, PacketLink, frame_of
 from jaxrx.receivers import RECEIVER_NAMES, Detector, Receiver, TurboReceiver, make_receiver
 from jaxrx.storage.code import describe_code
@@ -162,6 +163,8 @@ def _describe_link(link: Link) -> dict[str, Any]:
         "pilot_shift": grid.pilot_shift or None,
         "pilot_signs": None if grid.pilot_signs == (1,) else list(grid.pilot_signs),
         "fading": "frame" if channel.is_shared and channel.taps is None else None,
+        "grid": grid.fingerprint,
+        "points": None if link.constellation.is_standard else digest(link.constellation.points),
         "taps": None if channel.taps in (None, (1,)) else _pairs(channel.taps or ()),
     }
     return basics | {key: value for key, value in further.items() if value is not None}

@@ -54,9 +54,7 @@ class Batches:
         link, self._mesh = receiver.link, devices.frame_mesh()
         self.groups = -(-size // max(self._group_tones // (link.symbols_per_frame * link.tones), 1))
         self._group_size = -(-size // self.groups)
-        self.symbols = (
-            self.groups * self._group_size * link.grid.data_symbols * link.grid.data_tones
-        )
+        self.symbols = self.groups * self._group_size * link.grid.data_count
         self._factors, self._loss = factors, loss
         seeds = np.array([seed, stream], np.uint32)
         self._receiver, self._source = devices.replicate(

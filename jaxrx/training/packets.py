@@ -112,4 +112,4 @@ def median_power(noise: Noise) -> float:
     return float(f"{np.median(abs(samples) ** 2):.4g}")
 
 
-_encode = jax.jit(Link._encode)
+_encode = jax.jit(Link.encode)

@@ -113,6 +113,6 @@ def test_a_name_is_a_preset_before_it_is_a_file(tmp_path, monkeypatch):
 def test_the_version_2_sample_opens_whole():
     link = jaxrx.load_link(Path(__file__).parents[1] / "samples" / "link-v2.toml")
     grid = link.grid
-    assert grid.training == ((1, -1, 1j, 1, 0, 1, 1, -1),) and grid.data_symbols == 3
+    assert grid.training.tolist() == [[1, -1, 1j, 1, 0, 1, 1, -1]] and grid.data_symbols == 3
     assert (grid.pilot_shift, grid.pilot_signs) == (1, (1, -1))
     assert link.channel.taps == (1, 0.5j) and link.channel.is_known

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -19,6 +19,7 @@ from jaxrx.noise import NoiseModel
 
 _SEARCHED_TONES = 1024
 _POLISHES = 3
+_MOST_RADII = 16
 _LOCKED = 0.15  # of the rounding error of values that ignore the constellation
 
 
@@ -77,36 +78,40 @@ class _Rows(NamedTuple):
     """OFDM symbols that are alike, and what they hold."""
 
     tones: Complex[Array, "symbols tones"]
-    known: Complex[np.ndarray, " tones"]
+    known: Any  # in NumPy, unless the grid's values are traced
     is_data: Bool[np.ndarray, " tones"]
+    is_pilot: Bool[np.ndarray, " tones"]
 
 
 def _rows(observation: Observation, for_channel: bool = False) -> _Rows:
     """All OFDM symbols if they are alike, and otherwise one of each frame.
 
-    That is the first data symbol or, `for_channel`, a training symbol with the same channel.
+    That is the fullest data symbol or, `for_channel`, the fullest of pilots with its channel.
     """
     grid = observation.grid
+    tables = grid.known_symbols, grid.is_data, grid.is_pilot
     if grid.is_uniform:
-        return _Rows(observation.tones.reshape(-1, grid.tones), grid.known_symbols, grid.is_data)
-    row = 0 if for_channel and observation.channel.is_shared else len(grid.training)
-    return _Rows(observation.tones[:, row], grid.known_symbols[row], grid.is_data[row])
+        return _Rows(observation.tones.reshape(-1, grid.tones), *tables)
+    wanted = grid.is_pilot if for_channel and observation.channel.is_shared else grid.is_data
+    row = int(wanted.sum(axis=-1).argmax())
+    return _Rows(observation.tones[:, row], *(table[row] for table in tables))
 
 
-def _pilot_basis(observation: Observation, rows: _Rows) -> Complex[np.ndarray, "pilots taps"]:
-    """What each tap puts on the known symbols that are not zero."""
-    channel, tones = observation.channel, observation.grid.tones
+def _pilot_basis(observation: Observation, rows: _Rows) -> Any:
+    """What each tap puts on the known symbols that are not zero, of shape [pilots, taps]."""
+    channel, tones, pilots = observation.channel, observation.grid.tones, rows.is_pilot.nonzero()[0]
     if channel.is_known:
-        return (rows.known * channel.response(tones))[rows.known != 0, None]
-    pilots, delays = np.flatnonzero(rows.known), np.flatnonzero(observation.fading)
+        return (rows.known * channel.response(tones))[pilots, None]
+    delays = np.flatnonzero(observation.fading)
     return rows.known[pilots, None] * np.exp(-2j * np.pi * np.outer(pilots, delays) / tones)
 
 
 def _known_residual(observation: Observation) -> tuple[Float[Array, ""], int]:
     """The energy on nulls and pilots that no channel explains, and its dimension."""
     rows = _rows(observation, for_channel=True)
-    nulls, pilots = rows.tones[:, observation.grid.is_null], rows.tones[:, rows.known != 0]
-    span = np.linalg.qr(_pilot_basis(observation, rows)).Q
+    nulls, pilots = rows.tones[:, ~rows.is_data & ~rows.is_pilot], rows.tones[:, rows.is_pilot]
+    basis = _pilot_basis(observation, rows)
+    span = basis.__array_namespace__().linalg.qr(basis).Q
     rest = pilots - _product(_product(pilots, span.conj()), span.T)
     energy = squared_magnitude(nulls).sum() + squared_magnitude(rest).sum()
     return energy, nulls.size + pilots.size - len(pilots) * span.shape[1]
@@ -154,23 +159,29 @@ def _candidates(
     observation: Observation, data: Complex[Array, "symbols data"], rms: Array, unit: Array
 ) -> Float[Array, " candidates"]:
     """Gains to try, the most plausible first: 1, the mean power's, and the peak's on each level."""
-    levels = np.unique(abs(observation.constellation.points.real).round(9))
-    peak = abs(data.real).max()
+    points = observation.constellation.points
+    if observation.constellation.is_standard:
+        levels = np.unique(abs(points.real).round(9))
+        gains = abs(data.real).max() / levels[levels > 0][::-1]
+    else:
+        radii = jnp.sort(abs(points), descending=True)[:: max(len(points) // _MOST_RADII, 1)]
+        gains = abs(data).max() / jnp.maximum(radii, 0.01)
     one = jnp.clip(1 / unit, rms / 100, rms * 100)
-    return jnp.concatenate([jnp.stack([one, rms]), peak / levels[levels > 0][::-1]])
+    return jnp.concatenate([jnp.stack([one, rms]), gains])
 
 
 def _pilot_response(observation: Observation, count: int) -> Complex[Array, "symbols tones"]:
     """The least-squares channel of the first `count` of the `_rows`."""
     rows, delays = _rows(observation, for_channel=True), np.flatnonzero(observation.fading)
-    tones, inverse = rows.tones[:count], np.linalg.pinv(_pilot_basis(observation, rows), 1e-4)
-    taps = _product(tones[:, rows.known != 0], inverse.T)
+    tones, basis = rows.tones[:count], _pilot_basis(observation, rows)
+    inverse = basis.__array_namespace__().linalg.pinv(basis, rtol=1e-4)
+    taps = _product(tones[:, rows.is_pilot], inverse.T)
     return jnp.fft.fft(jnp.zeros_like(tones).at[:, delays].set(taps))
 
 
-def _signal_power(observation: Observation) -> float:
+def _signal_power(observation: Observation) -> Any:
     grid = observation.grid
-    return float((grid.energy * observation.channel.tone_gains(grid.tones)).mean())
+    return (grid.energy * observation.channel.tone_gains(grid.tones)).mean()
 
 
 def _product(values: Array, matrix: np.ndarray) -> Array:

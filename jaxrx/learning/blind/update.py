@@ -199,7 +199,7 @@ def _known_gain(inference: Inference, message: Message) -> tuple[Array, Array]:
 def _fading_gain(inference: Inference) -> tuple[Array, Array]:
     """MacKay's update: the estimate's power over the share of the prior that was resolved."""
     observation, channel, _, _ = inference
-    used = observation.grid.energy > 0
+    used = observation.grid.is_data | observation.grid.is_pilot
     resolved = jnp.mean(jnp.maximum(1 - channel.variance, 1e-6) * used)
     gain = jnp.sqrt(jnp.mean(squared_magnitude(channel.mean) * used) / resolved)
     sharing = observation.grid.symbols if observation.channel.is_shared else 1

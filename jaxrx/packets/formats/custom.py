@@ -139,7 +139,7 @@ class CustomLink(PacketLink):
             return np.flatnonzero(np.tile(pattern, count // len(pattern) + 1)[:count])
         return np.arange(self._inputs(header) // code.dimension * code.length)
 
-    def _by_frequency(self, grid: Grid, source: np.ndarray, length: int) -> Slots:
+    def _by_frequency(self, grid: Grid, source: np.ndarray, length: int) -> Any:
         """Slots that fill each OFDM symbol from its lowest tone, whichever bins are kept."""
         ranks = np.atleast_2d(self._layout.bins[grid.data].argsort().argsort())
         by_tone = source.reshape(grid.data_symbols, grid.data_tones, -1)

@@ -27,54 +27,18 @@ class PacketFrame(Link):
         constellation: Constellation,
         channel: Channel,
         code: Code,
-        slots: "Slots",
+        slots: Interleaver,
         decoder: Decoder,
     ) -> None:
         self.grid, self.constellation, self.cyclic_prefix = grid, constellation, 0
         self.channel, self.code, self.interleaver, self.decoder = channel, code, slots, decoder
 
 
-class AnyQAM(Constellation):
-    """64-QAM's labels on any levels. A smaller QAM repeats its levels, and leaves bits unused."""
-
-    table: Float[Array, "2 8"]
-
-    def __init__(self, table: ArrayLike) -> None:
-        self.name, self.table = "qam64", jax.device_put(table)
-
-    @property
-    def points(self) -> Any:
-        return jax.lax.complex(*jnp.meshgrid(*self.table, indexing="ij")).ravel()
-
-    @property
-    def spacing(self) -> Any:
-        return 2 * abs(self.table[0]).min()
-
-    def axis_levels(self, axis: int) -> Float[Array, " levels"]:
-        return self.table[axis]
+def AnyQAM(table: ArrayLike) -> Constellation:
+    return Constellation.from_levels(*table)
 
 
-class Slots(Interleaver):
-    """The codeword's bit in each slot of a frame. A bit may be sent several times, or never.
-
-    A slot that carries nothing has the `source` `length`.
-    """
-
-    length: int = eqx.field(static=True)
-
-    def __init__(self, source: ArrayLike, length: int) -> None:
-        self.source, self.length = jax.device_put(source), length
-        self.position = self.padding = None  # type: ignore[assignment]
-
-    def interleave(self, bits: UInt8[Array, "*batch length"]) -> UInt8[Array, "*batch slots"]:
-        return self._spread(bits, jnp.zeros(1))
-
-    def interleave_llr(self, llr: Float[Array, "*batch length"]) -> Float[Array, "*batch slots"]:
-        return self._spread(llr, jnp.zeros(1))
-
-    def deinterleave(self, sent: Float[Array, "*batch slots"]) -> Float[Array, "*batch length"]:
-        nothing = jnp.zeros_like(sent, shape=(*sent.shape[:-1], self.length))
-        return nothing.at[..., self.source].add(sent, mode="drop")
+Slots = Interleaver.from_slots
 
 
 class CheckedCode(Code):

@@ -50,11 +50,12 @@ def _nearest_levels(link: Link) -> int | None:
 
 
 _LINK: dict[str, Source] = {
-    "tones": "grid.plan.count",
-    "nulls": "grid.plan.nulls",
-    "pilots": "grid.plan.pilots",
-    "pilot_values": "grid.plan.pilot_values",
-    "training": "grid.training",
+    "tones": "tones",
+    "nulls": lambda link: link.plan.nulls,
+    "pilots": lambda link: link.plan.pilots,
+    "pilot_values": lambda link: link.plan.pilot_values,
+    "training": lambda link: not link.grid.fingerprint and list(link.grid.training),
+    "grid": "grid.fingerprint",
     "data_symbols": lambda link: (
         link.code is None and link.grid.data_symbols > 1 and link.grid.data_symbols
     ),
@@ -85,7 +86,7 @@ _ESTIMATOR: dict[str, Source] = {
 
 # By the names of our classes, some of which stand above this module.
 VOCABULARY: dict[str, Entry] = {
-    "Link": Entry("link", _LINK, "grid.data_symbols grid.pilot_shift grid.pilot_signs decoder"),
+    "Link": Entry("link", _LINK, "grid decoder"),
     "Traffic": Entry("packets", {"format": "link", "packet_size": "size", "rate": "rate"}),
     "AnyFrame": Entry(
         "packets", {}, "grid constellation cyclic_prefix channel code decoder interleaver packets"
