@@ -86,7 +86,7 @@ def test_points_and_known_symbols_have_gradients():
     def gradient(parts):
         constellation, grid = jaxrx.Constellation.from_points(parts[0]), parts[1]
         link = jaxrx.Link.from_parts(
-            grid, constellation, code=code, interleaver=slots, channel=known
+            grid, constellation, code=code, interleaver=slots, channel=fading
         )
         noise = NOISE.with_power(link.noise_power(0))
         frame = link.simulate(jax.random.key(0), noise)
