@@ -110,9 +110,9 @@ class Tones(eqx.Module):
             return known
         gain, unit = squared_magnitude(self.channel.mean), self.variance(1.0)
         energy = (squared_magnitude(self.residual) * (gain / (gain + unit)) + unit) / (gain + unit)
-        least, peak = self.constellation.energy_range
-        energy = energy if self.constellation.is_square else jnp.maximum(energy, least)
-        return jnp.where(is_data, jnp.minimum(energy, peak), known)
+        if not self.constellation.is_square:
+            energy = jnp.maximum(energy, self.constellation.least_energy)
+        return jnp.where(is_data, jnp.minimum(energy, self.constellation.peak_energy), known)
 
     def point_logits(self) -> Float[Array, "points *batch tones"]:
         """log λ of every point."""

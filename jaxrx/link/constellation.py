@@ -127,10 +127,14 @@ class Constellation(eqx.Module):
         return self.is_standard and (not self.is_square or self.bits == 2)
 
     @property
-    def energy_range(self) -> tuple[Any, Any]:
-        """The least and the largest |S|²."""
-        energies = squared_magnitude(self.points)
-        return energies.min(), energies.max()
+    def least_energy(self) -> Any:
+        """The least |S|²."""
+        return squared_magnitude(self.points).min()
+
+    @property
+    def peak_energy(self) -> Any:
+        """The largest |S|²."""
+        return squared_magnitude(self.points).max()
 
     @property
     def mean(self) -> Any:
