@@ -9,6 +9,7 @@ from .codes import LDPCCode as LDPCCode
 from .codes import LDPCDecoder as LDPCDecoder
 from .common.devices import use_all_cores as use_all_cores
 from .common.errors import InputError as InputError
+from .contracts.channel import check_channel as check_channel
 from .contracts.noise import check_noise as check_noise
 from .evaluation import Results as Results
 from .evaluation import evaluate as evaluate
@@ -18,12 +19,15 @@ from .learning.blind.estimate import BlindEstimate as BlindEstimate
 from .learning.blind.receiver import BlindReceiver as BlindReceiver
 from .learning.em.fit import NoiseFit as NoiseFit
 from .learning.em.fit import fit_noise as fit_noise
+from .link import Channel as Channel
+from .link import ChannelPrior as ChannelPrior
 from .link import Constellation as Constellation
 from .link import Frame as Frame
 from .link import Grid as Grid
 from .link import Interleaver as Interleaver
 from .link import Link as Link
 from .link import Placement as Placement
+from .link import TapPrior as TapPrior
 from .link import coherence as coherence
 from .noise import AlphaStableNoise as AlphaStableNoise
 from .noise import GaussianMixture as GaussianMixture

@@ -14,7 +14,7 @@ import jaxrx
 from eval.packets import channels
 from eval.packets.common import arrived, payloads, threshold
 from eval.study import Study, run
-from jaxrx.link import Channel
+from jaxrx.link import Multipath
 
 SIZE = 200
 RATES = {6: -1, 24: 7, 54: 16}  # and where a search starts
@@ -46,7 +46,7 @@ def aligned(rate: int, count: int, is_known: bool) -> Callable[[float], float]:
     link, random = jaxrx.load_link("wifi-a"), np.random.default_rng(1)
     header = link._header_for(SIZE, rate)
     frame = link._make_payload_frame(header, link._payload_symbols(header))
-    channel = Channel((1,), None if is_known else (1 / 17,) * 17)
+    channel = Multipath((1,), None if is_known else (1 / 17,) * 17)
     frame = eqx.tree_at(lambda old: old.channel, frame, channel)
     bits = np.array([link._payload_bits(sent, header, 0) for sent in payloads(count, SIZE)])
     signal = frame.transmit(np.pad(bits, ((0, 0), (0, frame.bits_per_frame - bits.shape[1]))))

@@ -17,8 +17,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Complex, Float
 
+from jaxrx.common.inversion import invert_covariance
 from jaxrx.common.numerics import dft, inverse_dft, scale
-from jaxrx.inference.inversion import invert_covariance
 from jaxrx.inference.observation import Belief
 
 

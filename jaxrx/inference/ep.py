@@ -24,8 +24,8 @@ from jaxrx.inference.levels import Choice, Levels
 from jaxrx.inference.observation import Belief, Observation
 from jaxrx.inference.schedule import Steps
 from jaxrx.inference.symbols import Tones
-from jaxrx.inference.taps import smooth
 from jaxrx.inference.tone_factor import Message, Messages, symbol_moments
+from jaxrx.link.priors.contract import Sites
 from jaxrx.noise import NoiseModel
 
 _MOST_ALPHA = 0.95  # at 1 the denoiser has learned nothing and its message has no precision
@@ -147,6 +147,22 @@ class KnownChannel(Estimator):
 
     def step(self, observation: Observation, state: State, other: Belief, step: Steps) -> State:
         return state
+
+
+def smooth(
+    observation: Observation,
+    precision: Float[Array, "*#batch tones"],
+    natural_mean: Complex[Array, "*batch tones"],
+) -> Belief:
+    """What the other tones say about each tone's response, given a Gaussian site on every one."""
+    prior, grid, windows = observation.channel, observation.grid, observation.windows
+    assert windows is not None
+    if prior.mean is None:
+        return Belief(*prior.extrinsic(Sites(precision, natural_mean), grid, windows))
+    expected = prior.response(grid.tones)
+    sites = Sites(precision, natural_mean - precision * expected)
+    mean, variance = prior.extrinsic(sites, grid, windows)
+    return Belief(mean + expected, variance)
 
 
 def pilot_sites(observation: Observation, impulses: Belief) -> Message:

@@ -21,7 +21,7 @@ from jaxrx.inference.denoiser import denoise
 from jaxrx.inference.estimator import Estimator, State, damp, mean_precision
 from jaxrx.inference.observation import Belief, Observation
 from jaxrx.inference.schedule import Steps
-from jaxrx.inference.taps import to_taps, to_tones
+from jaxrx.link.priors.taps import to_taps, to_tones
 
 
 class _Memory(NamedTuple):

@@ -7,7 +7,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, Complex, Float, Inexact, Integer
 
 from jaxrx.common.numerics import dft
-from jaxrx.link import Channel, Constellation, Grid, Link
+from jaxrx.link import ChannelPrior, Constellation, Grid, Link
+from jaxrx.link.priors.contract import Windows
 from jaxrx.noise import NoiseModel
 from jaxrx.noise.tabulated import tabulated
 
@@ -33,7 +34,8 @@ class Observation(eqx.Module):
     prior: Float[Array, "bits *batch tones"] | None
     grid: Grid
     constellation: Constellation
-    channel: Channel
+    channel: ChannelPrior
+    windows: Windows | None = None
     is_guarded: bool = eqx.field(static=True, default=False)
 
     @classmethod
@@ -54,7 +56,8 @@ class Observation(eqx.Module):
             prior=None,
             grid=link.grid,
             constellation=link.constellation,
-            channel=link.channel.normalised(),
+            channel=link.channel.prior().normalised(),
+            windows=link.windows,
         )
 
     @property

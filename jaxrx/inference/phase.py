@@ -10,7 +10,6 @@ from jaxtyping import Array, Float, Integer
 
 from jaxrx.common.numerics import average, inverse_dft, scale, squared_magnitude, total
 from jaxrx.inference.observation import Observation
-from jaxrx.link.drift import DriftingChannel
 from jaxrx.noise import GaussianMixture, PeriodicNoise
 
 CELLS = 256  # the phases that are told apart
@@ -45,14 +44,13 @@ class LocalNoise(GaussianMixture):
         return average(total(self.chances * self.impulses))
 
 
-def in_phase(observation: Observation, prefix: int) -> Observation:
+def in_phase(observation: Observation) -> Observation:
     """With each OFDM symbol's own background and impulses, if the noise is periodic."""
     if not observation.noise.is_periodic:
         return observation
     noise = cast(PeriodicNoise, observation.noise)
-    size, channel = observation.grid.tones, observation.channel
-    steady_times = np.arange(observation.grid.symbols) * (size + prefix)
-    times = np.array(channel.times) if isinstance(channel, DriftingChannel) else steady_times
+    assert observation.windows is not None
+    size, times = observation.grid.tones, np.array(observation.windows.times)
     spectra = jax.vmap(lambda region: region.tone_background(size))(noise.stacked_regions)
     probabilities, variances, levels = noise.region_tables()
     turns = (times[:, None] + np.arange(size)) / noise.period

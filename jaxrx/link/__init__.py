@@ -5,18 +5,24 @@ from jaxrx.link.constellation import Constellation
 from jaxrx.link.grid import Grid
 from jaxrx.link.interleaver import Interleaver
 from jaxrx.link.link import Frame, Link
+from jaxrx.link.multipath import Multipath
 from jaxrx.link.presets import LINK_PRESETS
+from jaxrx.link.priors.contract import ChannelPrior
+from jaxrx.link.priors.taps import TapPrior
 from jaxrx.link.tones import Placement, TonePlan, coherence
 
 __all__ = [
     "LINK_PRESETS",
     "Channel",
+    "ChannelPrior",
     "Constellation",
     "Frame",
     "Grid",
     "Interleaver",
     "Link",
+    "Multipath",
     "Placement",
+    "TapPrior",
     "TonePlan",
     "coherence",
 ]

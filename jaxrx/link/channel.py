@@ -1,148 +1,168 @@
-"""Multipath channels: how their taps come about, and what a receiver knows of them."""
+"""The contract of a channel: it draws a response, and gives a receiver its prior."""
 
-from collections.abc import Sequence
-from dataclasses import replace
-from typing import Self
+from abc import abstractmethod
+from typing import Any
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Complex, Float, PRNGKeyArray
+from jaxtyping import Array, ArrayLike, Complex, Float, Inexact, PRNGKeyArray
 
-from jaxrx.common.errors import InputError, unknown_choice
-from jaxrx.common.limits import MAX_TAPS, check_size
-from jaxrx.common.numerics import total
-from jaxrx.common.sampling import to_complex_normal, uniform_rows
+from jaxrx.common.errors import InputError
+from jaxrx.link.convolution import analytic, convolve, convolve_run, convolve_varying
+from jaxrx.link.priors.contract import ChannelPrior, Windows
 
-_MOST_DIRECT_TAPS = 16  # beyond this an FFT convolves faster than shifted copies
-_FADING = ("symbol", "frame")
+_STEP = 8  # samples between two draws of taps that move, which are joined by straight lines
 
 
 class Channel(eqx.Module):
-    """Fixed `taps`, or with None, Rayleigh taps of the mean powers in `profile`.
+    """A linear channel, y[n] = Σ h[n, l]·x[n − l], in samples of its link.
 
-    A receiver estimates the taps under that `profile`, or is told them if it is None. It takes one
-    set of taps for a whole frame if the channel `is_shared`, and otherwise one for each symbol.
+    A subclass writes `draw` and `prior`, and `check_channel` tests that the two agree. Taps that
+    move within an OFDM symbol leak between its tones, and taps beyond the cyclic prefix spill into
+    the next symbol.
+
+    >>> import jax, jaxrx
+    >>> class Rician(jaxrx.Channel):
+    ...     def draw(self, key, times):
+    ...         return 0.8 + 0.6 * jax.random.normal(key, (1, 1), complex)
+    ...     def prior(self):
+    ...         return jaxrx.TapPrior([0.36], mean=[0.8])
+    >>> round(Rician().gain, 6)
+    1.0
     """
 
-    taps: tuple[complex, ...] | None = eqx.field(static=True, default=(1,))
-    profile: tuple[float, ...] | None = eqx.field(static=True, default=None)
-    is_shared: bool = eqx.field(static=True, default=True)
+    @abstractmethod
+    def draw(
+        self, key: PRNGKeyArray, times: Float[np.ndarray, " times"]
+    ) -> Complex[Array, "#times taps"]:
+        """One realisation of the impulse response.
 
-    @classmethod
-    def of(
-        cls,
-        profile: Sequence[float] | None,
-        fading: str | None,
-        taps: Sequence[complex] | None,
-        taps_known: bool,
-        longest: int,
-    ) -> "Channel":
-        """The channel that a `Link`'s arguments describe, with at most `longest` taps."""
-        if fading not in (None, *_FADING):
-            raise unknown_choice("fading", fading, _FADING)
-        powers = None if profile is None else _checked_profile(profile, longest)
-        if taps is None:
-            if taps_known or (fading and powers is None):
-                lacking = "taps_known needs taps" if taps_known else "fading needs a profile"
-                raise InputError(f"{lacking}; give taps or power_delay_profile, or leave it out")
-            return cls() if powers is None else cls(None, powers, fading == "frame")
-        if fading or (taps_known and powers):
-            unused = "fading" if fading else "power_delay_profile"
-            raise InputError(f"{unused} has no effect on these given taps; leave it out")
-        given = _checked_taps(taps, longest)
-        if taps_known:
-            return cls(given)
-        shape = np.asarray(powers or [1] * len(given))
-        return cls(given, tuple((shape * cls(given).gain / shape.sum()).tolist()))
+        Args:
+            key: a JAX random key.
+            times: ascending, in samples from the start of a frame or packet; shape ``[times]``.
+
+        Returns:
+            The taps at those times, ``[times, taps]``, or ``[1, taps]`` if they do not move.
+        """
+
+    @abstractmethod
+    def prior(self) -> ChannelPrior:
+        """What a receiver may know of the channel: its statistics, and never a draw.
+
+        Returns:
+            Such as a `TapPrior` or a `DopplerPrior`, in the units of `draw`.
+        """
 
     @property
-    def is_known(self) -> bool:
-        """Whether the receiver is told the taps."""
-        return self.profile is None
+    def is_block_fading(self) -> bool:
+        """Whether `draw` is asked for one time in each OFDM symbol, whose taps then hold."""
+        return False
+
+    def at_rate(self, sample_rate: float) -> "Channel":
+        """The same channel for samples at this rate in Hz; itself, if it is given in samples."""
+        return self
+
+    def windows(self, symbols: int, tones: int, prefix: int) -> Windows:
+        """Where the receiver's DFT windows lie, in a frame of so many OFDM symbols."""
+        return Windows.aligned(symbols, tones, prefix)
+
+    def settings(self) -> dict[str, Any]:
+        """JSON values, besides the profile, by which a stored receiver recognises its channel."""
+        return {"channel": type(self).__name__}
 
     @property
     def gain(self) -> float:
         """The mean power gain."""
-        return float(sum(self.profile or [abs(tap) ** 2 for tap in self.taps or ()]))
-
-    def normalised(self) -> Self:
-        """As a receiver may know it, with a gain of 1."""
-        if self.profile is None:
-            return replace(self, taps=tuple(tap * self.gain**-0.5 for tap in self.taps or ()))
-        return replace(self, taps=None, profile=tuple(np.divide(self.profile, self.gain).tolist()))
-
-    def response(self, tones: int) -> Complex[np.ndarray, " #tones"]:
-        """The response of fixed taps; a single value if it is flat."""
-        assert self.taps is not None
-        return np.fft.fft(self.taps, tones if len(self.taps) > 1 else 1)
+        return self.prior().gain
 
     def tone_gains(self, tones: int) -> Float[np.ndarray, " #tones"]:
-        """The mean power gain of each tone."""
-        return np.array([self.gain]) if self.taps is None else abs(self.response(tones)) ** 2
+        """The mean power gain on each tone of a DFT of size `tones`; one value if it is flat."""
+        return self.prior().tone_gains(tones)
+
+    @property
+    def profile(self) -> tuple[float, ...] | None:
+        """The variances that a receiver expects of the taps, or None if it knows them."""
+        return self.prior().profile
+
+    @property
+    def is_known(self) -> bool:
+        """Whether the receiver is told the taps."""
+        return self.prior().is_known
+
+    @property
+    def is_shared(self) -> bool:
+        """Whether an OFDM symbol tells the receiver of the channel of the others in its frame."""
+        return self.prior().is_shared
 
     def __call__(
-        self, key: PRNGKeyArray, blocks: Complex[Array, "symbols length"]
+        self, key: PRNGKeyArray, blocks: Complex[Array, "symbols length"], prefix: int = 0
     ) -> tuple[Complex[Array, "symbols length"], Complex[Array, "symbols taps"]]:
-        """What becomes of a frame's OFDM symbols, and the taps that each met."""
-        if self.taps is None:
-            taps = draw_taps(key, self.profile or (), 1 if self.is_shared else len(blocks))
-        else:
-            taps = jnp.asarray(self.taps, blocks.dtype)
-        taps = jnp.broadcast_to(taps, (len(blocks), taps.shape[-1]))
-        return blocks if self.taps == (1,) else convolve(blocks, taps), taps
+        """Send a frame through one draw of the channel.
 
+        Args:
+            key: a JAX random key.
+            blocks: the OFDM symbols with their prefixes, ``[symbols, length]``.
+            prefix: the samples of each that the receiver drops.
 
-def _checked_profile(profile: Sequence[float], longest: int) -> tuple[float, ...]:
-    check_size("the number of taps in power_delay_profile", len(profile), MAX_TAPS)
-    powers = np.asarray(profile, float)
-    if not (np.isfinite(powers).all() and (powers >= 0).all() and powers.any()):
-        raise InputError(
-            "power_delay_profile must hold linear powers (not dB): finite, none negative "
-            f"and not all zero; got {powers.tolist()}"
-        )
-    _check_length(len(powers), longest)
-    return tuple(powers.tolist())
+        Returns:
+            The received blocks, and the taps in the middle of each DFT window, ``[symbols, taps]``.
+        """
+        count, length = blocks.shape
+        middles = np.arange(count) * length + (prefix + length - 1) / 2
+        if self.is_block_fading:
+            taps = self._drawn(key, middles)
+            taps = jnp.broadcast_to(taps, (count, taps.shape[-1]))
+            return convolve(blocks, taps), taps
+        received, taps = self._through(key, blocks.ravel())
+        rows = np.minimum(middles / _STEP, len(taps) - 1)
+        before, share = rows.astype(int), (rows % 1)[:, None]
+        taps = taps[before] * (1 - share) + taps[np.ceil(rows).astype(int)] * share
+        return received.reshape(blocks.shape), taps
 
+    def apply(
+        self, key: PRNGKeyArray, samples: ArrayLike, sample_rate: float | None = None
+    ) -> Inexact[Array, " samples"]:
+        """Send a run of samples, such as a packet, through one draw of the channel.
 
-def _checked_taps(taps: Sequence[complex], longest: int) -> tuple[complex, ...]:
-    values = np.asarray(taps, complex)
-    check_size("the number of taps", values.size, MAX_TAPS)
-    if values.ndim != 1 or not (np.isfinite(values).all() and values.any()):
-        raise InputError("taps must be a flat list of amplitudes, finite and not all zero")
-    _check_length(len(values), longest)
-    return tuple(values.tolist())
+        On real samples the taps act on the positive frequencies, and the result is real.
 
+        Args:
+            key: a JAX random key.
+            samples: real or complex, ``[samples]``. Pad them with zeros to keep the last echoes.
+            sample_rate: theirs in Hz, if it is not the one that the channel was made for.
 
-def _check_length(taps: int, longest: int) -> None:
-    if taps > longest:
-        raise InputError(
-            f"a channel of {taps} taps is longer than a cyclic prefix of {longest - 1} allows; "
-            f"set cyclic_prefix to {taps - 1} or more, and below the number of tones"
-        )
+        Returns:
+            As many received samples.
 
+        Raises:
+            InputError: for a channel that fades by OFDM symbol, which a run of samples lacks.
+        """
+        if sample_rate is not None:
+            return self.at_rate(sample_rate).apply(key, samples)
+        samples = jnp.asarray(samples)
+        if samples.ndim != 1:
+            raise InputError(f"a channel takes one run of samples, not the shape {samples.shape}")
+        if self.is_block_fading and not self.is_shared:
+            raise InputError(
+                "a channel that is drawn anew for each OFDM symbol takes only aligned frames; "
+                'set fading to "frame", or give it a Doppler spread'
+            )
+        if jnp.iscomplexobj(samples):
+            return self._through(key, samples)[0]
+        return self._through(key, analytic(samples))[0].real
 
-def draw_taps(
-    key: PRNGKeyArray, profile: Sequence[float], symbols: int
-) -> Complex[Array, "symbols taps"]:
-    """Independent taps h_l ~ CN(0, profile_l)."""
-    white = to_complex_normal(uniform_rows(key, 2, symbols * len(profile)))
-    return white.reshape(symbols, -1) * np.sqrt(profile)
+    def _through(self, key: PRNGKeyArray, samples: Array) -> tuple[Array, Array]:
+        taps = self._drawn(key, np.arange(0.0, len(samples) + _STEP, _STEP))
+        if len(taps) == 1:
+            return convolve_run(samples, taps[0]), taps
+        return convolve_varying(samples, taps, _STEP), taps
 
-
-def convolve(
-    blocks: Complex[Array, "symbols length"], taps: Complex[Array, "symbols taps"]
-) -> Complex[Array, "symbols length"]:
-    """Pass each OFDM symbol through its own taps; its tail spills into the next one's prefix."""
-    length, tail = blocks.shape[-1], taps.shape[-1] - 1
-    if tail < _MOST_DIRECT_TAPS:
-        padded = jnp.pad(blocks, ((0, 0), (tail, tail)))
-        full = total(
-            taps[:, delay, None] * padded[:, tail - delay :][:, : length + tail]
-            for delay in range(tail + 1)
-        )
-    else:
-        size = 1 << (length + tail - 1).bit_length()
-        full = jnp.fft.ifft(jnp.fft.fft(blocks, size) * jnp.fft.fft(taps, size))
-    spill = jnp.pad(full[:-1, length : length + tail], ((1, 0), (0, length - tail)))
-    return full[:, :length] + spill
+    def _drawn(self, key: PRNGKeyArray, times: np.ndarray) -> Complex[Array, "#times taps"]:
+        taps = jnp.asarray(self.draw(key, times), complex)
+        if taps.ndim != 2 or len(taps) not in (1, len(times)) or not taps.size:
+            raise InputError(
+                f"{type(self).__name__}.draw gave the shape {taps.shape} for {len(times)} times; "
+                "it must be (times, taps), or (1, taps) for taps that do not move"
+            )
+        return taps

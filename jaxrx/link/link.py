@@ -26,7 +26,9 @@ from jaxrx.link.channel import Channel
 from jaxrx.link.constellation import Constellation
 from jaxrx.link.grid import Grid
 from jaxrx.link.interleaver import Interleaver
+from jaxrx.link.multipath import Multipath
 from jaxrx.link.pattern import TrainingSymbols
+from jaxrx.link.priors.contract import Windows
 from jaxrx.link.tones import Bins, Placement, TonePlan
 from jaxrx.noise import Noise, NoiseDraw
 
@@ -143,7 +145,7 @@ class Link(eqx.Module):
         check_size("cyclic_prefix", cyclic_prefix, grid.tones, least=0)
         if channel is None:
             longest = min(cyclic_prefix + 1, grid.tones)
-            channel = Channel.of(power_delay_profile, fading, taps, taps_known, longest)
+            channel = Multipath.of(power_delay_profile, fading, taps, taps_known, longest)
         else:
             check_unused(
                 "channel",
@@ -246,6 +248,11 @@ class Link(eqx.Module):
         return self.channel.gain
 
     @property
+    def windows(self) -> Windows:
+        """Where the receiver's DFT windows lie."""
+        return self.channel.windows(self.symbols_per_frame, self.tones, self.cyclic_prefix)
+
+    @property
     def signal_power(self) -> Any:
         """Mean received signal power per time sample: a float, unless a part is traced."""
         power = (self.grid.energy * self.channel.tone_gains(self.tones)).mean()
@@ -345,7 +352,7 @@ class Link(eqx.Module):
         bits = random_bits(bits_key, self.bits_per_frame)
         labels = self.encode(bits)
         sent = self.modulate(self.map_to_tones(labels)).reshape(self.symbols_per_frame, -1)
-        signal, taps = self.channel(taps_key, sent)
+        signal, taps = self.channel(taps_key, sent, self.cyclic_prefix)
         draw = noise.draw(noise_key, self.frame_length)
         return Frame(signal.ravel() + draw.samples, bits, labels, taps, draw)
 

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from jaxrx.captures.capture import Capture, as_capture, check_rate, noted
 from jaxrx.common.errors import InputError
-from jaxrx.inference.gamp import ChannelGAMP
 from jaxrx.learning.blind.receiver import BlindReceiver
 from jaxrx.noise import NoiseModel
 from jaxrx.packets.decoding import Flat
@@ -113,10 +112,6 @@ def packet_receiver(
         made = made.receiver if made.is_noise_given else made.receiver.with_noise(model)
     if not isinstance(made, Receiver):
         raise InputError(f"{made.name} needs the transmitted bits, which no capture holds")
-    if isinstance(getattr(made, "channel", None), ChannelGAMP):
-        raise InputError(
-            f"{made.name} cannot track a packet's phase and clock; choose ep, or jisb for GAMP"
-        )
     return eqx.tree_at(lambda old: old.link, made, link._header_frame)
 
 

@@ -13,7 +13,7 @@ from scipy import fft
 
 from jaxrx.captures.capture import as_capture, noted
 from jaxrx.common.errors import InputError
-from jaxrx.link import Link
+from jaxrx.link import Link, Multipath
 from jaxrx.noise import Noise, NoiseReplay
 from jaxrx.packets.formats.frames import PacketFrame
 from jaxrx.packets.formats.layout import Layout
@@ -99,6 +99,7 @@ class Traffic:
     def _taps(self, random: np.random.Generator) -> Complex[np.ndarray, " taps"]:
         """The channel, with a mean gain of 1 on the used tones."""
         channel, layout = self.link.channel, self.link._layout
+        assert isinstance(channel, Multipath)
         if channel.taps is None:
             powers = np.divide(channel.profile or (), 2 * channel.gain)
             return random.normal(size=(len(powers), 2)) @ [1, 1j] * powers**0.5

@@ -9,11 +9,11 @@ from jax.scipy.linalg import toeplitz
 from jaxtyping import Array, Complex, Float, Integer
 
 from jaxrx.common.errors import InputError
+from jaxrx.common.inversion import invert_covariance
 from jaxrx.common.limits import MAX_DENSE_SIZE, check_size
 from jaxrx.common.numerics import dft, inverse_dft, scale, squared_magnitude
 from jaxrx.inference.demapper import marginalise
 from jaxrx.inference.denoiser import denoise
-from jaxrx.inference.inversion import invert_covariance
 from jaxrx.inference.observation import Observation
 from jaxrx.link import Frame
 from jaxrx.noise import GaussianMixture, NoiseModel

@@ -12,7 +12,6 @@ from jaxrx.inference.gamp import ChannelGAMP, ImpulseGAMP, OneOffImpulseGAMP
 from jaxrx.inference.schedule import Schedule, Steps
 from jaxrx.inference.settling import Settling
 from jaxrx.link import Link
-from jaxrx.link.drift import DriftingChannel
 from jaxrx.noise import NoiseModel
 from jaxrx.receivers.turbo import TurboReceiver
 
@@ -80,10 +79,12 @@ def paper(
     """JCISB, or a simplification of it that takes some parts out of the loop.
 
     Outside the loop the channel is the pilots' LMMSE estimate, the impulses come from the null
-    tones alone, and the decoder runs once at the end.
+    tones alone, and the decoder runs once at the end. A channel that GAMP has no model for, such
+    as one that moves, is estimated by EP in its place.
     """
     link, ignored, sees = settings.link, settings.ignored, "all" if data_tones else "known"
-    channel = ChannelGAMP(ignored, sees) if joint_channel else ChannelEP(ignored, sees)
+    by_gamp = joint_channel and link.channel.prior().suits_gamp
+    channel = ChannelGAMP(ignored, sees) if by_gamp else ChannelEP(ignored, sees)
     impulses = ImpulseGAMP(ignored, sees) if joint_impulses else OneOffImpulseGAMP(ignored, "nulls")
     active = [joint_channel and not link.channel.is_known, joint_impulses]
     decodes = joint_bits and link.code is not None
@@ -150,7 +151,7 @@ def _ramp(settings: Settings) -> Schedule:
     count = settings.iterations or default
     first = max(1, round(count * _EP_ITERATIONS / default))
     due = np.linspace(count, first, rounds).round().tolist()
-    if isinstance(settings.link.channel, DriftingChannel) and rounds > 1:
+    if settings.link.windows.is_synchronised and rounds > 1:
         due.append(_EP_EARLY)
     progress = np.minimum(np.arange(1, count + 1)[:, None] / first, 1)
     return Schedule(

@@ -5,9 +5,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex, Float, Integer
 
+from jaxrx.common.inversion import invert_covariance
 from jaxrx.common.limits import MAX_DENSE_SIZE, check_size
 from jaxrx.common.numerics import dft, inverse_dft, scale, squared_magnitude
-from jaxrx.inference.inversion import invert_covariance
 from jaxrx.inference.observation import Belief, Observation
 from jaxrx.receivers.baselines import Canceller
 
@@ -95,8 +95,8 @@ def _known_tones(
     bins = jnp.argsort(2 * grid.is_data + ~grid.is_null)[:count]
     pilots = jnp.asarray(grid.known_symbols)
     background = jnp.diag(jnp.broadcast_to(_FLOOR * observation.background, grid.tones)[bins])
+    residual = tones - pilots * channel.response(grid.tones)
     if channel.is_known:
-        residual = tones - pilots * channel.response(grid.tones)
         return residual[bins], bins, background.astype(tones.dtype)
     fading = jnp.asarray(np.fft.fft(observation.fading, grid.tones))[bins[:, None] - bins]
-    return tones[bins], bins, background + fading * jnp.outer(pilots[bins], pilots[bins].conj())
+    return residual[bins], bins, background + fading * jnp.outer(pilots[bins], pilots[bins].conj())

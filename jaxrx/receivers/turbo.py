@@ -112,7 +112,7 @@ class TurboReceiver(Receiver):
         return report(self.link, self._decide(inference), *estimates, steps)
 
     def _infer(self, observation: Observation, trace: bool = False) -> tuple[Inference, _History]:
-        observation = in_phase(observation, self.link.cyclic_prefix)
+        observation = in_phase(observation)
         feedback = None if self.link.code is None else Feedback.start(self.link, observation)
         observation = replace(observation, is_guarded=self._guards)
         seen = observation.for_loop()

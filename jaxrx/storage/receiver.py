@@ -162,10 +162,9 @@ def _describe_link(link: Link) -> dict[str, Any]:
         "training": len(grid.training) or None,
         "pilot_shift": grid.pilot_shift or None,
         "pilot_signs": None if grid.pilot_signs == (1,) else list(grid.pilot_signs),
-        "fading": "frame" if channel.is_shared and channel.taps is None else None,
         "grid": grid.fingerprint,
         "points": None if link.constellation.is_standard else digest(link.constellation.points),
-        "taps": None if channel.taps in (None, (1,)) else _pairs(channel.taps or ()),
+        **channel.settings(),
     }
     return basics | {key: value for key, value in further.items() if value is not None}
 

@@ -55,7 +55,6 @@ def test_a_recording_is_replayed_in_the_links_band(run, impulsive):
         ("evaluate paper-flat --snr 0 --rate 6", "--rate is for links with packets"),
         ("evaluate powerline --snr 0 --batch-size 2", "--batch-size is for links of aligned"),
         ("train paper-flat --snr 0 --packet-size 6", "--packet-size is for links with packets"),
-        ("train powerline --snr 0 --receiver jcis", "cannot track"),
         ("train powerline --snr -90 --packet-size 40", "missed 100 packets in a row at -90 dB"),
     ],
 )

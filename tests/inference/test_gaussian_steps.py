@@ -7,8 +7,8 @@ import pytest
 import jaxrx
 from jaxrx.inference.coupling import couple
 from jaxrx.inference.denoiser import denoise
+from jaxrx.inference.ep import smooth
 from jaxrx.inference.observation import Belief, Observation
-from jaxrx.inference.taps import smooth
 
 
 def complex_normal(rng, *shape):
@@ -28,7 +28,9 @@ def test_the_channel_step_is_the_taps_posterior_less_each_site(taps):
     precision = rng.uniform(0, 20, (2, tones)) * (rng.random(tones) < 0.8)
     natural_mean = complex_normal(rng, 2, tones) * precision
     link = jaxrx.Link(tones=tones, cyclic_prefix=taps, pilots=[0], power_delay_profile=profile)
-    observation = Observation(*[None] * 5, link.grid, link.constellation, link.channel)
+    observation = Observation(
+        *[None] * 5, link.grid, link.constellation, link.channel.prior(), link.windows
+    )
     found = jax.jit(smooth)(observation, precision, natural_mean)
 
     steering = np.fft.fft(np.eye(tones))[:, :taps]

@@ -51,7 +51,7 @@ def test_given_taps_set_the_signal_power_and_stay_hidden_unless_known():
     link = jaxrx.Link(**TONES, taps=[1, 1], data_symbols=2)
     received = spectrum(link, link.simulate(jax.random.key(0), SILENT).samples)
     assert link.signal_power == pytest.approx(np.mean(abs(received) ** 2), rel=1e-4)
-    assert link.channel.normalised().taps is None and link.power_delay_profile == (1, 1)
+    assert link.channel.prior().mean is None and link.power_delay_profile == (1, 1)
 
 
 @pytest.mark.parametrize(

@@ -161,7 +161,6 @@ def test_a_users_own_format_carries_any_length(tables, tmp_path):
         ("wifi-a", np.ones(999, complex), {"sample_rate": 10e6}, "10,000,000.*16,562,500"),
         ("acoustic", np.ones(999), {"sample_rate": 22_050}, "22,050.*26,977"),
         ("paper-plc", np.ones(999, complex), {}, "frames, not packets"),
-        ("wifi-a", np.ones(999, complex), {"receiver": "jcis"}, "cannot track"),
         ("wifi-a", np.ones(999, complex), {"receiver": "mfb-bound"}, "transmitted bits"),
     ],
 )

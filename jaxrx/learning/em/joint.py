@@ -29,7 +29,7 @@ from jaxrx.learning.em.interference import (
 )
 from jaxrx.learning.em.m_step import Parameters, Statistics, maximise
 from jaxrx.learning.em.recording import Recording
-from jaxrx.link import Channel, Constellation, Grid
+from jaxrx.link import Constellation, Grid, TapPrior
 from jaxrx.link.tones import TonePlan
 from jaxrx.noise import NoiseModel, markov
 from jaxrx.noise.models import relative_likelihoods
@@ -121,7 +121,9 @@ class _Pass(NamedTuple):
         tones = samples.shape[-1]
         silence = Grid(TonePlan(tones, tuple(range(tones)), (), ())), Constellation("bpsk")
         background = noise.tone_background(tones)
-        seen = Observation(samples, dft(samples), noise, background, None, *silence, Channel())
+        seen = Observation(
+            samples, dft(samples), noise, background, None, *silence, TapPrior(mean=[1])
+        )
         messages = tone_factor(seen, Belief(jnp.zeros(1, complex), jnp.zeros(1)), impulses)
         return cls(seen, impulses, messages.levels, *look_at_impulses(seen, impulses, messages))
 

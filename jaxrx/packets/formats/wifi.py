@@ -8,7 +8,7 @@ from jaxtyping import Complex, Float, Integer
 
 from jaxrx.codes import Decoder
 from jaxrx.codes.convolutional.trellis import Trellis
-from jaxrx.link import Channel, Constellation, TonePlan
+from jaxrx.link import Constellation, Multipath, TonePlan
 from jaxrx.packets.formats.bits import CHECKS, Bits, scrambler, to_bits, to_bytes
 from jaxrx.packets.formats.frames import AnyQAM, PacketFrame, Slots, TrellisCode
 from jaxrx.packets.formats.layout import Layout
@@ -36,7 +36,7 @@ _POLARITY = tuple((1 - 2 * scrambler(np.array([0, 0, 0, 0, 1, 1, 1]), 127).astyp
 class WifiA(PacketLink):
     """A packet's payload is its PSDU: what `transmit` was given, and the four check bytes."""
 
-    name, rates, max_payload, channel = "wifi-a", tuple(_RATES), 4095 - _CHECK.size, Channel()
+    name, rates, max_payload, channel = "wifi-a", tuple(_RATES), 4095 - _CHECK.size, Multipath()
     _header_symbols, _check_size = 1, _CHECK.size
 
     def __init__(self) -> None:

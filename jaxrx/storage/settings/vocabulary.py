@@ -68,7 +68,7 @@ _LINK: dict[str, Source] = {
 _CHANNEL: dict[str, Source] = {
     "taps": lambda channel: not (channel.taps == (1,) and channel.is_known) and channel.taps,
     "profile": "profile",
-    "fades_by_symbol": lambda channel: not channel.is_shared,
+    "fades_by_symbol": "fades_by_symbol",
 }
 _DETECTOR = _same("name link noise noise_power")
 _WINDOWED: dict[str, Source] = {"nearest_levels": lambda receiver: _nearest_levels(receiver.link)}
@@ -91,7 +91,7 @@ VOCABULARY: dict[str, Entry] = {
     "AnyFrame": Entry(
         "packets", {}, "grid constellation cyclic_prefix channel code decoder interleaver packets"
     ),
-    "Channel": Entry(None, _CHANNEL, "taps is_shared"),
+    "Multipath": Entry(None, _CHANNEL, "taps powers"),
     "Interleaver": Entry(None, {"order": "source", "padding": "padding"}, "position"),
     "LDPCCode": Entry(
         "ldpc",

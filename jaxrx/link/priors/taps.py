@@ -1,18 +1,64 @@
-"""Linear algebra between a channel's L taps and its N tones: H = A·h, A[k, l] = exp(−j2πkl/N)."""
+"""Gaussian taps that hold for a frame or for an OFDM symbol.
 
+L taps give N tones by H = A·h, with A[k, l] = exp(−j2πkl/N).
+"""
+
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Complex, Float, Inexact
+from jaxtyping import Array, Complex, Inexact
 
-from jaxrx.common.numerics import difference, scale
-from jaxrx.inference.inversion import invert_positive
-from jaxrx.inference.observation import Belief, Observation
-from jaxrx.inference.tracking import track
-from jaxrx.link.drift import DriftingChannel
+from jaxrx.common.inversion import invert_positive
+from jaxrx.link.grid import Grid
+from jaxrx.link.priors.contract import ChannelPrior, Sites, Windows
+from jaxrx.link.priors.tracking import DriftPrior
 
 _MOST_DIRECT_TAPS = 16  # up to here, real matrix products beat an FFT
 _LOADING = 100  # in rounding errors; the taps that no tone observes must not look certain
+
+
+class TapPrior(ChannelPrior):
+    """Independent Gaussian taps, h[l] ~ CN(mean[l], profile[l]), that do not move.
+
+    Their posterior has the precision diag(1/profile) + Aᴴ·diag(precision)·A, a diagonal plus a
+    Toeplitz matrix, in which the OFDM symbols that share the taps add up their sites.
+
+    Args:
+        profile: the variance of each tap, as linear power; None if the channel is known.
+        mean: the mean of each tap; None for Rayleigh fading.
+        fades_by_symbol: whether each OFDM symbol has taps of its own, and not each frame.
+
+    Raises:
+        InputError: if there is neither a profile nor a mean, or a power is negative.
+    """
+
+    fades_by_symbol: bool = eqx.field(static=True, default=False, kw_only=True)
+
+    @property
+    def is_shared(self) -> bool:
+        return not self.fades_by_symbol
+
+    @property
+    def suits_gamp(self) -> bool:
+        return self.mean is None
+
+    def synchronised(self, windows: Windows) -> ChannelPrior:
+        return DriftPrior(windows.any_delay())
+
+    def extrinsic(self, sites: Sites, grid: Grid, windows: Windows) -> tuple[Array, Array]:
+        assert self.profile is not None
+        taps, tones = len(self.profile), grid.tones
+        lags, matched = (
+            to_taps(each.sum(axis=-2, keepdims=True) if self.is_shared else each, taps)
+            for each in sites
+        )
+        covariance = _covariance(self.profile, lags)
+        mean = to_tones((covariance * matched[..., None, :]).sum(axis=-1), tones)
+        flat = sum(self.profile)
+        least = flat / (1 + flat * lags[..., :1].real)  # reached if the channel is flat
+        variance = jnp.maximum(to_tones(_diagonal_sums(covariance), tones).real, least)
+        return sites.divided_out(mean, variance)
 
 
 def to_tones(taps: Complex[Array, "*batch taps"], tones: int) -> Complex[Array, "*batch tones"]:
@@ -33,42 +79,6 @@ def to_taps(values: Inexact[Array, "*batch tones"], taps: int) -> Complex[Array,
     if jnp.iscomplexobj(values):
         parts += _product(values.imag, imaginary.T)
     return jax.lax.complex(parts[..., :taps], parts[..., taps:])
-
-
-def smooth(
-    observation: Observation,
-    precision: Float[Array, "*#batch tones"],
-    natural_mean: Complex[Array, "*batch tones"],
-) -> Belief:
-    """What the other tones say about each tone, given a Gaussian site on every one of them.
-
-    The taps' posterior has the precision diag(1/profile) + Aᴴ·diag(precision)·A, a diagonal plus
-    a Toeplitz matrix, in which the OFDM symbols that share the taps add up their sites. Each
-    tone's own site is then divided out.
-    """
-    if isinstance(channel := observation.channel, DriftingChannel):
-        present = channel.present[..., None]
-        precision = jnp.broadcast_to(precision * present, natural_mean.shape)
-        natural_mean = scale(natural_mean, present)
-        posterior, doubt = track(channel, observation.grid, precision, natural_mean)
-        belief = leave_out(posterior, precision, natural_mean)
-        return Belief(belief.mean, belief.variance + doubt)
-    profile = observation.fading
-    taps, tones = len(profile), precision.shape[-1]
-    lags = to_taps(observation.pooled(precision), taps)
-    covariance = _covariance(profile, lags)
-    matched = to_taps(observation.pooled(natural_mean), taps)
-    mean = to_tones((covariance * matched[..., None, :]).sum(axis=-1), tones)
-    least = 1 / (1 + lags[..., :1].real)  # reached if the channel is flat
-    variance = jnp.maximum(to_tones(_diagonal_sums(covariance), tones).real, least)
-    return leave_out(Belief(mean, variance), precision, natural_mean)
-
-
-def leave_out(posterior: Belief, precision: Array, natural_mean: Array) -> Belief:
-    """The `posterior` of each tone, with its own site divided out."""
-    mean, variance = posterior.mean, posterior.variance
-    boost = 1 / jnp.maximum(1 - precision * variance, 1e-3)
-    return Belief(scale(difference(mean, scale(natural_mean, variance)), boost), variance * boost)
 
 
 def _covariance(

@@ -1,10 +1,11 @@
-"""The posterior of a `DriftingChannel`, given a Gaussian site on every tone.
+"""The posterior of a still channel between two radios, given a Gaussian site on every tone.
 
 The training symbols give a first response. Against it, the other symbols show their phases and
 the clock's error. With those undone, all symbols give the response together.
 """
 
 from functools import cache, partial
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,9 +14,8 @@ from jax.scipy.linalg import cho_solve
 from jaxtyping import Array, Complex, Float
 
 from jaxrx.common.numerics import correlate, scale, squared_magnitude
-from jaxrx.inference.observation import Belief
-from jaxrx.link import Grid
-from jaxrx.link.drift import DriftingChannel
+from jaxrx.link.grid import Grid
+from jaxrx.link.priors.contract import ChannelPrior, Sites, Windows
 
 _RANK, _FREEDOM = 16, 10  # of a stretch of tones: its basis, and the dimensions that paths fill
 _SPILL = 3  # samples by which the radios' filters lengthen a channel
@@ -26,28 +26,50 @@ _TINY = 1e-12
 PerSymbol = Complex[Array, "*batch symbols"]
 
 
-def track(
-    channel: DriftingChannel,
+class DriftPrior(ChannelPrior):
+    """One response G for a packet, which each OFDM symbol s sees turned and delayed.
+
+        H[s, k] = G[k]·exp(jφ[s] − j2π·bins[k]·(delays[s] + ε·times[s]) / N)
+
+    Synchronisation gives the windows' `delays`. The receiver estimates G, the phases φ, and what is
+    left of the clock's error ε.
+    """
+
+    def extrinsic(self, sites: Sites, grid: Grid, windows: Windows) -> tuple[Array, Array]:
+        sites = sites.only(windows.present)
+        posterior, phase_variance = _track(windows, grid, *sites)
+        mean, variance = sites.divided_out(*posterior)
+        return mean, variance + phase_variance
+
+
+class _Posterior(NamedTuple):
+    mean: Complex[Array, "*batch #symbols tones"]
+    variance: Float[Array, "*batch #symbols tones"]
+
+
+def _track(
+    windows: Windows,
     grid: Grid,
     precision: Float[Array, "*batch symbols tones"],
     natural_mean: Complex[Array, "*batch symbols tones"],
-) -> tuple[Belief, Float[Array, "*batch symbols tones"]]:
+) -> tuple[_Posterior, Float[Array, "*batch symbols tones"]]:
     """The posterior of each tone under the likeliest phases, and the variance that they add."""
-    training, times = len(grid.training), np.array(channel.times)
-    turns = -2 * np.pi * np.array(channel.bins) / grid.tones
-    known = _phasor(turns * channel.delays[..., None])
+    assert windows.delays is not None
+    training, times = len(grid.training), np.array(windows.times)
+    turns = -2 * np.pi * np.array(windows.bins) / grid.tones
+    known = _phasor(turns * windows.delays[..., None])
     sites = correlate(natural_mean, known)
-    first = _response(channel, grid, precision[..., :training, :], sites[..., :training, :]).mean
+    first = _response(windows, grid, precision[..., :training, :], sites[..., :training, :]).mean
     fits, weights = jax.lax.stop_gradient(
         (correlate(sites, first), precision * squared_magnitude(first))
     )
-    phases, doubt = _phases(2 * fits.sum(axis=-1), times, training)
+    phases, variances = _phases(2 * fits.sum(axis=-1), times, training)
     errors = correlate(fits, phases[..., None])
-    slopes = _slopes(errors, weights, turns, times, channel.clock_offset)
+    slopes = _slopes(errors, weights, turns, times, windows.clock_offset)
     found = phases[..., None] * _phasor(slopes)
-    response = _response(channel, grid, precision, correlate(sites, found))
-    posterior = Belief(response.mean * (known * found), response.variance)
-    return posterior, squared_magnitude(response.mean) * doubt[..., None]
+    response = _response(windows, grid, precision, correlate(sites, found))
+    posterior = _Posterior(response.mean * (known * found), response.variance)
+    return posterior, squared_magnitude(response.mean) * variances[..., None]
 
 
 def _phases(
@@ -110,14 +132,14 @@ def _slopes(
 
 
 def _response(
-    channel: DriftingChannel,
+    windows: Windows,
     grid: Grid,
     precision: Float[Array, "*batch symbols tones"],
     natural_mean: Complex[Array, "*batch symbols tones"],
-) -> Belief:
+) -> _Posterior:
     """G's posterior, blended from overlapping stretches of tones, so its cost is linear in N."""
     used = tuple(np.flatnonzero(~grid.is_null).tolist())
-    tones, basis, blend = _stretches(channel.bins, used, len(channel.profile or ()) + _SPILL)
+    tones, basis, blend = _stretches(windows.bins, used, len(windows.any_delay()) + _SPILL)
     weights, sites = (values.sum(axis=-2)[..., tones] for values in (precision, natural_mean))
     product = partial(jnp.einsum, precision="highest")
     gram = product("ti,...wt,tj->...wij", basis, weights, basis)
@@ -132,7 +154,7 @@ def _response(
         nothing = jnp.zeros_like(values, shape=(*values.shape[:-2], grid.tones))
         return nothing.at[..., tones].add(values * blend)[..., None, :]
 
-    return Belief(joined(mean), jnp.maximum(joined((spread * basis).sum(axis=-1)), 0))
+    return _Posterior(joined(mean), jnp.maximum(joined((spread * basis).sum(axis=-1)), 0))
 
 
 @cache

@@ -2,7 +2,7 @@ import jax
 import numpy as np
 import pytest
 
-from jaxrx.inference.inversion import invert_covariance, invert_positive
+from jaxrx.common.inversion import invert_covariance, invert_positive
 
 invert = jax.jit(invert_covariance)
 
