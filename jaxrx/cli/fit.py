@@ -24,6 +24,8 @@ def fit(
 ) -> None:
     """Learn a noise model from recordings of noise.
 
+    It also gives the nearest class A, Bernoulli-Gaussian and α-stable noise, for comparison.
+
     Parameters
     ----------
     captures
@@ -49,7 +51,7 @@ def fit(
         live = summarise(capture.without_silence())
         clipped, total = clipped + live.clipped * live.samples, total + live.samples
     _check_rates(traces)
-    found = fitting.fit(traces, clipped / total)
+    found = fitting.fit(traces, clipped / total, laws=True)
     show_fit(found)
     jaxrx.save_noise(out, found.noise, fit=fit_record(found, traces))
     if plot is not None:

@@ -21,7 +21,19 @@ LinkName = Annotated[
     ),
 ]
 NoiseName = Annotated[
-    str | None, Parameter(help="A noise.json; a preset, such as awgn, paper-iid or paper-bursty; a law, such as " "class-a:overlap=0.1,gaussian_ratio=0.01, bernoulli-gaussian:probability=0.01,ratio_db=20 " "or alpha-stable:alpha=1.5; or FILE.py:NAME.")
+    str | None,
+    Parameter(
+        help="A noise.json; a preset, such as awgn, paper-iid or paper-bursty; a law, such as "
+        "class-a:overlap=0.1,gaussian_ratio=0.01, bernoulli-gaussian:probability=0.01,ratio_db=20 "
+        "or alpha-stable:alpha=1.5; or FILE.py:NAME."
+    ),
+]
+Axis = Annotated[
+    Literal["snr", "background", "geometric", "ebn0"],
+    Parameter(
+        help="What --snr holds the signal's power against: the noise's total power, its "
+        "background, its geometric power, or the total power counted as Eb/N0."
+    ),
 ]
 Snr = Annotated[
     list[float],
@@ -139,7 +151,9 @@ class FitOptions:
         if self.states != "auto" and not self.states.isdecimal():
             raise InputError(f"--states takes a number of states or auto, not {self.states!r}")
 
-    def fit(self, traces: "Sequence[Any]", clipped_share: float = 0.0) -> "jaxrx.NoiseFit":
+    def fit(
+        self, traces: "Sequence[Any]", clipped_share: float = 0.0, laws: bool = False
+    ) -> "jaxrx.NoiseFit":
         """Fit the model to baseband traces, showing progress and then any warnings."""
         states: Any = self.states if self.states == "auto" else int(self.states)
         with console.progress() as bars:
@@ -148,6 +162,7 @@ class FitOptions:
                 traces,
                 model=self.model,
                 states=states,
+                laws=laws,
                 clipped_share=clipped_share,
                 progress=lambda step: bars.update(bar, description=step),
             )

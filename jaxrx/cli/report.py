@@ -88,6 +88,16 @@ def show_fit(fit: "jaxrx.NoiseFit") -> None:
     )
     if fit.interference_gain:
         console.say(f"Of that, the interference accounts for {fit.interference_gain:+.4f}.")
+    if fit.laws:
+        console.say(
+            "\nThe nearest named laws, as --noise takes them, on the same held-out samples:"
+        )
+        scores = {str(law): law.held_out_log_likelihood for law in fit.laws.values()}
+        rows = [
+            [law, f"{score:.4f}", f"{score - fit.held_out_log_likelihood:+.4f}"]
+            for law, score in scores.items()
+        ]
+        console.table(["law", "log-likelihood", "against the model"], rows)
 
 
 def fit_record(fit: "jaxrx.NoiseFit", traces: "Sequence[jaxrx.Capture]") -> dict[str, Any]:
@@ -102,6 +112,10 @@ def fit_record(fit: "jaxrx.NoiseFit", traces: "Sequence[jaxrx.Capture]") -> dict
         "iterations": int(fit.iterations),
         **{name: round(float(getattr(fit, name)), 6) for name in scores},
         "warnings": fit.warnings,
+        "laws": {
+            name: law.parameters | {"held_out_log_likelihood": law.held_out_log_likelihood}
+            for name, law in fit.laws.items()
+        },
     }
 
 

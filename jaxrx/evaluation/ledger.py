@@ -1,4 +1,4 @@
-"""The state of a sweep: every point's tally, and which points are still to run."""
+"""The state of a run: every point's tally, and which points are still to run."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
@@ -25,13 +25,20 @@ class Ledger:
     metric: str
     stop_below: float | None
     recording: ReplayBlocks | None
+    axis: str = "snr"
     tallies: dict[tuple[str, float], Tally] = field(default_factory=dict)
 
     @property
     def settings(self) -> dict[str, Any]:
         """What decides which points run, and for how long."""
         target = None if self.stop_below is None else f"{self.metric} {self.stop_below:g}"
-        return {"snr_db": list(self.snr_db), **asdict(self.rule), "stop_below": target}
+        axis = None if self.axis == "snr" else self.axis
+        return {
+            "snr_db": list(self.snr_db),
+            "axis": axis,
+            **asdict(self.rule),
+            "stop_below": target,
+        }
 
     def tally(self, label: str, snr_db: float) -> Tally:
         """The point's tally, which is empty before it starts."""
@@ -89,6 +96,7 @@ class Ledger:
             bound=self.is_bound[label],
             finished=self.rule.is_met(tally),
             information=tally.information(bits),
+            axis=self.axis,
         )
 
     def results(self) -> Results:

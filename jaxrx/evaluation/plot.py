@@ -7,11 +7,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from jaxrx.axes import AXES
+from jaxrx.common.errors import InputError
 from jaxrx.common.plotting import line_style
 from jaxrx.common.text import printable
 from jaxrx.evaluation.metrics import RATES, Curve
 
-_TITLES = {
+TITLES = {
     "ser": "symbol error rate",
     "ber": "bit error rate",
     "fer": "frame error rate",
@@ -24,19 +26,39 @@ _CURVE, _BOUND, _LIMIT = "curve", "bound", "limit"  # tags, by which a later cal
 
 
 def draw_curves(
-    axes: Axes, curves: Mapping[str, Curve], bounds: Container[str], metric: str
+    axes: Axes, curves: Mapping[str, Curve], bounds: Container[str], metric: str, axis: str
 ) -> None:
     """Add curves to the axes, in styles that those already there do not have."""
+    title = axis_title(axis)
+    if axes.get_xlabel() != title and axes.get_xlabel() in map(axis_title, AXES):
+        raise InputError(
+            f"these axes already show {axes.get_xlabel()}, and the results have {title}; "
+            "draw them on other axes"
+        )
     for label, curve in curves.items():
-        style = _next_style(axes, label in bounds)
-        if metric in RATES:
-            _draw_rates(axes, label, curve, style)
-        else:
-            axes.plot(curve.snr_db, curve.value, label=label, **style)
-    axes.set(xlabel="SNR (dB)", ylabel=_TITLES[metric])
+        draw_curve(axes, label, curve, metric, _next_style(axes, label in bounds))
+    label_axes(axes, title, metric)
+    add_legend(axes)
+
+
+def axis_title(axis: str) -> str:
+    """The name of an axis on a plot, with its unit."""
+    return f"{AXES.get(axis, axis)} (dB)"
+
+
+def draw_curve(axes: Axes, label: str, curve: Curve, metric: str, style: dict[str, Any]) -> None:
+    """Add one curve in a style of the caller's."""
+    if metric in RATES:
+        _draw_rates(axes, label, curve, style)
+    else:
+        axes.plot(curve.snr_db, curve.value, label=label, **style)
+
+
+def label_axes(axes: Axes, across: str, metric: str) -> None:
+    """Name the axes, and give an error rate its decades."""
+    axes.set(xlabel=across, ylabel=TITLES[metric])
     if metric in RATES:
         _fit_decades(axes)
-    _add_legend(axes)
 
 
 def _next_style(axes: Axes, is_bound: bool) -> dict[str, Any]:
@@ -64,7 +86,7 @@ def _fit_decades(axes: Axes) -> None:
         axes.set_ylim(10 ** np.floor(np.log10(shown.min() / 1.2)), top)
 
 
-def _add_legend(axes: Axes) -> None:
+def add_legend(axes: Axes) -> None:
     """List our curves whatever their labels, which come from file names, and then other lines."""
     ours = [line for line in axes.lines if line.get_gid() in (_CURVE, _BOUND)]
     handles = [*ours, *(line for line in axes.get_legend_handles_labels()[0] if line not in ours)]

@@ -28,6 +28,7 @@ class Point:
 
     `information` is what the LLRs carry, in bits per bit: 1 less their cross-entropy. It is
     negative for a receiver that is sure and wrong, and NaN for counts that were stored without it.
+    `snr_db` lies on the `axis`: "snr", "background", "geometric" or "ebn0".
     """
 
     receiver: str
@@ -52,6 +53,7 @@ class Point:
     bound: bool
     finished: bool
     information: float = math.nan
+    axis: str = "snr"
 
     def format_rate(self, metric: str) -> str:
         """A rate for people to read. With no errors, it is the upper limit."""
@@ -59,12 +61,15 @@ class Point:
         return f"{rate:.2e}" if rate else f"<{getattr(self, f'{metric}_high'):.1e}"
 
 
+COLUMNS = tuple(field.name for field in fields(Point))
 _POINT = TypeAdapter(Point)
 
 
 class _TableTag(Document):
     FORMAT = "jaxrx.results"
-    VERSION = 2  # of a row whose label has an apostrophe put before it; others have version 1
+    # A row has version 3 if its axis is not the total SNR; or else 2 if its label has an
+    # apostrophe put before it; or else 1.
+    VERSION = 3
 
 
 class _Settings(WithSettings):
@@ -79,14 +84,30 @@ class _RunCheckpoint(Document):
 
 def write_points(path: PathLike, points: Iterable[Point]) -> None:
     """Write a CSV file. Its tag is in the last two columns, where no CSV reader trips on it."""
-    path = _table_in(path)
+    rows = []
+    for point in points:
+        cells = cells_of(point)
+        is_escaped = cells[0] != printable(point.receiver)
+        version = 3 if point.axis != "snr" else 1 + is_escaped
+        rows.append([*cells, _TableTag.FORMAT, version])
+    write_table(_table_in(path), [*COLUMNS, "format", "version"], rows)
+
+
+def write_table(path: PathLike, headings: Iterable[str], rows: Iterable[Iterable[Any]]) -> None:
+    """Write any CSV file, whole or not at all."""
     with replacing(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
-        table = csv.writer(file, lineterminator="\n")
-        table.writerow([*(field.name for field in fields(Point)), "format", "version"])
-        for point in points:
-            label, cells = printable(point.receiver), map(_cell, astuple(point)[1:])
-            is_formula = label.lstrip().startswith(_FORMULA)
-            table.writerow(["'" * is_formula + label, *cells, _TableTag.FORMAT, 1 + is_formula])
+        csv.writer(file, lineterminator="\n").writerows([headings, *rows])
+
+
+def cells_of(point: Point) -> list[Any]:
+    """A point's values under `COLUMNS`."""
+    return [as_text(point.receiver), *map(_cell, astuple(point)[1:])]
+
+
+def as_text(label: str) -> str:
+    """A cell that a spreadsheet shows and does not run."""
+    label = printable(label)
+    return "'" * label.lstrip().startswith(_FORMULA) + label
 
 
 def _table_in(path: PathLike) -> Path:
@@ -120,8 +141,9 @@ def _point(row: dict[str, Any], line: int) -> Point:
             "version": int(version) if version.isdecimal() and len(version) < 10 else version,
         }
     )
-    if tag.version == 2 and row["receiver"]:
-        row["receiver"] = row["receiver"].removeprefix("'")
+    label = row["receiver"] or ""
+    if (tag.version or 1) >= 2 and label == as_text(label[1:]) != label[1:]:
+        row["receiver"] = label[1:]
     try:
         return _POINT.validate_python({key: value for key, value in row.items() if key})
     except ValidationError as error:

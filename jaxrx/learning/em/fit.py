@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from numbers import Integral
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import jax.numpy as jnp
 import numpy as np
@@ -22,6 +22,9 @@ from jaxrx.learning.em.mixture import Histogram, Solution, grow_mixtures
 from jaxrx.learning.em.periodic import fit_regions, periodic_noise, periodic_stretch
 from jaxrx.learning.em.recording import CHUNK, Recording, SampleSource, power_of
 from jaxrx.noise import GaussianMixture, MarkovNoise, NoiseModel
+
+if TYPE_CHECKING:
+    from jaxrx.learning.em.laws import LawFit
 
 _MODELS = ("mixture", "markov")
 _MOST_AUTO_STATES = 8
@@ -50,6 +53,8 @@ class NoiseFit:
         bic: With ``states="auto"``, the criterion for each number of states tried; lowest wins.
         warnings: Sentences on what the model misses, each starting with the cause.
         interference_gain: What the interference adds to the held-out log-likelihood, if it is kept.
+        laws: With ``laws=True``, the fit of each named law: its `parameters`, its `noise`, and its
+            `held_out_log_likelihood` on the same samples.
     """
 
     noise: NoiseModel
@@ -62,6 +67,7 @@ class NoiseFit:
     bic: dict[int, float]
     warnings: tuple[str, ...]
     interference_gain: float = 0.0
+    laws: "dict[str, LawFit]" = field(default_factory=dict)
 
 
 def fit_noise(
@@ -71,6 +77,7 @@ def fit_noise(
     states: int | Literal["auto"] = 3,
     spectrum: bool = True,
     interference: bool = True,
+    laws: bool = False,
     max_iterations: int = MAX_ITERATIONS,
     clipped_share: float = 0.0,
     progress: Progress | None = None,
@@ -89,6 +96,7 @@ def fit_noise(
         spectrum: Whether to estimate the background's spectrum. It is kept only if it is coloured.
         interference: Whether to try narrowband interference. It is kept if it helps on held-out
             samples.
+        laws: Whether to fit class A, Bernoulli-Gaussian and α-stable noise too, for comparison.
         max_iterations: The limit on each run of EM.
         clipped_share: The share of the original recording that was at full scale, for the warning
             on clipping. Filtering hides it from the traces.
@@ -132,6 +140,13 @@ def fit_noise(
         bic={count: score + 2 * histogram.samples * log_unit for count, score in bic.items()},
         warnings=_warnings(recording, histogram, levels, mixture.parameters, colour, clipped_share),
     )
+    if laws:
+        from jaxrx.learning.em.laws import fit_laws  # SciPy's optimisers are slow to import
+
+        report("fitting the named laws")
+        seen, unseen = map(Histogram.of, _split(recording))
+        named = fit_laws(histogram, seen, unseen, recording.unit, recording.dither_power)
+        fit = replace(fit, laws=named)
     if model == "mixture":
         report("looking for a period")
         fit = _with_period(fit, recording, levels, spectrum, max_iterations)
@@ -247,17 +262,22 @@ def _chain_floor(mixture: Parameters) -> float:
     return float(mixture.variances.min()) / 4
 
 
-def _held_out(
-    recording: Recording, model: str, states: int, max_iterations: int
-) -> tuple[float, float]:
-    """Fit without every fourth of 16 stretches, and score the model and a Gaussian on those."""
+def _split(recording: Recording) -> tuple[np.ndarray, np.ndarray]:
+    """The excerpt's powers without every fourth of 16 stretches, and those stretches."""
     power = power_of(recording.excerpt)
     known = np.flatnonzero(~np.isnan(power))
     stretches = np.split(power, known[len(known) * np.arange(1, 16) // 16])
     stretches = [np.append(stretch, np.float32("nan")) for stretch in stretches]
     test = np.concatenate(stretches[3::4])
     del stretches[3::4]
-    training = np.concatenate(stretches)
+    return np.concatenate(stretches), test
+
+
+def _held_out(
+    recording: Recording, model: str, states: int, max_iterations: int
+) -> tuple[float, float]:
+    """Fit to one part of the `_split`, and score the model and a Gaussian on the other."""
+    training, test = _split(recording)
     seen, unseen = Histogram.of(training), Histogram.of(test)
     mixtures = [fit.parameters for fit in islice(grow_mixtures(seen, max_iterations), states)]
     gaussian = unseen.log_likelihood(mixtures[0])

@@ -5,6 +5,7 @@ import functools
 import hashlib
 import inspect
 from collections.abc import Iterator, Mapping, Set
+from contextlib import AbstractContextManager
 from enum import Enum
 from operator import attrgetter
 from typing import Any
@@ -15,7 +16,8 @@ import numpy as np
 from jaxrx.noise import Noise
 from jaxrx.packets.formats.link import PacketLink
 from jaxrx.receivers import Detector
-from jaxrx.storage.settings.stored import KIND, flatten
+from jaxrx.storage.settings.fingerprint import fingerprint, running
+from jaxrx.storage.settings.stored import CODE, KIND, flatten
 from jaxrx.storage.settings.vocabulary import VOCABULARY, Entry
 
 _MOST_VALUES = 2048  # of an array that is written out; a longer one is known by its digest
@@ -30,6 +32,14 @@ def describe_run(
     return flatten(_describe(run))
 
 
+def watching_code(*parts: Any) -> AbstractContextManager[None]:
+    """Surround a run with this, before the users' code in its `parts` is traced.
+
+    Code that was changed in this process is then compiled anew.
+    """
+    return running(lambda: _describe(parts))
+
+
 def _describe(value: Any, within: tuple[int, ...] = ()) -> Any:
     """A JSON value, or a tree of them. `within` are the objects that hold this one."""
     if value is None or isinstance(value, bool | int | str):
@@ -40,7 +50,15 @@ def _describe(value: Any, within: tuple[int, ...] = ()) -> Any:
         return list(value)
     if id(value) in within:
         return "itself"
-    return {str(key): _describe(part, (*within, id(value))) for key, part in _parts(value).items()}
+    parts = {**_parts(value), **_code_of(value)}
+    return {str(key): _describe(part, (*within, id(value))) for key, part in parts.items()}
+
+
+def _code_of(value: Any) -> dict[str, str]:
+    """The digest of a user's function, or of the class of a user's object."""
+    code = inspect.unwrap(value.__func__ if inspect.ismethod(value) else value)
+    digest = fingerprint(code if inspect.isfunction(code) or inspect.isclass(code) else type(code))
+    return {CODE: digest} if digest else {}
 
 
 def _parts(value: Any) -> Mapping[Any, Any]:

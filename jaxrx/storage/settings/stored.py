@@ -2,6 +2,7 @@
 
 import json
 import math
+import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -9,6 +10,8 @@ from jaxrx.common import devices
 from jaxrx.common.errors import InputError
 from jaxrx.storage.documents import Document
 from jaxrx.storage.settings.version_1 import KIND, upgrade
+
+CODE = "<code>"  # the entry of a tree that holds the digest of a user's code
 
 _MOST_DIFFERENCES = 4  # named in a message
 _ROUNDING = 1e-5  # a parameter that is computed again on other hardware may move this much
@@ -32,7 +35,16 @@ class WithSettings(Document):
 
     def objection(self, settings: Mapping[str, Any]) -> str:
         """Why a run with these `settings` cannot go on from this file; empty if it can."""
-        if not (changes := differences(self.current_settings(), settings)):
+        stored, codes = self.current_settings(), [key for key in settings if key.endswith(CODE)]
+        unchecked = [] if any(key.endswith(CODE) for key in stored) else codes
+        known = {key: value for key, value in settings.items() if key not in unchecked}
+        if not (changes := differences(stored, known)):
+            if unchecked:
+                warnings.warn(
+                    "this run was begun by jaxrx 0.1, which kept no record of your own code; if "
+                    f"that of {unchecked[0].removesuffix(f'.{CODE}')} has changed, start anew",
+                    stacklevel=2,
+                )
             return ""
         if self.version == 1 and "receivers." in changes:
             changes += ". It was begun by jaxrx 0.1, whose receivers may differ from today's"
@@ -70,7 +82,9 @@ def differences(there: Mapping[str, Any], here: Mapping[str, Any]) -> str:
     keys = [key for key in {**here, **there} if not _is_same(there.get(key), here.get(key))]
     outermost = [key for key in keys if not any(key.startswith(f"{other}.") for other in keys)]
     changes = [
-        f"{key} is {_brief(there.get(key))} there and {_brief(here.get(key))} here"
+        f"the code of {key.removesuffix(f'.{CODE}')} or something that it uses has changed"
+        if key.endswith(CODE)
+        else f"{key} is {_brief(there.get(key))} there and {_brief(here.get(key))} here"
         for key in outermost[:_MOST_DIFFERENCES]
     ]
     more = len(outermost) - len(changes)
