@@ -4,5 +4,6 @@ from jaxrx.codes.contract import Code, Decoder, Decoding
 from jaxrx.codes.convolutional.code import ConvolutionalCode
 from jaxrx.codes.ldpc.code import LDPCCode
 from jaxrx.codes.ldpc.decoder import LDPCDecoder
+from jaxrx.codes.standards.catalogue import load_code
 
-__all__ = ["Code", "ConvolutionalCode", "Decoder", "Decoding", "LDPCCode", "LDPCDecoder"]
+__all__ = ["Code", "ConvolutionalCode", "Decoder", "Decoding", "LDPCCode", "LDPCDecoder", "load_code"]

@@ -1,11 +1,12 @@
 """Checks of what users pass to a code or a decoder."""
 
 import operator
+from fractions import Fraction
 from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, ArrayLike, Float, Integer
 from scipy import sparse
 
 from jaxrx.common.errors import InputError
@@ -18,6 +19,44 @@ def whole_number(what: str, value: Any) -> int:
         return operator.index(value)
     except TypeError:
         raise InputError(f"{what} is {value!r}; it must be an integer") from None
+
+
+def whole_numbers(what: str, values: Any, axes: int = 1) -> Integer[np.ndarray, "..."]:
+    """`values` as an array of integers with so many `axes`."""
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise InputError(f"the rows of {what} differ in length") from None
+    is_whole = array.dtype.kind in "iuf" and (abs(array) < 2**53).all() and not (array % 1).any()
+    if array.ndim != axes or not is_whole:
+        raise InputError(
+            f"{what} must be a {'list' if axes == 1 else 'table'} of integers, but has shape "
+            f"{array.shape} and type {array.dtype}"
+        )
+    return array.astype(np.int64)
+
+
+def code_rate(rate: Any) -> Fraction:
+    """A rate given as a number, or as text such as "2/3"."""
+    try:
+        share = Fraction(str(rate))
+    except (ValueError, ZeroDivisionError):
+        share = Fraction(0)
+    if not 0 < share < 1:
+        raise InputError(f'the code rate is {rate!r}; give one between 0 and 1, as 0.5 or "2/3"')
+    return share
+
+
+def positions(what: str, given: Any, size: int) -> Integer[np.ndarray, " count"]:
+    """Indices into `size` bits. A single number means the last so many."""
+    if np.isscalar(given):
+        count = whole_number(f"the number of {what}", given)
+        check_size(f"the number of {what}", count, size, least=0)
+        return np.arange(size - count, size)
+    indices = whole_numbers(f"the list of {what}", given)
+    if len(strays := indices[(indices < 0) | (indices >= size)]):
+        raise InputError(f"the {what} include {strays[0]}, but they count from 0 to {size - 1}")
+    return indices
 
 
 def check_last_axis(what: str, values: Array, size: int) -> None:
@@ -63,7 +102,7 @@ def parity_check_matrix(matrix: Any) -> sparse.csr_array:
     if len(strays := matrix.data[matrix.data != 1]):
         raise InputError(
             f"the parity-check matrix holds {strays[0]:g}; it may hold only zeros and ones "
-            "(expand a base matrix of shifts first)"
+            "(a base matrix of shifts goes to `from_base_matrix`)"
         )
     if not matrix.nnz:
         raise InputError("the parity-check matrix is all zeros; it needs at least one check")

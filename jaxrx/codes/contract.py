@@ -10,10 +10,14 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int32, UInt8
 class Decoding(eqx.Module):
     """What a decoder found. LLRs are log P(0) / P(1).
 
-    `posterior` is the input plus `extrinsic`, and `information` is the posterior of the message
-    bits. `messages` are the decoder's own, from which it can resume. `satisfied` says that decoding
-    is done; for an LDPC code, that no bit is undecided and the decisions meet every check.
-    `iterations` counts those of this call.
+    Attributes:
+        extrinsic: What the code's other bits say of each bit, ``[..., length]``.
+        posterior: The input, as far as the decoder clips it, plus `extrinsic`: ``[..., length]``.
+        messages: The decoder's own state, from which it can resume: ``[..., edges]``.
+        satisfied: Whether decoding is done, ``[...]``. For an LDPC code, no bit is undecided and
+            the decisions meet every check.
+        iterations: Those of this call, ``[...]``.
+        information: The posterior of the information bits, ``[..., dimension]``.
     """
 
     extrinsic: Float[Array, "*batch length"]
@@ -28,7 +32,7 @@ class Code(eqx.Module):
     """A binary code with a soft-in soft-out decoder. Arrays may have any leading axes.
 
     A subclass gives `length`, `dimension`, `encode` and `decode`, in functions that JAX can
-    compile and differentiate.
+    compile and differentiate. `check_code` tests it.
     """
 
     @property
@@ -51,15 +55,35 @@ class Code(eqx.Module):
         """The number of messages that one decoding hands to the next."""
         return 0
 
+    @property
+    def has_checks(self) -> bool:
+        """Whether `Decoding.satisfied` means that parity checks are met, and is no mere estimate."""
+        return False
+
     @abstractmethod
     def encode(self, bits: ArrayLike) -> UInt8[Array, "*batch length"]:
-        """The codewords that carry `dimension` zeros and ones."""
+        """The codewords that carry these messages.
+
+        Args:
+            bits: Zeros and ones, ``[..., dimension]``.
+
+        Returns:
+            Zeros and ones, ``[..., length]``.
+        """
 
     @abstractmethod
     def decode(
         self, llr: ArrayLike, messages: Float[Array, "*batch edges"] | None = None
     ) -> Decoding:
-        """Decode the channel's `llr`, afresh or from the `messages` of an earlier decoding."""
+        """Decode, afresh or from where an earlier decoding ended.
+
+        Args:
+            llr: The channel's log P(0)/P(1), ``[..., length]``.
+            messages: Those of the earlier decoding, ``[..., edges]``.
+
+        Returns:
+            A `Decoding` with every field, `information` included.
+        """
 
     def default_decoder(self) -> "Decoder":
         """The decoder of a link that names none."""
@@ -69,17 +93,35 @@ class Code(eqx.Module):
 class Decoder(eqx.Module):
     """How a receiver decodes. This one calls `Code.decode`; a subclass adds settings.
 
-    With `early_stop`, a turbo receiver keeps a frame's first decoding that is `satisfied`.
+    Args:
+        early_stop: Whether a turbo receiver keeps a frame's first decoding that is `satisfied`.
     """
 
     early_stop: bool = eqx.field(static=True, default=True)
 
     def init(self, code: Code, batch_shape: tuple[int, ...] = ()) -> Float[Array, "*batch edges"]:
-        """The messages that decoding starts from, for the first carry of a loop that resumes it."""
+        """The messages that decoding starts from, for the first carry of a loop that resumes it.
+
+        Args:
+            code: The code that will be decoded.
+            batch_shape: The leading axes of its LLRs.
+
+        Returns:
+            Zeros, ``[*batch_shape, edges]``.
+        """
         return jnp.zeros((*batch_shape, code.edges))
 
     def __call__(
         self, code: Code, llr: ArrayLike, messages: Float[Array, "*batch edges"] | None = None
     ) -> Decoding:
-        """Decode the channel's `llr`, afresh or from the `messages` of an earlier decoding."""
+        """Decode, afresh or from where an earlier decoding ended.
+
+        Args:
+            code: The code.
+            llr: The channel's log P(0)/P(1), ``[..., length]``.
+            messages: Those of `init`, or of an earlier decoding by this decoder.
+
+        Returns:
+            The posterior and extrinsic LLRs, and whether decoding is done.
+        """
         return code.decode(llr, messages)

@@ -25,7 +25,17 @@ _DIGITS = 9  # fit 32 bits, and exceed every limit
 
 
 def load_alist(path: PathLike) -> LDPCCode:
-    """The code whose parity-check matrix is in an alist file, zero-padded or not."""
+    """The code whose parity-check matrix is in an alist file, zero-padded or not.
+
+    Args:
+        path: The file.
+
+    Returns:
+        The code, as `LDPCCode.from_matrix` makes it.
+
+    Raises:
+        InputError: If the file is damaged. The message names the line.
+    """
     text = read_text(path)
     try:
         return _code(_parse(text))

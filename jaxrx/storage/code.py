@@ -1,17 +1,30 @@
 """The [code] table of link.toml."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import Discriminator, Tag
 
-from jaxrx.codes import Code, ConvolutionalCode, LDPCCode, LDPCDecoder
+from jaxrx.codes import Code, ConvolutionalCode, LDPCCode, LDPCDecoder, load_code
+from jaxrx.codes.arguments import code_rate
 from jaxrx.common.errors import InputError
 from jaxrx.storage.alist import load_alist
 from jaxrx.storage.documents import Table, brief
 
 _CONVOLUTIONAL_KEYS = {"polynomials", "dimension", "puncturing"}
+_STANDARD_KEYS = {"standard", "dimension", "length", "rate", "base_graph"}
+_CONSTRUCTED_KEYS = {"length", "rate", "seed"}
+_KEYS_OF_ANY_LDPC = {"shortened", "punctured", "iterations", "rule", "schedule"}
 
+_Rate = Annotated[
+    Annotated[float, Tag("<number>")] | Annotated[str, Tag("<fraction>")],
+    Discriminator(lambda value: "<fraction>" if isinstance(value, str) else "<number>"),
+]
+_Positions = Annotated[
+    Annotated[int, Tag("<count>")] | Annotated[list[int], Tag("<positions>")],
+    Discriminator(lambda value: "<positions>" if isinstance(value, list) else "<count>"),
+]
 _Pattern = Annotated[
     Annotated[list[list[int]], Tag("<rows>")] | Annotated[list[int], Tag("<flat>")],
     Discriminator(lambda value: "<rows>" if str(value).startswith("[[") else "<flat>"),
@@ -21,10 +34,14 @@ _Pattern = Annotated[
 class CodeTable(Table):
     """An LDPC code and its decoder, or a convolutional code."""
 
+    standard: str | None = None
+    base_graph: Any = None
     alist: str | None = None
     length: int | None = None
-    rate: float | None = None
+    rate: _Rate | None = None
     seed: int | None = None
+    shortened: _Positions = 0
+    punctured: _Positions = 0
     iterations: int | None = None
     rule: str | None = None
     polynomials: list[Any] | None = None
@@ -33,9 +50,10 @@ class CodeTable(Table):
 
     def arguments(self, folder: Path) -> dict[str, Any]:
         """The table as arguments of `Link`."""
-        if self.model_fields_set & _CONVOLUTIONAL_KEYS:
+        if self.standard is None and self.model_fields_set & _CONVOLUTIONAL_KEYS:
             return {"code": self._convolutional()}
-        return {"decoder": self._decoder(), "code": self._ldpc(folder)}
+        code = self._ldpc(folder).shorten(self.shortened).puncture(self.punctured)
+        return {"decoder": self._decoder(code), "code": code}
 
     def _convolutional(self) -> ConvolutionalCode:
         if self.polynomials is None or self.dimension is None:
@@ -55,19 +73,26 @@ class CodeTable(Table):
         return ConvolutionalCode(self.dimension, self.polynomials, puncturing=self.puncturing)
 
     def _ldpc(self, folder: Path) -> LDPCCode:
-        if self.alist is not None and (self.length, self.rate, self.seed) == (None, None, None):
+        given = self.model_fields_set - _KEYS_OF_ANY_LDPC
+        if self.standard is not None:
+            if others := sorted(given - _STANDARD_KEYS):
+                raise InputError(f"code.{others[0]} does not go with code.standard; leave it out")
+            return load_code(**{key: getattr(self, key) for key in given})
+        if self.alist is not None and given == {"alist"}:
             return load_alist(folder / self.alist.replace("\\", "/"))
-        if self.alist is None and self.length is not None and self.rate is not None:
-            return LDPCCode.construct(self.length, self.rate, seed=self.seed or 0)
+        if self.length is not None and self.rate is not None and given <= _CONSTRUCTED_KEYS:
+            rate = float(code_rate(self.rate)) if isinstance(self.rate, str) else self.rate
+            return LDPCCode.construct(self.length, rate, seed=self.seed or 0)
         raise InputError(
             "[code] needs either alist alone, or length and rate (and perhaps seed), "
-            "or polynomials and dimension"
+            "or standard, dimension and length, or polynomials and dimension"
         )
 
-    def _decoder(self) -> LDPCDecoder:
+    def _decoder(self, code: LDPCCode) -> LDPCDecoder:
         settings: dict[str, Any] = {"iterations": self.iterations}
         settings["rule"] = self.rule and self.rule.strip().lower()
-        return LDPCDecoder(**{key: value for key, value in settings.items() if value is not None})
+        given = {key: value for key, value in settings.items() if value is not None}
+        return replace(code.default_decoder(), **given)
 
 
 def describe_code(code: Code) -> dict[str, Any]:

@@ -17,17 +17,22 @@ from jaxrx.codes.convolutional.trellis import Trellis
 from jaxrx.common.errors import InputError
 from jaxrx.common.limits import MAX_CODE_LENGTH, check_size
 
-_DOUBT = 0.01  # the expected number of wrong bits below which a decoding is done
+_WRONG_BITS = 0.01  # the expected number of wrong bits below which a decoding is done
 
 
 class ConvolutionalCode(Code):
     """A feedforward code of `dimension` message bits and a tail of zeros, decoded by BCJR.
 
-    The `polynomials` are numbers, or strings of octal digits; the highest bit taps the newest
-    input. `puncturing` has a row for each of them, repeated along the block, with 1 where the
-    output is sent. A flat pattern is read in the order of sending.
-
     With no checks to meet, a decoding is `satisfied` if it expects under 0.01 wrong bits.
+
+    Args:
+        dimension: The number k of information bits.
+        polynomials: Numbers, or strings of octal digits; the highest bit taps the newest input.
+        puncturing: A row for each polynomial, repeated along the block, with 1 where the output
+            is sent. A flat pattern is read in the order of sending.
+
+    Raises:
+        InputError: If the constraint length exceeds 9, or the pattern gives a rate above 1.
 
     >>> code = ConvolutionalCode(3, (0o7, 0o5), puncturing=[[1, 1], [1, 0]])
     >>> code.encode([1, 0, 1]).tolist()
@@ -71,7 +76,14 @@ class ConvolutionalCode(Code):
         return self._dimension
 
     def encode(self, bits: ArrayLike) -> UInt8[Array, "*batch length"]:
-        """The codewords that carry `dimension` zeros and ones, for any number of leading axes."""
+        """The codewords that carry these messages.
+
+        Args:
+            bits: Zeros and ones, ``[..., dimension]``.
+
+        Returns:
+            Zeros and ones, ``[..., length]``.
+        """
         bits = jnp.asarray(bits, jnp.uint8)
         check_last_axis("information bits", bits, self.dimension)
         tail = [(0, 0)] * (bits.ndim - 1) + [(0, self._trellis.memory)]
@@ -80,7 +92,15 @@ class ConvolutionalCode(Code):
     def decode(
         self, llr: ArrayLike, messages: Float[Array, "*batch edges"] | None = None
     ) -> Decoding:
-        """The exact posteriors, in one pass. There is nothing to resume, so no `messages`."""
+        """The exact posteriors, in one pass.
+
+        Args:
+            llr: The channel's log P(0)/P(1), ``[..., length]``.
+            messages: Not read, since there is nothing to resume.
+
+        Returns:
+            The posterior and extrinsic LLRs, with the input clipped at ±25.
+        """
         return self._decode(real_llr(llr, self.length))
 
     @jax.jit
@@ -92,7 +112,7 @@ class ConvolutionalCode(Code):
         prior = np.where(np.arange(len(is_sent)) < self.dimension, 0, np.inf)
         extrinsic, inputs = bcjr(self._trellis, every.reshape(*batch, *is_sent.shape), prior)
         extrinsic, information = self._puncture(extrinsic), inputs[..., : self.dimension]
-        satisfied = jax.nn.sigmoid(-abs(information)).sum(axis=-1) < _DOUBT
+        satisfied = jax.nn.sigmoid(-abs(information)).sum(axis=-1) < _WRONG_BITS
         nothing, once = jnp.zeros((*batch, 0)), jnp.ones(batch, jnp.int32)
         return Decoding(extrinsic, llr + extrinsic, nothing, satisfied, once, information)
 

@@ -10,8 +10,9 @@ from jaxtyping import Array, ArrayLike, Float, Int32
 
 from jaxrx.codes.arguments import real_llr, whole_number
 from jaxrx.codes.contract import Decoder, Decoding
-from jaxrx.codes.ldpc.flooding import CERTAIN, Flooding, propagate
-from jaxrx.codes.ldpc.rules import RULES
+from jaxrx.codes.ldpc.flooding import Flooding, propagate
+from jaxrx.codes.ldpc.rate_matching import RateMatching
+from jaxrx.codes.ldpc.rules import CERTAIN, RULES
 from jaxrx.common.errors import InputError, unknown_choice
 from jaxrx.common.limits import MAX_ITERATIONS, check_size
 
@@ -60,20 +61,26 @@ class LDPCDecoder(Decoder):
                 f"{shape}; pass those of `init` or of an earlier decoding with the same code"
             )
         schedule = Flooding(code.graph, RULES[self.rule], self.iterations, self.early_stop)
-        return _decode(schedule, code.encoder.information, llr, messages)
+        return _decode(schedule, code.encoder.information, code.rate_matching, llr, messages)
 
 
 @jax.jit
 def _decode(
-    schedule: Flooding, information: Int32[Array, " dimension"], llr: Array, messages: Array
+    schedule: Flooding,
+    information: Int32[Array, " dimension"],
+    rate_matching: RateMatching | None,
+    llr: Array,
+    messages: Array,
 ) -> Decoding:
     dtype = jnp.result_type(llr, messages, jnp.float32)
     llr = jnp.clip(llr.astype(dtype), -CERTAIN, CERTAIN)
+    channel = llr if rate_matching is None else rate_matching.mother_llr(llr)
     decode = partial(propagate, schedule)
     for _ in llr.shape[:-1]:
         decode = jax.vmap(decode)
-    extrinsic, messages, satisfied, iterations = decode(llr, messages.astype(dtype))
-    posterior = llr + extrinsic
-    return Decoding(
+    extrinsic, messages, satisfied, iterations = decode(channel, messages.astype(dtype))
+    posterior = channel + extrinsic
+    decoding = Decoding(
         extrinsic, posterior, messages, satisfied, iterations, posterior[..., information]
     )
+    return decoding if rate_matching is None else rate_matching.as_sent(decoding, llr)

@@ -12,10 +12,8 @@ from jax.custom_batching import sequential_vmap
 from jaxtyping import Array, Bool, Float, Int32
 
 from jaxrx.codes.ldpc.graph import TannerGraph
-from jaxrx.codes.ldpc.rules import UNROLLED_DEGREE, Rule, Tiles
+from jaxrx.codes.ldpc.rules import CERTAIN, UNROLLED_DEGREE, Rule, Tiles
 from jaxrx.codes.ldpc.tables import take
-
-CERTAIN = 1e6  # the LLR that stands for infinity: more than the checks of a bit can outvote
 
 
 class Outcome(NamedTuple):

@@ -15,6 +15,7 @@ from jaxrx.common.numerics import total
 
 Tiles = Float[Array, "tiles degree tile"]
 
+CERTAIN = 1e6  # the LLR in place of infinity: more than the checks of a bit can outvote
 UNROLLED_DEGREE = 40  # above it, one operation per edge of a node would take too long to compile
 
 

@@ -16,5 +16,5 @@ def padded_rows(
 
 
 def take(values: Array, table: Int32[Array, "..."]) -> Array:
-    """``values[table]`` without the cost of allowing for negative or stray indices."""
-    return values.at[table].get(mode="promise_in_bounds", wrap_negative_indices=False)
+    """``values[..., table]`` without the cost of allowing for negative or stray indices."""
+    return values.at[..., table].get(mode="promise_in_bounds", wrap_negative_indices=False)

@@ -1,0 +1,1 @@
+"""The LDPC codes of published standards, and their base matrices."""
