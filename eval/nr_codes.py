@@ -17,7 +17,11 @@ from eval.study import Study, run
 ITERATIONS, TARGET = 20, 0.05
 # The dimension, the length, and two values of Eb/N0 in dB that bracket the target.
 CASES = [(200, 600, (1.0, 1.6)), (1000, 1400, (2.3, 2.7)), (1000, 2000, (1.1, 1.5))]
-DECODERS = {"flooding, 20": jaxrx.LDPCDecoder(ITERATIONS)}
+DECODERS = {
+    "flooding, 20": jaxrx.LDPCDecoder(ITERATIONS),
+    "layered, 11": jaxrx.LDPCDecoder(11, schedule="layered"),
+    "layered, 25": jaxrx.LDPCDecoder(25, schedule="layered"),
+}
 Decide = Callable[[np.ndarray], np.ndarray]
 
 

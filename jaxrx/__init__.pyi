@@ -4,12 +4,16 @@ from .captures import read_capture as read_capture
 from .captures import to_baseband as to_baseband
 from .codes import Code as Code
 from .codes import ConvolutionalCode as ConvolutionalCode
+from .codes import Decoder as Decoder
 from .codes import Decoding as Decoding
 from .codes import LDPCCode as LDPCCode
 from .codes import LDPCDecoder as LDPCDecoder
+from .codes import load_code as load_code
+from .common.devices import code_path as code_path
 from .common.devices import use_all_cores as use_all_cores
 from .common.errors import InputError as InputError
 from .contracts.channel import check_channel as check_channel
+from .contracts.code import check_code as check_code
 from .contracts.noise import check_noise as check_noise
 from .evaluation import Results as Results
 from .evaluation import evaluate as evaluate

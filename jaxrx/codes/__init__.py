@@ -6,4 +6,12 @@ from jaxrx.codes.ldpc.code import LDPCCode
 from jaxrx.codes.ldpc.decoder import LDPCDecoder
 from jaxrx.codes.standards.catalogue import load_code
 
-__all__ = ["Code", "ConvolutionalCode", "Decoder", "Decoding", "LDPCCode", "LDPCDecoder", "load_code"]
+__all__ = [
+    "Code",
+    "ConvolutionalCode",
+    "Decoder",
+    "Decoding",
+    "LDPCCode",
+    "LDPCDecoder",
+    "load_code",
+]

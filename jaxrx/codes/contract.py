@@ -57,7 +57,7 @@ class Code(eqx.Module):
 
     @property
     def has_checks(self) -> bool:
-        """Whether `Decoding.satisfied` means that parity checks are met, and is no mere estimate."""
+        """Whether `Decoding.satisfied` means that parity checks are met, or is an estimate."""
         return False
 
     @abstractmethod
@@ -99,6 +99,10 @@ class Decoder(eqx.Module):
 
     early_stop: bool = eqx.field(static=True, default=True)
 
+    def edges(self, code: Code) -> int:
+        """The number of messages that one decoding of `code` hands to the next."""
+        return code.edges
+
     def init(self, code: Code, batch_shape: tuple[int, ...] = ()) -> Float[Array, "*batch edges"]:
         """The messages that decoding starts from, for the first carry of a loop that resumes it.
 
@@ -109,7 +113,7 @@ class Decoder(eqx.Module):
         Returns:
             Zeros, ``[*batch_shape, edges]``.
         """
-        return jnp.zeros((*batch_shape, code.edges))
+        return jnp.zeros((*batch_shape, self.edges(code)))
 
     def __call__(
         self, code: Code, llr: ArrayLike, messages: Float[Array, "*batch edges"] | None = None

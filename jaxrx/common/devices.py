@@ -1,4 +1,4 @@
-"""Sharing frames among devices and hosts.
+"""The choice between the code for a CPU and for an accelerator, and sharing frames among devices.
 
 Every host runs the same program on the same values. Only `use_all_cores` and `join_hosts` change
 JAX's state; they are for a program's first lines, and the library never calls them.
@@ -10,7 +10,7 @@ import os
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -20,7 +20,7 @@ import numpy as np
 from jax.experimental import multihost_utils
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from jaxrx.common.errors import InputError
+from jaxrx.common.errors import InputError, unknown_choice
 
 Tree = TypeVar("Tree")
 
@@ -29,6 +29,55 @@ FRAMES = "frames"  # the mesh's one axis
 # With a device on every core, cutting each operation into threads too only adds waiting.
 _ONE_THREAD_EACH = "--xla_disable_hlo_passes=cpu-parallel-task-assigner"
 _CGROUPS, _OWN_CGROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+
+_CODE_PATHS = ("cpu", "accelerator")
+_CODE_PATH = jax.make_user_context(None)  # part of the key of every compiled program
+
+
+def code_path(name: str) -> AbstractContextManager[None]:
+    """A context in which jaxrx builds its programs for a CPU, or for an accelerator.
+
+    The two give the same results up to rounding, and either runs on any device. A CPU takes frames
+    and codewords in turn and skips those that are done; an accelerator takes them all at once.
+    Outside this context the variable JAXRX_CODE_PATH chooses, or else JAX's default device.
+
+    Args:
+        name: ``"cpu"`` or ``"accelerator"``.
+
+    Returns:
+        A context manager, for the current thread.
+
+    Raises:
+        InputError: For any other name.
+
+    >>> with code_path("accelerator"):
+    ...     is_cpu_path()
+    False
+    """
+    return _CODE_PATH(_known_path(name))
+
+
+def is_cpu_path() -> bool:
+    """Whether the `code_path` is the CPU's. All code that differs between devices asks here."""
+    if name := _CODE_PATH.value or os.environ.get("JAXRX_CODE_PATH"):
+        return _known_path(name) == "cpu"
+    device = jax.config.values["jax_default_device"] or jax.default_backend()
+    return getattr(device, "platform", device) == "cpu"
+
+
+def by_code_path(
+    *operands: Any, cpu: Callable[..., Tree], accelerator: Callable[..., Tree]
+) -> Tree:
+    """Call one of two equivalent functions. A program exported for another device gets its own."""
+    if not is_cpu_path():
+        return accelerator(*operands)
+    return jax.lax.platform_dependent(*operands, cpu=cpu, default=accelerator)
+
+
+def _known_path(name: str) -> str:
+    if name not in _CODE_PATHS:
+        raise unknown_choice("code path", name, _CODE_PATHS)
+    return name
 
 
 def frame_mesh() -> Mesh:

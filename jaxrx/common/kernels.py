@@ -2,24 +2,30 @@
 
 XLA runs each operation of a loop's body as a task of its own, which costs more than a small step
 does. It compiles a loop into one function only if the body touches under a kilobyte, and marks such
-a loop with the attributes that are set here.
+a loop with the attributes that are set here. They are left out of any program for another
+device, and of the accelerator's code path.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax.experimental.xla_metadata import set_xla_metadata
+from jax.extend.core import Primitive
+from jax.interpreters import ad, batching, mlir
 from jaxtyping import Array
 
+from jaxrx.common.devices import is_cpu_path
 
-def as_one_kernel(function: Callable[..., Array]) -> Callable[..., Array]:
-    """`function`, loops and all, compiled whole. It may hold no FFT, sort or scatter."""
+
+def as_one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """`function`, compiled whole. It must use every argument, and no FFT, sort or scatter."""
     return _marked(function, inlineable="false", xla_cpu_small_call="true")
 
 
-def stored(function: Callable[..., Array]) -> Callable[..., Array]:
+def stored(function: Callable[..., Any]) -> Callable[..., Any]:
     """`function` with its arguments and result in memory, so that its neighbours vectorise."""
     return _marked(function, inlineable="false")
 
@@ -46,5 +52,28 @@ def from_parts(tree: Any) -> Any:
     )
 
 
-def _marked(function: Callable[..., Array], **attributes: str) -> Callable[..., Array]:
-    return lambda *arguments: set_xla_metadata(jax.jit(function)(*arguments), **attributes)
+def _marked(function: Callable[..., Any], **attributes: str) -> Callable[..., Any]:
+    mark = partial(_mark.bind, attributes=tuple(attributes.items()))
+
+    def call(*arguments: Any) -> Any:
+        if not is_cpu_path():
+            return function(*arguments)
+        return jax.tree.map(mark, jax.jit(function)(*arguments))
+
+    return call
+
+
+def _lower_mark(context: Any, value: Any, *, attributes: tuple[tuple[str, str], ...]) -> Any:
+    if tuple(context.module_context.platforms) != ("cpu",):
+        return [value]
+    attach = partial(set_xla_metadata, **dict(attributes))
+    return mlir.lower_fun(attach, multiple_results=False)(context, value)
+
+
+# The identity. Only when a program is lowered is it known which device it is for.
+_mark = Primitive("cpu_attributes")
+_mark.def_impl(lambda value, attributes: value)
+_mark.def_abstract_eval(lambda value, attributes: value)
+batching.defvectorized(_mark)
+ad.deflinear2(_mark, lambda cotangent, _, attributes: (cotangent,))
+mlir.register_lowering(_mark, _lower_mark, cacheable=False)

@@ -64,13 +64,13 @@ def _check(code: Code, decoder: Decoder) -> None:
     )
     weak, gradient = decode(_WEAK * signs)
     copies = np.abs(weak.posterior - weak.extrinsic - _WEAK * signs)
-    _require(copies.max() < 1e-2, "posterior must be the input plus extrinsic, without it twice")
+    _require(copies.max() < 1e-2, "posterior must be the input plus extrinsic")
     _require(np.isfinite(gradient).all() and gradient.any(), "its gradient is zero or not finite")
     llr = _WEAK * signs
     llr[0, 0], llr[0, 1] = 0, np.inf * signs[0, 1]
     mixed, gradient = decode(llr)
     _require(
-        np.allclose(mixed.posterior[1], weak.posterior[1], rtol=1e-3, atol=1e-3),
+        np.allclose(mixed.posterior[:, 2], weak.posterior[:, 2], rtol=1e-3, atol=1e-3),
         "the decoding of one codeword depends on the others in its batch",
     )
     _require(not mixed.satisfied[0, 0], "it is satisfied with LLRs that are all zero")

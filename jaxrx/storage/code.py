@@ -44,6 +44,7 @@ class CodeTable(Table):
     punctured: _Positions = 0
     iterations: int | None = None
     rule: str | None = None
+    schedule: str | None = None
     polynomials: list[Any] | None = None
     dimension: int | None = None
     puncturing: _Pattern | None = None
@@ -91,6 +92,7 @@ class CodeTable(Table):
     def _decoder(self, code: LDPCCode) -> LDPCDecoder:
         settings: dict[str, Any] = {"iterations": self.iterations}
         settings["rule"] = self.rule and self.rule.strip().lower()
+        settings["schedule"] = self.schedule and self.schedule.strip().lower()
         given = {key: value for key, value in settings.items() if value is not None}
         return replace(code.default_decoder(), **given)
 

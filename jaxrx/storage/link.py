@@ -127,7 +127,7 @@ class _LinkFile(Document):
         if self.packet is None:
             return Link(**arguments, **(self.code.arguments(path.parent) if self.code else {}))
         code = self.code or _PACKET_CODE
-        if code.dimension is not None:
+        if code.dimension is not None and code.standard is None:
             raise InputError("a packet's length sets its code's; leave out code.dimension")
         if code.polynomials is not None:
             code = code.model_copy(update={"dimension": 8})

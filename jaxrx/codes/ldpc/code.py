@@ -149,7 +149,7 @@ class LDPCCode(Code):
                 "message; a parity-check matrix has a row for each check, so it may be transposed"
             )
         columns, row_starts = (jnp.asarray(x, jnp.int32) for x in (matrix.indices, matrix.indptr))
-        return cls(TannerGraph(matrix), encoder, columns, row_starts, lifting)
+        return cls(TannerGraph(matrix, lifting), encoder, columns, row_starts, lifting)
 
     def shorten(self, bits: Positions) -> "LDPCCode":
         """The code with some information bits fixed at zero, and not sent.
@@ -238,8 +238,8 @@ class LDPCCode(Code):
 
     @property
     def edges(self) -> int:
-        """The number of messages from checks to bits under flooding, with their padding."""
-        return self.graph.edge_count
+        """The number of messages from checks to bits in `decode`, with their padding."""
+        return self.default_decoder().edges(self)
 
     @property
     def has_checks(self) -> bool:
@@ -297,8 +297,9 @@ class LDPCCode(Code):
         return self.default_decoder()(self, llr, messages)
 
     def default_decoder(self) -> LDPCDecoder:
-        """Fifty iterations of the sum-product rule."""
-        return LDPCDecoder()
+        """The sum-product rule: 25 layered iterations with a base matrix, else 50 of flooding."""
+        is_layered = self.lifting > 1 and self.graph.layers is not None
+        return LDPCDecoder(25, schedule="layered") if is_layered else LDPCDecoder()
 
     def message(self, values: ArrayLike) -> Shaped[Array, "*batch dimension"]:
         """The information positions of codewords, or of their LLRs.

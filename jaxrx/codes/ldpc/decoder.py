@@ -10,18 +10,30 @@ from jaxtyping import Array, ArrayLike, Float, Int32
 
 from jaxrx.codes.arguments import real_llr, whole_number
 from jaxrx.codes.contract import Decoder, Decoding
-from jaxrx.codes.ldpc.flooding import Flooding, propagate
+from jaxrx.codes.ldpc.flooding import Flooding
+from jaxrx.codes.ldpc.layered import Layered
+from jaxrx.codes.ldpc.layers import MAX_BIT_DEGREE
+from jaxrx.codes.ldpc.propagation import Propagation, propagate
 from jaxrx.codes.ldpc.rate_matching import RateMatching
 from jaxrx.codes.ldpc.rules import CERTAIN, RULES
 from jaxrx.common.errors import InputError, unknown_choice
 from jaxrx.common.limits import MAX_ITERATIONS, check_size
 
+_SCHEDULES = ("flooding", "layered")
+
 
 class LDPCDecoder(Decoder):
-    """Belief propagation with a flooding schedule, by the "sum-product" or "min-sum" `rule`.
+    """Belief propagation on an `LDPCCode`, differentiable in the LLRs and the messages.
 
-    With `early_stop`, each codeword stops after the first iteration that satisfies its checks.
-    The result is differentiable in the LLRs and the messages.
+    Args:
+        iterations: The most that a codeword takes.
+        rule: ``"sum-product"``, or ``"min-sum"`` normalised by 0.75.
+        early_stop: Whether a codeword stops after the first iteration that satisfies its checks.
+        schedule: ``"flooding"`` updates all checks at once. ``"layered"`` takes them in turn, and
+            needs about half the iterations; under sum-product it clips the input at ±40.
+
+    Raises:
+        InputError: For an unknown rule or schedule.
 
     >>> from jaxrx import LDPCCode
     >>> code = LDPCCode.from_matrix([[1, 1, 0], [0, 1, 1]])
@@ -32,53 +44,89 @@ class LDPCDecoder(Decoder):
 
     iterations: int = eqx.field(static=True, kw_only=True)
     rule: str = eqx.field(static=True, kw_only=True)
+    schedule: str = eqx.field(static=True, kw_only=True, default="flooding")
 
     def __init__(
-        self, iterations: int = 50, *, rule: str = "sum-product", early_stop: bool = True
+        self,
+        iterations: int = 50,
+        *,
+        rule: str = "sum-product",
+        early_stop: bool = True,
+        schedule: str = "flooding",
     ) -> None:
         self.iterations = whole_number("the number of decoder iterations", iterations)
         check_size("the number of decoder iterations", self.iterations, MAX_ITERATIONS)
         if rule not in RULES:
             raise unknown_choice("decoding rule", rule, RULES)
-        self.rule = rule
+        if schedule not in _SCHEDULES:
+            raise unknown_choice("decoding schedule", schedule, _SCHEDULES)
+        self.rule, self.schedule = rule, schedule
         self.early_stop = bool(early_stop)
+
+    def edges(self, code: Any) -> int:
+        """The number of messages from checks to bits under this schedule, with their padding."""
+        return self._propagation(code).edges
 
     def __call__(
         self, code: Any, llr: ArrayLike, messages: Float[Array, "*batch edges"] | None = None
     ) -> Decoding:
-        """Decode the channel's `llr`, afresh or from the `messages` of an earlier decoding."""
+        """Decode, afresh or from where an earlier decoding ended.
+
+        Args:
+            code: An `LDPCCode`.
+            llr: The channel's log P(0)/P(1), ``[..., length]``.
+            messages: Those of `init`, or of an earlier decoding under the same schedule.
+
+        Returns:
+            The posterior and extrinsic LLRs, and whether the checks are met.
+
+        Raises:
+            InputError: If the shapes do not fit the code.
+        """
+        schedule = self._propagation(code)
+        llr = real_llr(llr, code.length)
+        shape = (*llr.shape[:-1], schedule.edges)
+        if messages is not None and messages.shape != shape:
+            raise InputError(
+                f"the messages have shape {messages.shape}, but this code and these LLRs need "
+                f"{shape}; pass those of `init` or of an earlier decoding with the same code and "
+                "schedule"
+            )
+        return _decode(schedule, code.encoder.information, code.rate_matching, llr, messages)
+
+    def _propagation(self, code: Any) -> Propagation:
         if not hasattr(code, "graph"):
             raise InputError(
                 f"an LDPCDecoder cannot decode a {type(code).__name__}; leave the decoder out"
             )
-        llr = real_llr(llr, code.length)
-        shape = (*llr.shape[:-1], code.edges)
-        if messages is None:
-            messages = jnp.zeros(shape, jnp.float32)
-        if messages.shape != shape:
+        settings = RULES[self.rule], self.iterations, self.early_stop
+        if self.schedule == "flooding":
+            return Flooding(*settings, code.graph)
+        if code.graph.layers is None:
             raise InputError(
-                f"the messages have shape {messages.shape}, but this code and these LLRs need "
-                f"{shape}; pass those of `init` or of an earlier decoding with the same code"
+                f"a bit of this code is in more than {MAX_BIT_DEGREE} checks, too many for the "
+                "layered schedule; use flooding"
             )
-        schedule = Flooding(code.graph, RULES[self.rule], self.iterations, self.early_stop)
-        return _decode(schedule, code.encoder.information, code.rate_matching, llr, messages)
+        return Layered(*settings, code.graph.layers)
 
 
 @jax.jit
 def _decode(
-    schedule: Flooding,
+    schedule: Propagation,
     information: Int32[Array, " dimension"],
     rate_matching: RateMatching | None,
     llr: Array,
-    messages: Array,
+    messages: Array | None,
 ) -> Decoding:
-    dtype = jnp.result_type(llr, messages, jnp.float32)
+    dtype = jnp.result_type(llr, jnp.float32, *([] if messages is None else [messages]))
     llr = jnp.clip(llr.astype(dtype), -CERTAIN, CERTAIN)
     channel = llr if rate_matching is None else rate_matching.mother_llr(llr)
+    channel = jnp.clip(channel, -schedule.largest_llr, schedule.largest_llr)
     decode = partial(propagate, schedule)
     for _ in llr.shape[:-1]:
         decode = jax.vmap(decode)
-    extrinsic, messages, satisfied, iterations = decode(channel, messages.astype(dtype))
+    earlier = None if messages is None else messages.astype(dtype)
+    extrinsic, messages, satisfied, iterations = decode(channel, earlier)
     posterior = channel + extrinsic
     decoding = Decoding(
         extrinsic, posterior, messages, satisfied, iterations, posterior[..., information]

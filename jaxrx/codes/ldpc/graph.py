@@ -6,6 +6,7 @@ import numpy as np
 from jaxtyping import Array, Int32
 from scipy import sparse
 
+from jaxrx.codes.ldpc.layers import MAX_BIT_DEGREE, Layers
 from jaxrx.codes.ldpc.tables import padded_rows
 
 _TILE = 32  # checks side by side: enough to fill vector registers, few enough to stay in cache
@@ -21,16 +22,21 @@ class TannerGraph(eqx.Module):
     Two dummy bits follow the real ones. The first is a certain zero, which fills the spare slots
     of a check. The second is an erasure. It fills the spare checks of a tile, which therefore
     send no information, and the last edge of these fills the spare slots of a bit.
+
+    `layers` is the same graph for the layered schedule, unless a bit is in too many checks.
     """
 
     bits_of_checks: tuple[Int32[Array, "_tiles _degree tile"], ...]
     edges_of_bits: tuple[Int32[Array, "_degree _bits"], ...]
     order: Int32[Array, " length"]
     rank: Int32[Array, " length"]
+    layers: Layers | None
 
-    def __init__(self, matrix: sparse.csr_array) -> None:
+    def __init__(self, matrix: sparse.csr_array, lifting: int) -> None:
         length = matrix.shape[1]
-        bit_groups = _group_by_degree(np.bincount(matrix.indices, minlength=length))
+        degrees = np.bincount(matrix.indices, minlength=length)
+        self.layers = Layers(matrix, lifting) if degrees.max() <= MAX_BIT_DEGREE else None
+        bit_groups = _group_by_degree(degrees)
         order = np.concatenate(bit_groups)
         rank = np.argsort(order)
         checks = [

@@ -2,8 +2,13 @@
 
 A rule keeps messages in whichever form makes it fast, and converts from and to LLRs.
 A belief above the rule's `undecided` favours 0, and one below it favours 1.
+
+A check's `update` takes all its edges at once. The layered kernel takes them one by one: it
+`exclude`s the old message from a belief, makes a `term` of that, `combine`s the other edges' terms
+into a `message`, and `include`s this in the belief if it `fits`.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from functools import reduce
 
@@ -27,6 +32,8 @@ class SumProduct:
     """
 
     undecided = 1.0
+    neutral = 1.0  # the term of a certain zero
+    largest_layered_input, largest_layered_belief = 40.0, 69.0  # LLRs; float32 ends at e^88
     _CERTAINTY = 1 - 2.0**-23  # keeps a message within 2^±24, an LLR of ±16.6
     _MESSAGE = 17.0  # a bound on those that the caller passes in
     _FACTORS = 4  # this many messages can be multiplied in float32
@@ -53,9 +60,26 @@ class SumProduct:
 
     def update(self, beliefs: Tiles, messages: Tiles) -> Tiles:
         """New messages, from tanh(L/2) = Π tanh(Lⱼ/2) over the check's other bits."""
-        tanh = 1 - 2 / (1 + beliefs * messages)
-        product = self._CERTAINTY * _combine_others(jnp.multiply, 1.0, tanh)
+        terms = self.term(self.exclude(beliefs, messages))
+        return self.message(_combine_others(jnp.multiply, self.neutral, terms))
+
+    to_belief, from_belief = staticmethod(jnp.exp), staticmethod(jnp.log)
+    exclude = combine = staticmethod(jnp.multiply)
+    include = staticmethod(jnp.divide)
+
+    def term(self, incoming: Array) -> Array:
+        """tanh(L/2)."""
+        return 1 - 2 / (1 + incoming)
+
+    def message(self, product: Array) -> Array:
+        """The message whose tanh(L/2) is the `product`."""
+        product = self._CERTAINTY * product
         return (1 - product) / (1 + product)
+
+    def fits(self, incoming: Array, message: Array) -> Array:
+        """Whether the two make a belief within `largest_layered_belief`."""
+        bound = math.exp(self.largest_layered_belief)
+        return (incoming < bound * message) & (incoming > 1 / bound * message)
 
 
 class MinSum:
@@ -63,13 +87,15 @@ class MinSum:
 
     undecided = 0.0
     _NORMALISATION = 0.75
-    _LARGEST = 1e4
+    neutral = 1e4  # the term of a certain zero, and so the largest
+    largest_layered_input, largest_layered_belief = 1e4, 1e5
 
     def from_llr(self, llr: Array) -> Array:
         """Messages in this rule's form."""
         return llr
 
-    to_llr = belief = from_llr
+    to_llr = belief = to_belief = from_belief = term = from_llr
+    exclude, include = staticmethod(jnp.subtract), staticmethod(jnp.add)
 
     def add(self, messages: Sequence[Array]) -> Array:
         """The sum of the messages' LLRs."""
@@ -78,9 +104,22 @@ class MinSum:
     def update(self, beliefs: Tiles, messages: Tiles) -> Tiles:
         """New messages, L = 0.75 · Π sign Lⱼ · min |Lⱼ| over the check's other bits."""
         incoming = beliefs - messages
-        size = _combine_others(jnp.minimum, self._LARGEST, jnp.abs(incoming))
+        size = _combine_others(jnp.minimum, self.neutral, jnp.abs(incoming))
         sign = _combine_others(jnp.multiply, 1.0, jnp.where(incoming < 0, -1.0, 1.0))
         return self._NORMALISATION * sign * size
+
+    def combine(self, one: Array, other: Array) -> Array:
+        """The smaller size, with the product of the signs."""
+        size = jnp.minimum(abs(one), abs(other))
+        return jnp.where((one < 0) != (other < 0), -size, size)
+
+    def message(self, combined: Array) -> Array:
+        """The other edges' terms, normalised."""
+        return self._NORMALISATION * combined
+
+    def fits(self, incoming: Array, message: Array) -> Array:
+        """Whether the two make a belief within `largest_layered_belief`."""
+        return abs(incoming + message) < self.largest_layered_belief
 
 
 Rule = SumProduct | MinSum
