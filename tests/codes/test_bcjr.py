@@ -62,3 +62,14 @@ def test_the_gradient_is_the_slope_of_enumeration():
         for step in (1e-4, -1e-4)
     )
     assert np.vdot(gradient, direction) == pytest.approx((above - below) / 2e-4, rel=1e-3)
+
+
+@pytest.mark.parametrize("size", [0.5, 30])
+def test_with_a_tail_and_sure_bits_the_gradient_is_finite_and_the_values_are_the_same(size):
+    trellis, rng = Trellis([0o133, 0o171]), np.random.default_rng(3)
+    llr, prior = rng.normal(size, 2, (40, 2)), np.where(np.arange(40) < 34, 0, np.inf)
+    extrinsic, pull_back = jax.vjp(lambda llr: bcjr(trellis, llr, prior)[0], llr)
+    (gradient,) = pull_back(1e3 * jnp.ones_like(extrinsic))
+    assert np.isfinite(gradient).all() and gradient.any()
+    plain = bcjr(trellis, llr, prior)[0]
+    np.testing.assert_allclose(extrinsic.clip(-20, 20), plain.clip(-20, 20), atol=0.05)

@@ -57,7 +57,7 @@ def installed(tmp_path_factory):
     return folder
 
 
-@pytest.mark.parametrize("code", examples())
+@pytest.mark.parametrize("code", list(examples()))
 def test_an_example_runs_on_the_wheel_with_public_names(code, installed, tmp_path):
     assert private_names(code) == set()
     random = np.random.default_rng(0)

@@ -11,6 +11,7 @@ import numpy as np
 from jax.custom_batching import sequential_vmap
 from jaxtyping import Array, ArrayLike, Float, Int
 
+from jaxrx.codes.convolutional.log_map import posterior_in_logarithms
 from jaxrx.codes.convolutional.trellis import Trellis
 from jaxrx.common.kernels import as_one_kernel, stored
 from jaxrx.common.numerics import total
@@ -45,28 +46,33 @@ def bcjr(
     used = (jnp.arange(steps) < count[..., None])[..., None, :]
     given = [llr.mT, prior[..., None, :].astype(llr.dtype)]  # the steps last, to vectorise
     known = jnp.where(used, jnp.concatenate(given, axis=-2), 0)
-    odds = jax.nn.sigmoid(known[..., None, :, :] * np.array([1, -1], np.int8)[:, None, None])
-    marginalise = partial(_marginals, trellis)
+    decode = partial(_posterior, trellis)
     for _ in batch:
-        marginalise = jax.vmap(marginalise)
-    logs = jnp.log(marginalise(odds, count) + _TINY)
-    posterior = jnp.where(used, logs[..., 0, :, :] - logs[..., 1, :, :], 0)
+        decode = jax.vmap(decode)
+    posterior = jnp.where(used, decode(known, count), 0)
     return (posterior - known)[..., :-1, :].mT, posterior[..., -1, :]
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
-def _marginals(trellis: Trellis, odds: Float[Array, "2 outputs+1 steps"], count: Array) -> Array:
-    """The posterior `Odds` of each step of one codeword. A CPU takes codewords in turn."""
+def _posterior(trellis: Trellis, known: Float[Array, "outputs+1 steps"], count: Array) -> Array:
+    """The posterior LLRs of one codeword's outputs and inputs. A CPU takes codewords in turn."""
+    odds = jax.nn.sigmoid(known * np.array([1, -1], np.int8)[:, None, None])
     in_turn = sequential_vmap(as_one_kernel(partial(_first_steps, trellis)))
-    return jax.lax.platform_dependent(
+    marginals = jax.lax.platform_dependent(
         odds, count, cpu=in_turn, default=lambda odds, _: _all_steps(trellis, odds)
     )
+    logs = jnp.log(marginals + _TINY)
+    return logs[0] - logs[1]
 
 
-@_marginals.defjvp
-def _marginals_jvp(trellis: Trellis, primals: Any, tangents: Any) -> tuple[Array, Array]:
-    """Differentiate the loops that can be reversed. Unused steps, at even odds, tell nothing."""
-    return jax.jvp(jax.checkpoint(partial(_all_steps, trellis)), primals[:1], tangents[:1])
+@_posterior.defjvp
+def _posterior_jvp(trellis: Trellis, primals: Any, tangents: Any) -> tuple[Array, Array]:
+    """Differentiate in logarithms: the derivative by an unlikely path's weight overflows.
+
+    Unused steps, at even odds, tell nothing.
+    """
+    in_logarithms = jax.checkpoint(partial(posterior_in_logarithms, trellis))
+    return jax.jvp(in_logarithms, primals[:1], tangents[:1])
 
 
 def _all_steps(trellis: Trellis, odds: Array) -> Array:
