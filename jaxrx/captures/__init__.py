@@ -4,6 +4,7 @@ from jaxrx.captures.baseband import to_baseband
 from jaxrx.captures.capture import Capture, SampleStream
 from jaxrx.captures.dc import DCRemover
 from jaxrx.captures.downconversion import Downconverter
+from jaxrx.captures.pipe import Pipe
 from jaxrx.captures.reader import read_capture
 from jaxrx.captures.summary import Summary, summarise
 from jaxrx.captures.writer import write_samples
@@ -12,6 +13,7 @@ __all__ = [
     "Capture",
     "DCRemover",
     "Downconverter",
+    "Pipe",
     "SampleStream",
     "Summary",
     "read_capture",

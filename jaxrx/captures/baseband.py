@@ -1,6 +1,7 @@
 """From a recording to critically sampled complex baseband."""
 
 import math
+import warnings
 from fractions import Fraction
 
 import numpy as np
@@ -27,14 +28,20 @@ def to_baseband(
 ) -> Capture:
     """A recording as complex baseband with no DC, computed as it is read.
 
+    The filter is a root raised cosine, so white noise stays white.
+
     Args:
         capture: a capture or a vector.
         band: the lowest and highest frequency to keep, in Hz. A real recording defaults to 1/8 to
             3/8 of its sample rate; complex samples default to staying as they are.
         sample_rate: in Hz, for a vector or to override the capture's.
 
-    The result's sample rate is the width of the band, and its power is the recording's power in
-    the band. The filter is root-Nyquist, so white noise stays white. Digital silence becomes zeros.
+    Returns:
+        A complex capture whose sample rate is the width of the band, and whose power is the
+        recording's in the band. Digital silence becomes zeros.
+
+    Raises:
+        InputError: if the band does not fit the recording, or is under 1/20,000 of its rate.
 
     >>> noise = np.random.default_rng(0).normal(size=4000)
     >>> baseband = to_baseband(noise, (1e3, 3e3), sample_rate=8e3)
@@ -42,6 +49,12 @@ def to_baseband(
     (1000, 2000.0, True)
     """
     source = as_capture(capture)
+    if source.is_lossy:
+        warnings.warn(
+            f"{name_of(source)} is lossy audio ({source.format}), which smears impulses and drops "
+            "quiet sound, so it is no good for fitting a noise model; record WAV or FLAC",
+            stacklevel=2,
+        )
     rate = source.sample_rate if sample_rate is None else check_rate(sample_rate)
     low, high = DEFAULT_BAND if band is None else _relative_band(source, band, rate)
     dtype, silence = np.result_type(source.dtype, np.complex64), source.silence
@@ -49,7 +62,7 @@ def to_baseband(
     mean, _ = mean_and_scale(source.without_silence())
     if band is None and source.is_complex:
         read = _muted(lambda a, b: source[a:b] - mean, silence)
-        return noted(source, *notes, _read=read, sample_rate=rate)
+        return noted(source.derived(read), *notes, sample_rate=rate)
 
     step = 1 / (high - low)
     ratio = Fraction(step).limit_denominator(math.ceil(_RATIO_TERMS / step))
@@ -60,7 +73,7 @@ def to_baseband(
         )
     centre = (low + high) / 2
     read = _downconverted(source, mean, centre, ratio)
-    result = noted(source, *notes, _read=read, _length=len(source) // ratio, dtype=dtype, band=None)
+    result = noted(source.derived(read, len(source) // ratio), *notes, dtype=dtype, band=None)
     if rate is None:
         return result
     width = rate * ratio.denominator / ratio.numerator

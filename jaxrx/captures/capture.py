@@ -5,6 +5,7 @@ import operator
 from collections.abc import Callable, Iterator
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Protocol, Self
@@ -49,6 +50,9 @@ class Capture:
         channel: the name of this channel, one of the file's `channels` or an I/Q pair of them.
         band: after `to_baseband`, the band that was kept in Hz, if the sample rate is known.
         notes: sentences on how the file was understood.
+        centre_frequency: the frequency in Hz that the radio was tuned to, if the file states it.
+        start_time: when the file's first sample was taken, if the file states it.
+        is_lossy: whether it went through a lossy codec, such as MP3.
     """
 
     _read: Read = field(repr=False)
@@ -62,9 +66,13 @@ class Capture:
     channels: tuple[str, ...] = ("1",)
     band: tuple[float, float] | None = None
     notes: tuple[str, ...] = ()
+    centre_frequency: float | None = None
+    start_time: datetime | None = None
+    is_lossy: bool = False
 
     @property
     def is_complex(self) -> bool:
+        """Whether the samples are I/Q pairs."""
         return self.dtype.kind == "c"
 
     @cached_property
@@ -93,17 +101,56 @@ class Capture:
         return np.asarray(self[:], dtype)
 
     def blocks(self, size: int = BLOCK) -> Iterator[np.ndarray]:
-        """The samples in order, `size` at a time; the last block may be shorter."""
+        """The samples in order.
+
+        Args:
+            size: the samples in each block but the last.
+
+        Raises:
+            InputError: at a sample that is NaN or infinite, after all those before it.
+        """
         if size < 1:
             raise InputError(f"a block must hold at least one sample, not {size}")
-        return (self[start : start + size] for start in range(0, len(self), size))
+        return (block for start in range(0, len(self), size) for block in self._block(start, size))
+
+    def _block(self, start: int, size: int) -> Iterator[np.ndarray]:
+        try:
+            yield self[start : start + size]
+        except InputError:
+            good, bad = start, min(start + size, len(self))
+            while bad - good > 1:  # by bisection, the most that can be read
+                try:
+                    self[good : (middle := (good + bad) // 2)]
+                    good = middle
+                except InputError:
+                    bad = middle
+            if good > start:
+                yield self[start:good]
+            raise
+
+    def derived(self, read: Read, length: int | None = None) -> Self:
+        """A capture like this one, with other samples.
+
+        Args:
+            read: gives the samples between two positions.
+            length: their number; by default this capture's.
+        """
+        return replace(self, _read=read, _length=len(self) if length is None else length)
+
+    def checked(self) -> Self:
+        """The same capture, refusing a sample that is not finite, and naming its file in errors."""
+
+        def read(start: int, stop: int) -> np.ndarray:
+            with naming(self.path) if self.path else nullcontext():
+                samples = self._read(start, stop)
+            return [*check_finite(samples, start, name_of(self))][-1]
+
+        return self.derived(read)
 
     def span(self, start: int | None, stop: int | None) -> Self:
         """The samples ``start:stop`` as a capture. Nothing is read."""
         kept = range(len(self))[start:stop]
-        return replace(
-            self, _read=lambda a, b: self._read(kept.start + a, kept.start + b), _length=len(kept)
-        )
+        return self.derived(lambda a, b: self._read(kept.start + a, kept.start + b), len(kept))
 
     def without_silence(self) -> Self:
         """The stretches between the digital silences, end to end; this capture if it has none."""
@@ -112,7 +159,7 @@ class Capture:
         def read(start: int, stop: int) -> np.ndarray:
             return np.concatenate([self[a:b] for a, b in live.locate(start, stop)])
 
-        return replace(self, _read=read, _length=live.size) if self.silence else self
+        return self.derived(read, live.size) if self.silence else self
 
 
 def noted(capture: Capture, *notes: str, **changes: Any) -> Capture:
@@ -125,21 +172,18 @@ def name_of(capture: Capture) -> str:
     return str(capture.path or "the trace")
 
 
-def checked(capture: Capture) -> Capture:
-    """The same capture, refusing a sample that is not finite, and naming its file in errors."""
-
-    def read(start: int, stop: int) -> np.ndarray:
-        with naming(capture.path) if capture.path else nullcontext():
-            samples = capture._read(start, stop)
-        if not (finite := np.isfinite(samples)).all():
-            first = int(finite.argmin())
-            raise InputError(
-                f"{name_of(capture)}: sample {start + first:,} is {samples[first]}; NaN and "
-                "infinite samples cannot be used, so repair them or choose a span without them"
-            )
-        return samples
-
-    return replace(capture, _read=read)
+def check_finite(samples: np.ndarray, start: int, name: str) -> Iterator[np.ndarray]:
+    """Yield a block ``[..., n]`` from sample `start` up to any NaN or infinity, and raise there."""
+    is_pairs = samples.dtype.kind == "c" and samples.flags.c_contiguous
+    if np.isfinite(samples.view(samples.real.dtype) if is_pairs else samples).all():
+        yield samples
+        return
+    place = min(np.argwhere(~np.isfinite(samples)).tolist(), key=lambda place: place[-1])
+    yield samples[..., : place[-1]]
+    raise InputError(
+        f"{name}: sample {start + place[-1]:,} is {samples[*place]}; NaN and infinite samples "
+        "cannot be used, so repair them or choose a span without them"
+    )
 
 
 def as_capture(samples: Capture | ArrayLike) -> Capture:
@@ -151,9 +195,9 @@ def as_capture(samples: Capture | ArrayLike) -> Capture:
         raise InputError(
             f"a trace must be a vector of numbers, not {array.dtype} of shape {array.shape}"
         )
-    return checked(
-        Capture(lambda a, b: array[a:b], len(array), floating(array.dtype), type_name(array.dtype))
-    )
+    return Capture(
+        lambda a, b: array[a:b], len(array), floating(array.dtype), type_name(array.dtype)
+    ).checked()
 
 
 def floating(stored: DTypeLike, is_complex: bool = False) -> np.dtype:

@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable
 from pathlib import Path
 
-from jaxrx.captures.capture import Capture, check_rate, checked, noted
-from jaxrx.captures.formats import audio, hdf5, matlab, npy, raw, sigmf, tables, tdms, wav
+from jaxrx.captures.capture import Capture, check_rate, noted
+from jaxrx.captures.formats import audio, hdf5, lossy, matlab, npy, raw, sigmf, tables, tdms, wav
 from jaxrx.captures.formats.channels import choose_channel
 from jaxrx.captures.formats.opening import Options
 from jaxrx.common.errors import InputError
@@ -17,8 +17,9 @@ _Reader = Callable[[Path, Options], list[Capture] | Capture]  # all channels, or
 
 # Each reader's first bytes, and the extensions that they outrank.
 _FORMATS: dict[_Reader, tuple[tuple[bytes, ...], str]] = {
-    wav.read_wav: ((b"RIFF", b"RIFX", b"RF64", b"BW64"), ".wav .wave"),
+    wav.read_wav: (wav.SIGNATURES, ".wav .wave"),
     audio.read_audio: ((b"fLaC", b"riff.\x91", b"caff\0\1", b"FORM"), ".flac .aif .aiff .w64 .caf"),
+    lossy.read_lossy: ((), lossy.EXTENSIONS),
     npy.read_npy: ((b"\x93NUMPY",), ".npy"),
     npy.read_npz: ((b"PK\3\4",), ".npz"),
     hdf5.read_hdf5: ((b"\x89HDF\r\n", b"MATLAB 7.3"), ".h5 .hdf5 .hdf"),
@@ -41,9 +42,10 @@ def read_capture(
     start: float | None = None,
     duration: float | None = None,
 ) -> Capture:
-    """Open a recording: SigMF, raw I/Q, WAV, FLAC, NumPy, MATLAB, HDF5, TDMS or a table of text.
+    """Open a recording: SigMF, raw I/Q, audio, NumPy, MATLAB, HDF5, TDMS or a table of text.
 
     Args:
+        path: the file, whose contents or else whose name tell the format.
         channel: a name, or a position counted from 1. ``"iq"`` or ``"A,B"`` joins two channels as
             I and Q. The default is the channels called I and Q, or else the first.
         variable: which array of a NumPy, MATLAB or HDF5 file, or which recording of an archive.
@@ -51,7 +53,12 @@ def read_capture(
         sample_rate: in Hz, where the file has none or a wrong one.
         start, duration: the span to keep, in seconds from the first sample.
 
-    Values keep the file's units, so integers stay counts unless the file states a scaling.
+    Returns:
+        One channel, which is read on demand. Values keep the file's units, so integers stay
+        counts unless the file states a scaling.
+
+    Raises:
+        InputError: if the file is missing, damaged or of no known format, or lacks what was asked.
     """
     path = Path(path)
     rate = None if sample_rate is None else check_rate(sample_rate)
@@ -66,7 +73,7 @@ def read_capture(
         if rate and (own := capture.sample_rate) and not math.isclose(rate, own):
             capture = noted(capture, f"Using {rate:g} Hz, not the file's {own:g} Hz.")
         capture = noted(capture, path=path, sample_rate=rate or capture.sample_rate)
-        return _span(checked(capture), start, duration)
+        return _span(capture.checked(), start, duration)
 
 
 def _reader(path: Path, options: Options) -> _Reader:
@@ -92,6 +99,8 @@ def _recognise(path: Path, options: Options) -> _Reader:
     for reader, (signatures, _) in _FORMATS.items():
         if head.startswith(signatures) and (reader is not matlab.read_octave or b"# type:" in head):
             return reader
+    if lossy.SIGNATURE.match(head) and not options.sample_type:
+        return lossy.read_lossy
     if sigmf.describing(path):
         return sigmf.read_pair
     for reader, (_, extensions) in _FORMATS.items():

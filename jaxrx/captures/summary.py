@@ -32,6 +32,15 @@ class Summary:
 def summarise(capture: Capture | ArrayLike) -> Summary:
     """The statistics of a capture or a vector, which must not be constant.
 
+    Args:
+        capture: a capture, or a vector ``[samples]``.
+
+    Returns:
+        Its moments, its peak and its share of clipped values, in its own units.
+
+    Raises:
+        InputError: if it is constant, or a sample is not finite.
+
     >>> summarise([1.0, 3.0, 1.0, 3.0])
     Summary(samples=4, mean=2.0, rms=1.0, kurtosis=1.0, peak=1.0, clipped=0.0)
     """

@@ -2,16 +2,19 @@
 
 import hashlib
 import json
+import struct
 import tarfile
 import tempfile
 import wave
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxrx.captures.capture import check_rate
+from jaxrx.captures.formats.binary import SampleType
 from jaxrx.captures.formats.raw import type_from_name
 from jaxrx.captures.formats.sigmf import DATA, META, sibling
 from jaxrx.common.errors import InputError
@@ -20,6 +23,7 @@ from jaxrx.common.limits import check_size
 
 _Blocks = Iterable[np.ndarray]
 _WAV_SAMPLES = 2**31 - 32  # the format counts bytes in 32 bits
+_COMPLEX_LEVEL = 0.25  # of full scale, for a power of 1: I and Q each have 15 dB for their peaks
 
 
 def write_samples(
@@ -29,11 +33,18 @@ def write_samples(
     sample_rate: float | None = None,
     real: bool = False,
 ) -> None:
-    """Write blocks of samples in turn, as complex64 or `real` float32. A failure changes no file.
+    """Write blocks of samples to a file in turn. A failure changes no file.
 
-    The extension chooses the format: ``.sigmf-meta`` or ``.sigmf-data`` for the pair, ``.sigmf``
-    for an archive, ``.npy``, ``.cf32``, or the always real ``.f32`` and ``.wav``. SigMF records
-    the `sample_rate`. WAV needs it, and stores -1 to 1 in 16 bits; it refuses larger samples.
+    Args:
+        path: its extension chooses the format: ``.sigmf-meta`` or ``.sigmf-data`` for the pair,
+            ``.sigmf`` for an archive, ``.npy``, ``.cf32``, or the always real ``.f32`` and
+            ``.wav``. WAV stores -1 to 1 in 16 bits.
+        blocks: vectors of samples, or one array.
+        sample_rate: in Hz. SigMF records it, and WAV needs it.
+        real: store float32, not complex64.
+
+    Raises:
+        InputError: if the format cannot hold the samples, or the file cannot be written.
     """
     path = Path(path)
     suffix, raw = path.suffix.lower(), type_from_name(path)
@@ -56,6 +67,44 @@ def write_samples(
             f"cannot tell a format from the name {path}; end it in .sigmf-meta, .sigmf-data, "
             f".sigmf, .npy{', .f32 or .wav for real samples' if real else ' or .cf32'}"
         )
+
+
+def write_pipe(
+    file: IO[bytes],
+    blocks: Iterable[ArrayLike],
+    *,
+    sample_rate: float | None = None,
+    real: bool = False,
+    sample_type: str | None = None,
+) -> None:
+    """Write blocks of samples to an open file that cannot seek, flushing each.
+
+    Args:
+        file: open for writing bytes.
+        blocks: vectors of samples. As integers, real ones have a full scale of 1, and complex
+            ones of 4, beyond which they are clipped.
+        sample_rate: in Hz, for WAV.
+        real: whether the samples are real.
+        sample_type: of raw samples, such as ``cs8``. By default complex samples are ``cf32``, and
+            real ones WAV of 16 bits with no stated length.
+
+    Raises:
+        InputError: if the type cannot hold the samples.
+    """
+    stored = SampleType.parse(sample_type or ("s16" if real else "cf32"))
+    if stored.is_complex == real or stored.bits == 24:
+        choices = "s16, s8, u8 or f32" if real else "cf32, cs16, cs8 or cu8"
+        raise InputError(f"these samples cannot be written as {stored}; choose {choices}")
+    if real and sample_type is None:
+        if sample_rate is None or sample_rate % 1 or sample_rate >= 2**31:
+            raise InputError("WAV needs a whole sample rate in Hz; give --sample-type")
+        form, unset = (1, 1, int(sample_rate), 2 * int(sample_rate), 2, 16), 2**32 - 1
+        fields = b"RIFF", unset, b"WAVEfmt ", 16, *form, b"data", unset
+        file.write(struct.pack("<4sI8sIHHIIHH4sI", *fields))
+    level = 1 if real or stored.kind == "f" else _COMPLEX_LEVEL
+    for block in blocks:
+        file.write(stored.encode(level * np.asarray(block, float if real else complex).ravel()))
+        file.flush()
 
 
 def _encode(blocks: Iterable[ArrayLike], stored: np.dtype, path: Path) -> Iterator[np.ndarray]:

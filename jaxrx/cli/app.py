@@ -1,9 +1,12 @@
 """The list of commands, and what they all do on the way in and out."""
 
 import gc
+import signal
 import sys
+import threading
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 
 from cyclopts import App, CycloptsError, Parameter, UnusedCliTokensError
 
@@ -20,7 +23,7 @@ from jaxrx.common.errors import InputError
 
 COMMANDS: tuple[Callable[..., None], ...] = (demo, inspect, fit, train, evaluate, transmit, receive)
 
-_MISTAKE, _INTERRUPTED = 2, 130
+_MISTAKE, _INTERRUPTED, _PIPE_CLOSED, _TERMINATED = 2, 130, 141, 143
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
@@ -30,9 +33,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         command, bound, _ = _app().parse_args(tokens, print_error=False, exit_on_error=False)
         keep_compiled_code()
-        if arguments is None:  # importing and tracing make objects that live on: look less often
+        if arguments is None:  # importing and tracing make objects that live on: collect less often
             gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), _unwinding_on_sigterm():
             warnings.showwarning = lambda message, *_, **__: console.warn(str(message))
             return command(*bound.args, **bound.kwargs) or 0
     except CycloptsError as error:
@@ -44,6 +47,33 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         console.error("interrupted")
         return _INTERRUPTED
+    except _Terminated:
+        console.error("terminated")
+        return _TERMINATED
+    except BrokenPipeError:  # its reader has all that it wants, as after `| head`
+        return _PIPE_CLOSED
+
+
+class _Terminated(BaseException):
+    """SIGTERM has come."""
+
+
+@contextmanager
+def _unwinding_on_sigterm() -> Iterator[None]:
+    """Let SIGTERM raise, so that a command saves what it has and removes its temporary files."""
+
+    def stop(*_: object) -> None:
+        signal.signal(signal.SIGTERM, signal.SIG_IGN)  # `timeout` sends it twice
+        raise _Terminated
+
+    is_main = threading.current_thread() is threading.main_thread()
+    if is_ours := is_main and signal.getsignal(signal.SIGTERM) is signal.SIG_DFL:
+        signal.signal(signal.SIGTERM, stop)
+    try:
+        yield
+    finally:
+        if is_ours:
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
 def _app() -> App:

@@ -1,10 +1,16 @@
-"""Talking to the user: results on stdout; progress, warnings and errors on stderr."""
+"""Talking to the user: results on stdout; progress, warnings and errors on stderr.
+
+Everything passes `printable` on its way, since it may quote a file.
+"""
 
 import math
+import os
 import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TextIO
+
+from jaxrx.common.text import printable
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -14,18 +20,31 @@ if TYPE_CHECKING:
 
 def say(text: str = "") -> None:
     """Print a line of the result."""
-    encoding = sys.stdout.encoding or "utf-8"
-    print(text.encode(encoding, "replace").decode(encoding), flush=True)
+    _print(text, sys.stdout)
 
 
 def warn(text: str) -> None:
-    """Tell of something that makes the result doubtful."""
-    print(f"warning: {text}", file=sys.stderr)
+    """Tell of something that may make the result wrong."""
+    _print(f"warning: {text}", sys.stderr)
 
 
 def error(text: str) -> None:
     """Tell why a command stops."""
-    print(f"error: {text}", file=sys.stderr)
+    _print(f"error: {text}", sys.stderr)
+
+
+def discard(stream: TextIO) -> None:
+    """Send the rest of a stream nowhere, after its reader has gone."""
+    os.dup2(nowhere := os.open(os.devnull, os.O_WRONLY), stream.fileno())
+    os.close(nowhere)
+
+
+def _print(text: str, stream: TextIO) -> None:
+    encoding = stream.encoding or "utf-8"
+    try:
+        print(printable(text).encode(encoding, "replace").decode(encoding), file=stream, flush=True)
+    except BrokenPipeError:  # as after `| head`: the work goes on, and its files are written
+        discard(stream)
 
 
 def describe(path: Path, capture: "Capture") -> None:
@@ -34,7 +53,7 @@ def describe(path: Path, capture: "Capture") -> None:
     rate = f" at {hertz(capture.sample_rate)}" if capture.sample_rate else ""
     say(f"{path}: {len(capture):,} {kind} samples{rate} ({capture.format})")
     for note in capture.notes:
-        say(f"  {note}")
+        say(f"  {note}".replace("\n", " "))
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
@@ -43,21 +62,31 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     from rich.console import Console
     from rich.table import Column, Table
 
-    columns = [Column(heading, justify="right") for heading in headings]
+    columns = [Column(printable(heading), justify="right") for heading in headings]
     layout = Table(*columns, box=box.SIMPLE_HEAD, show_edge=False)
     for row in rows:
-        layout.add_row(*row)
+        layout.add_row(*map(printable, row))
     Console(width=1000, markup=False, emoji=False).print(layout)
 
 
 def progress() -> "Progress":
     """Progress bars that appear only on a terminal, and vanish when they are done."""
     from rich.console import Console
-    from rich.progress import Progress
+    from rich.progress import Progress, ProgressColumn, Task
+    from rich.text import Text
+
+    class PlainDescription(ProgressColumn):
+        def render(self, task: Task) -> Text:
+            return Text(printable(task.description))
 
     terminal = Console(stderr=True)
     return Progress(
-        console=terminal, transient=True, redirect_stdout=False, disable=not terminal.is_terminal
+        PlainDescription(),
+        *Progress.get_default_columns()[1:],
+        console=terminal,
+        transient=True,
+        redirect_stdout=False,
+        disable=not terminal.is_terminal,
     )
 
 

@@ -1,10 +1,15 @@
 """Finding out before the work, not after it, that its result cannot be saved."""
 
 import os
+import sys
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, redirect_stdout
+from functools import partial
 from pathlib import Path
+from typing import IO
 
+from jaxrx.cli import console
 from jaxrx.cli.python_files import split_reference
 from jaxrx.common.errors import InputError
 from jaxrx.common.files import PathLike
@@ -25,6 +30,56 @@ def check_output(path: Path, inputs: Iterable[PathLike | None] = ()) -> None:
             pass
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}; choose another output") from error
+
+
+def is_pipe(path: Path) -> bool:
+    """Whether a path is ``-``, for standard input or output, or names a pipe."""
+    try:
+        return str(path) == "-" or path.is_fifo()
+    except OSError:
+        return False
+
+
+@contextmanager
+def piped_output(path: Path) -> Iterator[IO[bytes] | None]:
+    """The open pipe that a path names, or None for a file. With ``-``, all talk goes to stderr."""
+    if str(path) == "-":
+        if (stdout := sys.stdout) is None:
+            raise InputError("cannot write to standard output: it is closed")
+        try:
+            with redirect_stdout(sys.stderr):
+                yield stdout.buffer
+        except BrokenPipeError:
+            console.discard(stdout)
+            raise
+    elif is_pipe(path):
+        with writing(path), path.open("wb") as pipe:
+            yield pipe
+    else:
+        yield None
+
+
+@contextmanager
+def sample_output(path: Path, sample_type: str | None) -> Iterator[Callable[..., None]]:
+    """`write_samples` for this file, or `write_pipe` for this pipe."""
+    from jaxrx.captures.writer import write_pipe, write_samples
+
+    with piped_output(path) as pipe:
+        if pipe is None:
+            yield partial(write_samples, path)
+        else:
+            yield writing(path)(partial(write_pipe, pipe, sample_type=sample_type))
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Report a failure to write as an `InputError`, but for a reader that has gone."""
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror or error}") from error
 
 
 def check_plot(path: Path | None, inputs: Iterable[PathLike | None] = ()) -> None:

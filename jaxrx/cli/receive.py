@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import jaxrx
 from jaxrx.cli import console
 from jaxrx.cli.kinds import for_frames, for_packets
 from jaxrx.cli.options import CaptureOptions, LinkName, NoiseName
-from jaxrx.cli.outputs import check_output, check_plot
+from jaxrx.cli.outputs import check_output, check_plot, is_pipe, piped_output
 from jaxrx.cli.parts import is_receiver_file, load_link, load_noise, pick_receiver
 from jaxrx.cli.report import show_noise, show_rescaling
 from jaxrx.common.errors import InputError
@@ -22,10 +22,11 @@ _FORGETTING = 0.8
 
 def receive(
     link: LinkName,
-    samples: Path,
+    samples: list[Path],
     /,
     *,
     out: Path,
+    out_format: Literal["jsonl", "pcap"] | None = None,
     noise: NoiseName = None,
     receiver: str | None = None,
     iterations: int | None = None,
@@ -43,11 +44,14 @@ def receive(
     Parameters
     ----------
     samples
-        For a link with packets, any capture that holds its band. For another link, whole frames
-        with their cyclic prefixes at complex baseband, starting at a frame's first sample.
+        For a link with packets, any capture that holds its band; several recordings of one
+        sending; or - for standard input, raw or WAV. For another link, whole frames with their
+        cyclic prefixes at complex baseband, starting at a frame's first sample.
     out
-        Where to write packets, as .jsonl or, for wifi-a, .pcap; or the symbols, LLRs, bits and
-        status of frames, as .npz.
+        Where to write packets, as .jsonl or, for 802.11, .pcap, or - for standard output; or the
+        symbols, LLRs, bits and status of frames, as .npz.
+    out_format
+        The format of the packets, where the name of --out gives none. For -, jsonl by default.
     receiver
         A receiver's name, or a receiver.json. By default, the most accurate.
     iterations
@@ -56,15 +60,16 @@ def receive(
         The weight that what was learned so far keeps at each new block of frames, from 0 to 1.
         Lower it to follow noise that drifts.
     save_noise
-        Save the noise model as it stands at the end, as JSON.
+        Save the noise model as it is at the end, as JSON.
     save_payload
         Join the packets of transmit --payload into this file. With packets missing, it names them
         and writes NAME.partial.SUFFIX instead.
     plot
         Draw a packet's constellation before and after the impulses are cancelled.
     """
-    inputs: list[str | Path | None] = [link, samples, noise, receiver]
-    check_output(out, inputs)
+    inputs: list[str | Path | None] = [link, *samples, noise, receiver]
+    if not is_pipe(out):
+        check_output(out, inputs)
     if save_noise is not None:
         check_output(save_noise, [*inputs, out])
     if save_payload is not None:
@@ -74,22 +79,29 @@ def receive(
         raise InputError(f"--forgetting is {forgetting}; it must be from 0 to 1")
     loaded = load_link(link)
     if isinstance(loaded, jaxrx.PacketLink):
-        from jaxrx.cli.packets.receiving import receive_capture
+        from jaxrx.cli.packets.receiving import receive_recordings
 
         for_frames(link, forgetting=None if forgetting == _FORGETTING else forgetting)
         outputs = {"save_noise": save_noise, "save_payload": save_payload, "plot": plot}
-        return receive_capture(
-            loaded, samples, reading, noise, receiver, iterations, out, **outputs
-        )
+        with piped_output(out) as pipe:
+            choices = loaded, samples, reading, noise, receiver, iterations
+            return receive_recordings(
+                *choices, out=out, pipe=pipe, out_format=out_format, **outputs
+            )
     from jaxrx.learning.blind.stream import Stream
     from jaxrx.storage.reception import save_receptions
 
-    for_packets(link, save_payload=save_payload, plot=plot)
+    for_packets(link, save_payload=save_payload, plot=plot, out_format=out_format)
+    if samples[1:] or is_pipe(samples[0]) or is_pipe(out):
+        raise InputError(
+            f"{link} sends frames, which go from one file to another; several recordings and "
+            "pipes are for links with packets"
+        )
     model = None if noise is None else load_noise(noise)
     chosen = pick_receiver(receiver, loaded, model or load_noise("paper-bursty"), iterations)
     if not isinstance(chosen, jaxrx.Receiver):
         raise InputError(f"{chosen.name} needs the transmitted bits, so only evaluate can run it")
-    capture = reading.read(samples)
+    capture = reading.read(samples[0])
     _check_frames(capture, loaded)
     given = chosen.noise if model is not None or is_receiver_file(receiver) else None
     stream = Stream(chosen, given, forgetting)
@@ -158,7 +170,7 @@ def _show_statuses(statuses: "np.ndarray", link: "jaxrx.Link") -> None:
     faults = {
         jaxrx.Status.CHECKS_FAILED: "failed their parity checks, so they hold errors"
         if has_checks
-        else "left the decoder in doubt, so they may hold errors",
+        else "were decoded with low confidence, so they may hold errors",
         jaxrx.Status.NON_FINITE: "went non-finite, so their LLRs are NaN and their bits unknown",
     }
     for status, fault in faults.items():

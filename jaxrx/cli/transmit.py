@@ -8,7 +8,7 @@ import jaxrx
 from jaxrx.cli import console
 from jaxrx.cli.kinds import PacketSize, Rate, for_frames, for_packets
 from jaxrx.cli.options import LinkName
-from jaxrx.cli.outputs import check_output
+from jaxrx.cli.outputs import check_output, is_pipe, sample_output
 from jaxrx.cli.parts import load_link
 from jaxrx.common.errors import InputError
 from jaxrx.common.limits import MAX_BITS, check_size
@@ -34,6 +34,7 @@ def transmit(
     seed: int | None = None,
     save_bits: Path | None = None,
     sample_rate: float | None = None,
+    sample_type: str | None = None,
 ) -> None:
     """Turn a file into packets, or bits into frames, and write their samples.
 
@@ -41,7 +42,7 @@ def transmit(
     ----------
     out
         The samples, in the format that the name gives: .sigmf-meta, .sigmf, .cf32 or .npy; for
-        a real-valued link also .wav or .f32.
+        a real-valued link also .wav or .f32. Or -, for standard output.
     payload
         For a link with packets, the file to send. It is cut into numbered packets.
     bits
@@ -57,13 +58,18 @@ def transmit(
         Save the bits that were sent, padding included, as .npy.
     sample_rate
         Samples per second, to record in a SigMF file.
+    sample_type
+        For a pipe, the type of raw samples, such as cs8 or s16. By default complex samples are
+        cf32, and real ones WAV.
     """
-    from jaxrx.captures import write_samples
     from jaxrx.storage.bits import check_bits_name, write_bits
 
     if bits is not None and (frames, seed) != (None, None):
         raise InputError("--frames and --seed are for random bits; leave them out, or --bits")
-    check_output(out, [link, bits, payload])
+    if not is_pipe(out):
+        check_output(out, [link, bits, payload])
+        if sample_type is not None:
+            raise InputError(f"--sample-type is for a pipe; the name {out} gives a file's type")
     if save_bits is not None:
         check_bits_name(save_bits)
         check_output(save_bits, [link, bits, out])
@@ -73,15 +79,19 @@ def transmit(
 
         form = None if bits_format == "auto" else bits_format
         for_frames(link, bits=bits, bits_format=form, frames=frames, seed=seed, save_bits=save_bits)
-        return send_file(loaded, payload, out, rate, packet_size, sample_rate)
+        with sample_output(out, sample_type) as write:
+            return send_file(loaded, payload, out, write, rate, packet_size, sample_rate)
     for_packets(link, payload=payload, rate=rate, packet_size=packet_size)
-    sent = _random(loaded, frames, seed or 0) if bits is None else _read(loaded, bits, bits_format)
-    write_samples(out, _blocks(loaded, sent), sample_rate=sample_rate)
-    samples = len(sent) * loaded.frame_length
-    console.say(f"Wrote {out}: {console.count(len(sent), 'frame')}, {samples:,} samples")
-    if save_bits is not None:
-        write_bits(save_bits, sent.ravel())
-        console.say(f"Wrote {save_bits}: {sent.size:,} bits")
+    with sample_output(out, sample_type) as write:
+        sent = (
+            _random(loaded, frames, seed or 0) if bits is None else _read(loaded, bits, bits_format)
+        )
+        write(_blocks(loaded, sent), sample_rate=sample_rate)
+        samples = len(sent) * loaded.frame_length
+        console.say(f"Wrote {out}: {console.count(len(sent), 'frame')}, {samples:,} samples")
+        if save_bits is not None:
+            write_bits(save_bits, sent.ravel())
+            console.say(f"Wrote {save_bits}: {sent.size:,} bits")
 
 
 def _random(link: "jaxrx.Link", frames: int | None, seed: int) -> "np.ndarray":

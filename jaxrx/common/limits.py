@@ -29,6 +29,7 @@ MAX_CHECKSUM_BYTES = 256 * 2**20
 MAX_DECIMATION = 20_000
 MAX_DOCUMENT_BYTES = 16 * 2**20  # a link, noise or receiver file
 MAX_BITS = 2**30  # in one transmission
+MAX_FILE_BYTES = MAX_BITS // 8  # of a file that is sent in packets
 
 
 def check_size(what: str, size: int, limit: int, least: int = 1) -> None:

@@ -18,7 +18,9 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16-be",
 }
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
-_UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff]")
+# The controls of ASCII and Latin-1 but for tab and line feed, those that reorder text, and bytes
+# that were not decoded.
+_UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 _HEAD = 4096
 
 
@@ -59,12 +61,17 @@ def file_size(path: PathLike) -> int:
 
 
 def printable(name: str) -> str:
-    r"""A name that any file or figure can hold. Controls and undecoded bytes become escapes.
+    r"""Text that is safe in a terminal, file or figure: controls and stray bytes become escapes.
 
     >>> print(printable("caf\udce9 µ\r"))
     caf\xe9 µ\x0d
     """
-    return _UNPRINTABLE.sub(lambda found: f"\\x{ord(found[0]) % 256:02x}", name)
+
+    def escape(found: re.Match[str]) -> str:
+        code = ord(found[0])
+        return f"\\u{code:04x}" if 0xFF < code < 0xD800 else f"\\x{code % 256:02x}"
+
+    return _UNPRINTABLE.sub(escape, name)
 
 
 def decode_word(data: bytes) -> str:

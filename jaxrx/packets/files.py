@@ -1,140 +1,125 @@
-"""A file as numbered packets: cut and sent, and joined again from those that arrive."""
+"""A file as packets: cut and sent, and joined again from those that arrive.
 
+What is cut up is the file and then its hash. Of its SHA-256, 4 bytes name the file in each packet,
+and the next 16 follow its end, so the proof costs a long file next to nothing.
+"""
+
+import hashlib
 import zlib
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from typing import IO, NamedTuple
-
-import numpy as np
+from typing import NamedTuple, Self
 
 from jaxrx.common.errors import InputError
-from jaxrx.packets.formats.link import PacketLink
+from jaxrx.common.limits import MAX_FILE_BYTES
+from jaxrx.common.pieces import PartialFile
+from jaxrx.packets import files_version_1 as version_1
 
-NUMBERING = 12  # bytes at the start of each packet
+HEADER_BYTES, HASH_BYTES = 13, 16
 
-# It stands for version 1. To an 802.11 radio it is a reserved protocol version, which is ignored.
-_MARK = b"\x4b"
-_MOST_PACKETS = 2**24 - 1
-_LEAST_GAP = 400  # samples between packets: in 802.11a, more than the shortest space it allows
-_GAPS_AT_ENDS = 8
+_MARK = b"\x4f"  # version 2. To an 802.11 radio it is a reserved protocol version, which it ignores
+_NAME_BYTES, _SIZE_BITS = 4, 28
 
 
-class Number(NamedTuple):
-    """Which packet of how many this is, from 1, of the file with this CRC-32."""
+class FileHeader(NamedTuple):
+    """What each packet of a file starts with.
 
-    checksum: int
-    total: int
-    place: int
+    Attributes:
+        name: the first 4 bytes of the file's SHA-256.
+        length: of the file without its hash, in bytes.
+        offset: of this packet's bytes in the file.
+    """
+
+    name: bytes
+    length: int
+    offset: int
 
     def packed(self) -> bytes:
-        """The first bytes of the packet."""
-        fields = _MARK + b"".join(map(int.to_bytes, self, (4, 3, 3)))
+        """The header's bytes. The last is a check, which tells them from other packets' data."""
+        fields = _MARK + self.name + (self.length << _SIZE_BITS | self.offset).to_bytes(7)
         return fields + bytes([zlib.crc32(fields) & 0xFF])
 
     @classmethod
-    def of(cls, content: bytes) -> "Number | None":
-        """The number at the start of a packet; None if it is not one of a file."""
-        number = cls(*map(int.from_bytes, (content[1:5], content[5:8], content[8:11])))
-        is_ours = content[:NUMBERING] == number.packed() and 1 <= number.place <= number.total
-        return number if is_ours else None
+    def of(cls, content: bytes) -> Self | None:
+        """The header at the start of a packet's content; None if it is not a packet of a file."""
+        header = cls(content[1:5], *divmod(int.from_bytes(content[5:12]), 2**_SIZE_BITS))
+        fits = header.offset + len(content) - HEADER_BYTES <= header.length + HASH_BYTES
+        return header if fits and content.startswith(header.packed()) else None
+
+
+def cut_file(data: bytes, packet_size: int) -> Iterator[bytes]:
+    """The payloads that carry a file. Those too short for this version's header get version 1's.
+
+    Args:
+        data: the file.
+        packet_size: bytes in each payload but the last, header included.
+    """
+    if (room := packet_size - HEADER_BYTES) < 1:
+        yield from version_1.numbered(data, packet_size)
+        return
+    digest = _digest(data)
+    name, sent = digest[:_NAME_BYTES], data + digest[_NAME_BYTES:]
+    for offset in range(0, len(sent), room):
+        yield FileHeader(name, len(data), offset).packed() + sent[offset : offset + room]
 
 
 def count_packets(length: int, packet_size: int) -> int:
-    """The packets of `packet_size` bytes that a file of this `length` takes."""
-    if packet_size <= NUMBERING:
-        raise InputError(
-            f"a packet of {packet_size} bytes has no room for a file beside its {NUMBERING} bytes "
-            "of numbering; use longer packets"
-        )
-    if (total := max(-(-length // (packet_size - NUMBERING)), 1)) > _MOST_PACKETS:
-        raise InputError(
-            f"{length:,} bytes take {total:,} packets, and the limit is {_MOST_PACKETS:,}; "
-            "split the file, or use longer packets"
-        )
-    return total
+    """The packets of `packet_size` bytes that a file of `length` bytes takes.
 
-
-def numbered(data: bytes, packet_size: int) -> Iterator[bytes]:
-    """The payloads that carry a file. An empty one takes a packet too."""
-    checksum, total = zlib.crc32(data), count_packets(len(data), packet_size)
-    size = packet_size - NUMBERING
-    for index in range(total):
-        yield Number(checksum, total, index + 1).packed() + data[index * size : (index + 1) * size]
-
-
-def file_samples(
-    link: PacketLink, data: bytes, packet_size: int, rate: float | None
-) -> Iterator[np.ndarray]:
-    """The signal that carries a file, in blocks: its packets, and silence around each."""
-    gap = np.zeros(max(link._layout.cyclic_prefix, _LEAST_GAP), np.float32)
-    yield np.tile(gap, _GAPS_AT_ENDS - 1)
-    for seed, payload in enumerate(numbered(data, packet_size)):
-        yield gap
-        yield link.transmit(payload, rate, seed=seed)
-    yield np.tile(gap, _GAPS_AT_ENDS)
-
-
-@dataclass
-class JoinedFile:
-    """What has arrived of a file. `pieces` has each packet's offset and size in the `spool`."""
-
-    checksum: int
-    total: int
-    spool: IO[bytes]
-    pieces: dict[int, tuple[int, int]] = field(default_factory=dict)
-
-    @property
-    def missing(self) -> list[range]:
-        """The runs of packets that have not arrived."""
-        places = sorted(self.pieces)
-        ends = zip([0, *places], [*places, self.total + 1], strict=True)
-        return [range(before + 1, after) for before, after in ends if after > before + 1]
-
-    @property
-    def is_whole(self) -> bool:
-        """Whether all packets are there, and together have the file's checksum."""
-        checksum = 0
-        for _, piece in self._in_order():
-            checksum = zlib.crc32(piece, checksum)
-        return not self.missing and checksum == self.checksum
-
-    def write(self, file: IO[bytes]) -> None:
-        """Write each piece in its place, with zeros for those missing before it."""
-        sizes = (size for place, (_, size) in self.pieces.items() if place < self.total)
-        stride = max(sizes, default=0)  # the last packet alone does not tell it
-        for place, piece in self._in_order():
-            file.seek((place - 1) * stride)
-            file.write(piece)
-
-    def _in_order(self) -> Iterator[tuple[int, bytes]]:
-        for place, (offset, size) in sorted(self.pieces.items()):
-            self.spool.seek(offset)
-            yield place, self.spool.read(size)
+    Raises:
+        InputError: if the file is too long, or the packets too short.
+    """
+    if length > MAX_FILE_BYTES:
+        raise InputError(f"the file is over the limit of {MAX_FILE_BYTES:,} bytes; split it")
+    if (room := packet_size - HEADER_BYTES) < 1:
+        return version_1.count_packets(length, packet_size)
+    return -(-(length + HASH_BYTES) // room)
 
 
 class Joiner:
-    """Sorts packets into files, keeping their bytes in a `spool` on disk.
+    """Joins packets into files, in any order, with repeats, and from sendings of any packet size.
 
     Attributes:
         others: the number of packets that belong to no file.
+        oversized: the number of packets that claim a file over the limit of `transmit`.
     """
 
-    def __init__(self, spool: IO[bytes]) -> None:
-        self._spool = spool
-        self._files: dict[tuple[int, int], JoinedFile] = {}
-        self.others = 0
+    def __init__(self) -> None:
+        self._open: dict[tuple[bytes, int], PartialFile] = {}
+        self._done: set[tuple[bytes, int]] = set()
+        self._version_1 = version_1.NumberedJoiner()
+        self.others = self.oversized = 0
 
-    def add(self, content: bytes) -> None:
-        """Take a packet whose check holds. A repeat is passed over."""
-        if (number := Number.of(content)) is None:
+    def add(self, content: bytes) -> list[PartialFile]:
+        """Take the content of a packet whose check holds; return the files that it completes."""
+        if header := FileHeader.of(content):
+            if header.length <= MAX_FILE_BYTES:
+                return self._add(header, content[HEADER_BYTES:])
+        elif number := version_1.PacketNumber.of(content):
+            if number.least_length(content) <= MAX_FILE_BYTES:
+                return self._version_1.add(number, content)
+        else:
             self.others += 1
-            return
-        checksum, total, place = number
-        file = self._files.setdefault((checksum, total), JoinedFile(checksum, total, self._spool))
-        if place not in file.pieces:
-            file.pieces[place] = self._spool.seek(0, 2), self._spool.write(content[NUMBERING:])
+            return []
+        self.oversized += 1
+        return []
 
-    @property
-    def files(self) -> list[JoinedFile]:
-        """In the order of their first packets."""
-        return list(self._files.values())
+    def finish(self) -> list[PartialFile]:
+        """The files that `add` has not returned, most of which are not whole."""
+        return [*self._open.values(), *self._version_1.finish()]
+
+    def _add(self, header: FileHeader, piece: bytes) -> list[PartialFile]:
+        if (key := (header.name, header.length)) in self._done:
+            return []
+        file = self._open.setdefault(key, PartialFile(header.length + HASH_BYTES, tail=HASH_BYTES))
+        if not (file.add(header.offset, piece) and file.size == file.length):
+            return []
+        sent = memoryview(file.content())
+        file.is_whole = _digest(sent[:-HASH_BYTES]) == header.name + sent[-HASH_BYTES:]
+        if not file.is_whole:
+            return []
+        self._done.add(key)
+        return [self._open.pop(key)]
+
+
+def _digest(data: bytes | memoryview) -> bytes:
+    return hashlib.sha256(data).digest()[: _NAME_BYTES + HASH_BYTES]

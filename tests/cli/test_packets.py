@@ -7,10 +7,10 @@ import pytest
 from scipy.io import wavfile
 
 import jaxrx
-from jaxrx.storage.packet_list import Record, save_packet_list
+from jaxrx.storage.packet_list import PacketListWriter, PacketRecord
 
-DATA = np.random.default_rng(0).bytes(5 * 28)
-SEND = "transmit powerline --payload file.bin --packet-size 40 --out sent.wav"
+DATA = np.random.default_rng(0).bytes(5 * 28 - 16)
+SEND = "transmit powerline --payload file.bin --packet-size 41 --out sent.wav"
 FIRST = 3200  # samples of silence before the first packet
 
 
@@ -22,7 +22,7 @@ def sent(run):
     rate, samples = wavfile.read("sent.wav")
     assert (rate, samples.dtype) == (400_000, np.int16)
     assert 10_000 < abs(samples).max() < 32_767
-    period = len(jaxrx.load_link("powerline").transmit(bytes(40))) + 400
+    period = len(jaxrx.load_link("powerline").transmit(bytes(41))) + 400
     return samples, FIRST + period * np.arange(6)
 
 
@@ -36,7 +36,7 @@ def test_a_file_comes_back_with_a_line_for_each_packet(run, sent):
     )
     assert Path("back.bin").read_bytes() == DATA
     assert [line["start"] for line in lines()] == pytest.approx(sent[1][:5], abs=2)
-    assert b"".join(bytes.fromhex(line["payload"])[12:] for line in lines() if line["ok"]) == DATA
+    assert b"".join(bytes.fromhex(line["payload"])[13:] for line in lines())[:-16] == DATA
     assert "Found 5 packets: 5 ok, 0 failed" in done.out
     assert Path("p.png").read_bytes().startswith(b"\x89PNG")
     assert done.err == ""
@@ -89,6 +89,13 @@ def test_a_capture_without_packets_gives_the_likely_causes(run):
     assert {path.name for path in Path().iterdir()} == {"noise.npy", "packets.jsonl"}
 
 
+def save_packet_list(path, records):
+    with path.open("wb") as file:
+        writer = PacketListWriter(file, path.suffix[1:])
+        for record in records:
+            writer.write(record)
+
+
 def read_pcap(path):
     with Path(path).open("rb") as file:
         reader = dpkt.pcap.Reader(file)
@@ -112,16 +119,19 @@ def test_another_library_reads_the_pcap_of_a_stereo_file_of_i_and_q(run):
 
 
 def test_a_failed_packet_is_flagged_in_a_pcap_and_one_without_a_header_left_out():
-    failed = Record(0, False, ACK + bytes(4), 9.0, 0.0, 0.0, 2.5, "1")
-    save_packet_list(Path("bad.pcap"), [failed._replace(payload=b"", rate=None), failed])
+    failed = PacketRecord(0, False, ACK + bytes(4), 9.0, 0.0, 0.0, 2.5, "1")
+    save_packet_list(
+        Path("bad.pcap"),
+        [failed._replace(payload=b"", rate=None), failed._replace(payload=b""), failed],
+    )
     ((time, header, data),) = read_pcap("bad.pcap")
-    assert (time, header.flags.val, data[10:]) == (2.5, 0x50, failed.payload)
+    assert (time, header.flags.val, data[12:]) == (2.5, 0x50, failed.payload)
 
 
 def test_the_stored_list_of_version_1_is_still_what_is_written():
     records = [
-        Record(4608, True, b"hello", 0.00768, 12.3456, -0.25, 0.096, "1"),
-        Record(52416, False, b"", None, float("-inf"), 0.0, 1.092, "2"),
+        PacketRecord(4608, True, b"hello", 0.00768, 12.3456, -0.25, 0.096, "1"),
+        PacketRecord(52416, False, b"", None, float("-inf"), 0.0, 1.092, "2"),
     ]
     save_packet_list(Path("packets.jsonl"), records)
     assert lines() == lines(Path(__file__).parents[1] / "samples/packets-v1.jsonl")
@@ -135,7 +145,7 @@ def test_sound_carries_six_kilobits_of_a_long_file_a_second(run):
 
 
 def test_wifi_packets_are_scrambled_differently(run):
-    Path("file.bin").write_bytes(bytes(2 * 88))
+    Path("file.bin").write_bytes(bytes(2 * 87 - 16))
     run("transmit wifi-a --payload file.bin --packet-size 100 --rate 54 --out sent.npy")
     first, second = np.load("sent.npy")[FIRST:-2800].reshape(2, -1)
     np.testing.assert_array_equal(first[:400], second[:400])

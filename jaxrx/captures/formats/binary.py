@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxrx.captures.capture import Capture, floating
 from jaxrx.captures.formats.channels import numbered
-from jaxrx.captures.formats.sources import Source
+from jaxrx.captures.formats.sources import ByteSource
 from jaxrx.common.errors import InputError
 from jaxrx.common.limits import MAX_CHANNELS, check_size
 
@@ -61,6 +61,13 @@ class SampleType:
         size = 1 << (self.bits // 8 - 1).bit_length()  # 24 bits are widened to 32, and 48 to 64
         return np.dtype(f"{'>' if self.big_endian else '<'}{self.kind.replace('s', 'i')}{size}")
 
+    def encode(self, samples: np.ndarray) -> bytes:
+        """The bytes of these samples. As integers they have a full scale of 1, and are clipped."""
+        parts = samples.view(samples.real.dtype)
+        if self.kind != "f":
+            parts = np.rint(parts.clip(-1, 1) * (2 ** (self.bits - 1) - 1) + self.zero)
+        return parts.astype(self._part).tobytes()
+
     def decode(self, data: np.ndarray) -> np.ndarray:
         """The samples in these contiguous bytes."""
         if spare := self._part.itemsize - self.bits // 8:
@@ -73,7 +80,7 @@ class SampleType:
 
 
 def interleaved(
-    source: Source, stored: SampleType, count: int, format: str, sample_rate: float | None
+    source: ByteSource, stored: SampleType, count: int, format: str, sample_rate: float | None
 ) -> list[Capture]:
     """The `count` channels of a source that holds one sample of each in turn."""
     check_size("the number of channels", count, MAX_CHANNELS)

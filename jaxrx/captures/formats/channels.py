@@ -63,9 +63,8 @@ def join_parts(real: Capture, imaginary: Capture) -> Capture:
         return samples
 
     return noted(
-        real,
+        real.derived(read),
         f"Using channels {real.channel} and {imaginary.channel} as the real and imaginary parts.",
-        _read=read,
         dtype=dtype,
         sample_type=f"c{real.sample_type}",
         channel=f"{real.channel},{imaginary.channel}",

@@ -9,7 +9,7 @@ import numpy as np
 from jaxrx.captures.capture import Capture
 from jaxrx.captures.formats.matlab import NUMERIC_CLASSES
 from jaxrx.captures.formats.opening import Options, decoding, require
-from jaxrx.captures.formats.sources import Source
+from jaxrx.captures.formats.sources import ByteSource
 from jaxrx.captures.formats.variables import Variable, single, variable_channels
 from jaxrx.common.errors import InputError
 from jaxrx.common.limits import MAX_LOADED_VALUES, check_size
@@ -46,7 +46,7 @@ def read_hdf5(path: Path, options: Options) -> list[Capture]:
                 if item.dtype.kind in "iuf" and abs(float(item.fillvalue)) > 1:
                     values.setdefault(f"{name}/_FillValue", float(item.fillvalue))
         variables = [_variable(dataset, *aliases) for dataset, aliases in names.items()]
-    format = "MATLAB v7.3" if Source.open(path).read(0, 6) == b"MATLAB" else "HDF5"
+    format = "MATLAB v7.3" if ByteSource.open(path).read(0, 6) == b"MATLAB" else "HDF5"
     return variable_channels(variables, format, options, values)
 
 

@@ -11,7 +11,7 @@ from numpy.lib import format as npy
 from jaxrx.captures.capture import Capture
 from jaxrx.captures.formats.archives import archive_members
 from jaxrx.captures.formats.opening import Options, decoding
-from jaxrx.captures.formats.sources import Source
+from jaxrx.captures.formats.sources import ByteSource
 from jaxrx.captures.formats.variables import Variable, variable_channels
 from jaxrx.common.errors import InputError
 
@@ -20,7 +20,7 @@ _MAX_HEADER = 16_384
 
 def read_npy(path: Path, options: Options) -> list[Capture]:
     """The channels of a .npy file."""
-    variable = _variable("array", Source.open(path))
+    variable = _variable("array", ByteSource.open(path))
     if variable.dtype.hasobject:
         raise InputError("it holds pickled Python objects, which are never loaded; save numbers")
     return variable_channels(_fields(variable), "NumPy", options)
@@ -35,7 +35,7 @@ def read_npz(path: Path, options: Options) -> list[Capture]:
     return variable_channels(arrays, "NumPy", options)
 
 
-def _variable(name: str, source: Source) -> Variable:
+def _variable(name: str, source: ByteSource) -> Variable:
     header = io.BytesIO(source.read(0, min(source.size, _MAX_HEADER)))
     with decoding("a NumPy file"):
         is_first = npy.read_magic(header) == (1, 0)
@@ -53,7 +53,7 @@ def _variable(name: str, source: Source) -> Variable:
 
 
 def _read(
-    data: Source, dtype: np.dtype, strides: list[int], index: tuple[int | slice, ...]
+    data: ByteSource, dtype: np.dtype, strides: list[int], index: tuple[int | slice, ...]
 ) -> np.ndarray:
     """One value, or a run of them along one axis."""
     first, count, stride = 0, 1, 1

@@ -21,7 +21,7 @@ _LONGEST_INTERVAL = 1e7  # a larger "ts" is a timestamp
 
 
 class Setting(NamedTuple):
-    """A number or a word in a file, and how many groups above the samples it stands."""
+    """A number or a word in a file, and how many groups above the samples it lies."""
 
     label: str
     value: Any
@@ -99,7 +99,7 @@ def _stated(claims: list[tuple[Any, bool, str, float]]) -> tuple[float | None, s
 def _measured(
     step: float, counts: bool, name: str, unit: str, stated: float | None
 ) -> tuple[float, str] | None:
-    """The rate from the step of an axis, whose unit a stated rate may settle."""
+    """The rate from the step of an axis, whose unit a stated rate may tell."""
     size, how = seconds_in(unit), f"in {unit}"
     if stated and not size and not (counts and step == 1):
         size = next((1e3**-n for n in range(5) if _agree(step * stated, 1e3**n)), None)

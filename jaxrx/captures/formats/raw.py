@@ -6,7 +6,7 @@ from pathlib import Path
 from jaxrx.captures.capture import Capture, noted
 from jaxrx.captures.formats.binary import COMMON_TYPES, SampleType, interleaved
 from jaxrx.captures.formats.opening import Options
-from jaxrx.captures.formats.sources import Source
+from jaxrx.captures.formats.sources import ByteSource
 from jaxrx.common.errors import InputError
 
 # The number in URH's extensions counts the bits of I and Q together.
@@ -30,7 +30,7 @@ _PER_SECOND = re.compile(r"(?<![^\W_])(?<!\d[.,])(\d+(?:[.,]\d+)?)([kmg]?)sps", 
 
 def read_raw(path: Path, options: Options) -> list[Capture]:
     """The one channel of a raw file."""
-    source = Source.open(path)
+    source = ByteSource.open(path)
     _check_headerless(path, source)
     name = options.sample_type or type_from_name(path)
     if name is None:
@@ -47,7 +47,7 @@ def read_raw(path: Path, options: Options) -> list[Capture]:
     return [capture]
 
 
-def _check_headerless(path: Path, source: Source) -> None:
+def _check_headerless(path: Path, source: ByteSource) -> None:
     """Refuse the files that are mistaken for raw samples, and would read as plausible noise."""
     if path.suffix.lower() in (".gz", ".bz2", ".xz", ".zst", ".7z", ".tar", ".tgz"):
         raise InputError("it is compressed or an archive; unpack it first")
@@ -60,7 +60,7 @@ def _check_headerless(path: Path, source: Source) -> None:
 
 
 def type_from_name(path: Path) -> str | None:
-    """The sample type that a file's name settles."""
+    """The sample type that a file's name gives."""
     named = (name for name, ends in _EXTENSIONS.items() if path.suffix[1:].lower() in ends.split())
     return next(named, "cf32" if _GQRX.match(path.name) else None)
 

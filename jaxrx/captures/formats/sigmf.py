@@ -2,9 +2,11 @@
 
 import hashlib
 import json
+import math
 from contextlib import suppress
+from datetime import UTC, datetime, timedelta
 from pathlib import Path, PureWindowsPath
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, PositiveInt, ValidationError
 
@@ -12,7 +14,7 @@ from jaxrx.captures.capture import Capture, noted
 from jaxrx.captures.formats.archives import archive_members
 from jaxrx.captures.formats.binary import SampleType, interleaved
 from jaxrx.captures.formats.opening import Options, listing
-from jaxrx.captures.formats.sources import Source
+from jaxrx.captures.formats.sources import ByteSource
 from jaxrx.common.errors import InputError
 from jaxrx.common.limits import MAX_CHECKSUM_BYTES, MAX_TEXT_BYTES, check_size
 from jaxrx.common.text import read_text
@@ -39,6 +41,8 @@ class _Segment(_Core):
     sample_start: NonNegativeInt = 0
     sample_count: NonNegativeInt = 0
     header_bytes: NonNegativeInt = 0
+    frequency: Any = None  # these two are not needed, so a wrong one is only left out
+    datetime: Any = None
 
 
 class _Metadata(BaseModel):
@@ -60,7 +64,7 @@ def read_pair(path: Path, options: Options) -> list[Capture]:
     metadata = _parse(read_text(meta))
     if path == meta:
         path = path.parent / (_name(metadata.recording.dataset) or sibling(path, DATA).name)
-    return _channels(metadata, Source.open(path), options)
+    return _channels(metadata, ByteSource.open(path), options)
 
 
 def describing(path: Path) -> Path | None:
@@ -109,7 +113,7 @@ def _parse(text: str) -> _Metadata:
         raise InputError(f"its SigMF metadata is not valid: {place}{first['msg']}") from error
 
 
-def _channels(metadata: _Metadata, data: Source, options: Options) -> list[Capture]:
+def _channels(metadata: _Metadata, data: ByteSource, options: Options) -> list[Capture]:
     recording = metadata.recording
     stored = SampleType.parse(options.sample_type or recording.datatype)
     samples = data.parts(*_stretches(metadata, data.size, stored.size * recording.num_channels))
@@ -130,8 +134,27 @@ def _channels(metadata: _Metadata, data: Source, options: Options) -> list[Captu
             "the data does not match the checksum in its metadata, so it is cut short or was "
             "changed; if you changed it on purpose, remove core:sha512 from the metadata"
         )
+    if metadata.captures:
+        channels = [_tuned_and_dated(channel, metadata) for channel in channels]
     note = f"Joined {len(metadata.captures):,} capture segments, which may have gaps between."
     return [noted(channel, note) for channel in channels] if metadata.captures[1:] else channels
+
+
+def _tuned_and_dated(channel: Capture, metadata: _Metadata) -> Capture:
+    """With the centre frequency that all segments share, and the date that the first one gives."""
+    first, rate = metadata.captures[0], metadata.recording.sample_rate
+    stated = (each.frequency for each in metadata.captures)
+    frequencies = {f for f in stated if isinstance(f, int | float) and abs(f) < math.inf}
+    if len(frequencies) == 1:
+        channel = noted(channel, centre_frequency=float(frequencies.pop()))
+    elif frequencies:
+        channel = noted(channel, "Its segments have different centre frequencies; none is used.")
+    with suppress(TypeError, ValueError, OverflowError):
+        date = datetime.fromisoformat(first.datetime)
+        date = date.astimezone(UTC) if date.tzinfo else date.replace(tzinfo=UTC)
+        before = max(first.sample_start - metadata.recording.offset, 0) / (rate or math.inf)
+        channel = noted(channel, start_time=date - timedelta(seconds=before))
+    return channel
 
 
 def _stretches(metadata: _Metadata, size: int, frame_size: int) -> list[tuple[int, int]]:

@@ -18,7 +18,7 @@ _READ_BYTES = 2**24
 
 
 @dataclass(frozen=True)
-class Source:
+class ByteSource:
     """`size` bytes that any thread can read at any offset."""
 
     size: int
@@ -57,6 +57,8 @@ class Source:
 
     def column(self, start: int, stop: int, row_size: int, index: int, size: int) -> np.ndarray:
         """Of the rows ``start:stop``, the bytes of the item at `index`, all items of one `size`."""
+        if row_size == size:
+            return np.frombuffer(self.read(start * size, (stop - start) * size), np.uint8)
         items, step = np.empty((stop - start, size), np.uint8), max(_READ_BYTES // row_size, 1)
         for row in range(start, stop, step):
             data = self.read(row * row_size, min(step, stop - row) * row_size)

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -188,13 +189,15 @@ def _restored(channel: Capture, settings: list[Setting]) -> Capture:
             )
         return values
 
+    def scaled(slope: float, intercept: float, start: int, stop: int) -> np.ndarray:
+        return read(start, stop) * slope + intercept
+
     for gain, offset in _SCALINGS:
         if gain in numbers and "f" not in channel.sample_type:
             slope, intercept = np.float64(numbers[gain]), numbers.get(offset, 0.0)
             return noted(
-                channel,
+                channel.derived(partial(scaled, slope, intercept)),
                 f"The counts are scaled by {gain} and {offset}.",
-                _read=lambda a, b, m=slope, c=intercept: read(a, b) * m + c,
                 dtype=floating(float, channel.is_complex),
             )
-    return replace(channel, _read=read) if len(fills) else channel
+    return channel.derived(read) if len(fills) else channel

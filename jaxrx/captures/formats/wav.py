@@ -9,8 +9,10 @@ from jaxrx.captures.capture import Capture, noted
 from jaxrx.captures.formats import audio
 from jaxrx.captures.formats.binary import SampleType, interleaved
 from jaxrx.captures.formats.opening import Options
-from jaxrx.captures.formats.sources import Source
+from jaxrx.captures.formats.sources import ByteSource
 from jaxrx.common.errors import InputError
+
+SIGNATURES = b"RIFF", b"RIFX", b"RF64", b"BW64"
 
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 _SDR_CHUNKS = {b"kiwi", b"auxi", b"rcvr"}  # KiwiSDR; SpectraVue, HDSDR and SDRuno; Perseus
@@ -22,13 +24,13 @@ _FEW_BYTES, _SOME_BYTES = 64, 4096
 
 def read_wav(path: Path, options: Options) -> list[Capture]:
     """The channels of a WAV file; those of an SDR program's stereo file are called I and Q."""
-    riff = _Riff(Source.open(path))
+    riff = _Riff(ByteSource.open(path))
     for needed in (b"fmt ", b"data"):
         if needed not in riff.chunks:
             raise InputError(f"it has no {needed.decode()!r} chunk, so it is cut short or damaged")
     if len(formats := {riff.source.read(at, min(n, 26)) for at, n in riff.chunks[b"fmt "]}) > 1:
         raise InputError("its sample format changes part of the way through")
-    (stored, count, rate), data = _format(formats.pop(), riff.order), riff.chunks[b"data"]
+    (stored, count, rate), data = parse_format(formats.pop(), riff.order), riff.chunks[b"data"]
     notes = riff.notes + [f"Joined {len(data):,} data chunks."] * (len(data) > 1)
     if stored is not None:
         samples = riff.source.parts(*data)
@@ -45,7 +47,7 @@ def read_wav(path: Path, options: Options) -> list[Capture]:
     return [noted(each, *notes, channel=name) for each, name in zip(channels, names, strict=True)]
 
 
-def _format(header: bytes, order: str) -> tuple[SampleType | None, int, int]:
+def parse_format(header: bytes, order: str) -> tuple[SampleType | None, int, int]:
     """The sample type (None if compressed), the number of channels and the sample rate."""
     encoding, count, rate, frame, bits, sub = struct.unpack(f"{order}HHI4xHH8xH", header.ljust(26))
     encoding, width = sub if encoding == _EXTENSIBLE else encoding, 8 * -(-bits // 8)
@@ -61,7 +63,7 @@ def _format(header: bytes, order: str) -> tuple[SampleType | None, int, int]:
 class _Riff:
     """The offsets and sizes of the chunks with each name, and notes on sizes that are wrong."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: ByteSource) -> None:
         self.source, self.order = source, ">" if source.read(0, 4) == b"RIFX" else "<"
         if (kind := source.read(8, 4)) != b"WAVE":
             raise InputError(f"it is a RIFF file of type {kind!r}, not a WAV file")
@@ -96,7 +98,7 @@ class _Riff:
         stop, length = start + size, self.source.size
         if stop == length or self._name(stop) or self._name(stop + size % 2):
             return size
-        if _is_unset(size) or size == length:
+        if is_unset(size) or size == length:
             return length - start
         first, last = (min(max(stop + side * _FEW_BYTES, start), length) for side in (-1, 1))
         found = _TRAILER.search(self.source.read(first, last - first))
@@ -119,7 +121,7 @@ class _Riff:
                 f"the {left:,} bytes from byte {position:,} on belong to no chunk; the recorder "
                 "may have stopped before it updated the header, which `sox --ignore-length` repairs"
             )
-        if self._end > self.source.size + 8 and not _is_unset(self._end - 8):
+        if self._end > self.source.size + 8 and not is_unset(self._end - 8):
             if b"kiwi" in self.chunks or len(self.chunks.get(b"data", ())) > 1:
                 raise InputError(f"it is cut short: it declares {self._end:,} bytes")
             self.notes.append("It is shorter than its header says, but its data chunk is whole.")
@@ -127,6 +129,6 @@ class _Riff:
             self.notes.append(f"The last {left:,} bytes belong to no chunk, and are not used.")
 
 
-def _is_unset(size: int) -> bool:
+def is_unset(size: int) -> bool:
     """Whether a size is zero, or about the largest, as a writer leaves it that cannot go back."""
     return -size % 2**31 <= 2 * _SOME_BYTES

@@ -1,79 +1,90 @@
 """From a capture to the list of its packets, and to whatever else is wanted of them."""
 
-import tempfile
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import IO
 
-from rich.markup import escape
 from rich.progress import Progress
 
 import jaxrx
 from jaxrx.cli import console
 from jaxrx.cli.options import CaptureOptions
 from jaxrx.cli.packets.channels import read_channels
-from jaxrx.cli.packets.payloads import save_files
+from jaxrx.cli.packets.listing import packet_list
+from jaxrx.cli.packets.payloads import PayloadSaver
 from jaxrx.cli.parts import is_receiver_file, load_noise, load_receiver
 from jaxrx.cli.report import show_rescaling
 from jaxrx.packets.diversity import best_of
-from jaxrx.packets.files import Joiner
 from jaxrx.packets.formats.link import PacketLink
 from jaxrx.packets.formats.wifi import WifiA
 from jaxrx.packets.reader import Packet, is_cancelled
 from jaxrx.packets.stream import PacketStream, receive_packets
-from jaxrx.storage.packet_list import Record, check_list_name, save_packet_list
+from jaxrx.storage.packet_list import ListFormat, PacketRecord, list_format
 
 
-def receive_capture(
+def receive_recordings(
     link: PacketLink,
-    samples: Path,
+    samples: Sequence[Path],
     reading: CaptureOptions,
     noise: str | None,
     receiver: str | None,
     iterations: int | None,
-    out: Path,
     *,
+    out: Path,
+    pipe: IO[bytes] | None,
+    out_format: ListFormat | None,
     save_noise: Path | None,
     save_payload: Path | None,
     plot: Path | None,
 ) -> None:
-    """Receive each channel that may hold packets, and write the outputs."""
-    check_list_name(out, isinstance(link, WifiA))
+    """Receive the recordings in turn, and write the outputs. What has arrived is never lost."""
+    format = list_format(out, out_format, isinstance(link, WifiA))
     model, chosen = _choose(link, noise, receiver, iterations)
-    captures = read_channels(samples, reading, link)
-    rate = captures[0].sample_rate or link.sample_rate
-    skipped, summary = round((reading.start or 0) * rate), _Summary()
-    with tempfile.TemporaryFile() as spool:
-        joiner = Joiner(spool)
-
-        def records(heard: Iterable[tuple[str, Packet]]) -> Iterator[Record]:
-            for channel, packet in heard:
-                summary.add(channel, packet)
-                if packet.ok and save_payload is not None:
-                    joiner.add(link._content(packet.payload))
-                start, estimates = skipped + packet.start, (packet.snr_db, packet.frequency_offset)
-                found = packet.ok, packet.payload, packet.rate
-                yield Record(start, *found, *estimates, start / rate, channel)
-
-        with console.progress() as bars:
-            streams = {
-                capture.channel: receive_packets(
-                    link,
-                    capture,
-                    noise=model,
-                    receiver=chosen,
-                    iterations=iterations,
-                    progress=_bar(bars, capture),
-                )
-                for capture in captures
-            }
-            preamble = link._layout.end() / link._layout.rate * rate
-            save_packet_list(out, records(best_of(streams, within=preamble)))
-        summary.show(link, captures[0])
+    recordings = [read_channels(path, reading, link) for path in samples]
+    summary, saver = _PacketCounts(), save_payload and PayloadSaver(save_payload)
+    with packet_list(out, pipe, format, link.sample_rate == 10e6) as write:
+        try:
+            for path, captures in zip(samples, recordings, strict=True):
+                first = captures[0]
+                rate = first.sample_rate or link.sample_rate
+                skipped = round((reading.start or 0) * rate)
+                with console.progress() as bars:
+                    streams = {
+                        capture.channel: receive_packets(
+                            link,
+                            capture,
+                            noise=model,
+                            receiver=chosen,
+                            iterations=iterations,
+                            progress=_bar(bars, capture),
+                        )
+                        for capture in captures
+                    }
+                    preamble = link._layout.end() / link._layout.rate * rate
+                    for channel, packet in best_of(streams, within=preamble):
+                        summary.add(channel, packet)
+                        if packet.ok and saver:
+                            saver.add(link._content(packet.payload))
+                        start = skipped + packet.start
+                        found = packet.ok, packet.payload, packet.rate, packet.snr_db
+                        record = PacketRecord(
+                            *(start, *found, packet.frequency_offset, start / rate, channel),
+                            recording=str(path) if samples[1:] else None,
+                            frequency=first.centre_frequency,
+                            date=first.start_time,
+                        )
+                        write(record)
+        except BaseException:
+            if summary.found and saver:
+                saver.finish()
+            raise
+    summary.show(link, captures[0])
+    if pipe is None:
         console.say(f"Wrote {out}")
-        if save_payload is not None:
-            save_files(joiner, save_payload)
+    if saver:
+        saver.finish()
     best = streams[max(streams, key=summary.passed.__getitem__)]
     show_rescaling(best._learner.rescaling, noise)
     if save_noise is not None:
@@ -95,12 +106,12 @@ def _choose(
 
 def _bar(bars: Progress, capture: "jaxrx.Capture") -> Callable[[int], None]:
     name = f"receiving channel {capture.channel}" if capture.channels[1:] else "receiving"
-    bar = bars.add_task(escape(name), total=len(capture))
+    bar = bars.add_task(name, total=len(capture))
     return lambda done: bars.update(bar, completed=done)
 
 
 @dataclass
-class _Summary:
+class _PacketCounts:
     """What is kept of the packets as they pass. The `example` is the best one to draw."""
 
     found: int = 0

@@ -1,23 +1,26 @@
 """From a file to the samples that carry it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
 
-from jaxrx.captures import write_samples
 from jaxrx.cli import console
 from jaxrx.common.errors import InputError
 from jaxrx.common.files import naming
-from jaxrx.common.limits import MAX_BITS
-from jaxrx.packets.files import count_packets, file_samples
+from jaxrx.common.limits import MAX_FILE_BYTES
+from jaxrx.packets.files import HEADER_BYTES, count_packets, cut_file
 from jaxrx.packets.formats.link import PacketLink
+
+_LEAST_GAP = 400  # samples between packets: in 802.11a, more than the shortest space it allows
+_GAPS_AT_ENDS = 8
 
 
 def send_file(
     link: PacketLink,
     payload: Path | None,
     out: Path,
+    write: Callable[..., None],
     rate: float | None,
     packet_size: int | None,
     sample_rate: float | None,
@@ -30,19 +33,24 @@ def send_file(
         raise InputError(f"{link.name} has its own sample rate, {own}; leave out --sample-rate")
     size, rate = link._choose(packet_size, rate)
     with naming(payload), payload.open("rb") as file:
-        if len(data := file.read(MAX_BITS // 8 + 1)) > MAX_BITS // 8:
-            raise InputError(f"it is over the limit of {MAX_BITS // 8:,} bytes; split it")
+        if len(data := file.read(MAX_FILE_BYTES + 1)) > MAX_FILE_BYTES:
+            raise InputError(f"it is over the limit of {MAX_FILE_BYTES:,} bytes; split it")
     total, length = count_packets(len(data), size), 0
+    if size <= HEADER_BYTES:
+        console.warn(
+            f"packets of {size} bytes have no room for the file's hash, so it gets only a CRC-32; "
+            f"use more than {HEADER_BYTES} bytes"
+        )
 
     def blocks() -> Iterator[np.ndarray]:
         nonlocal length
         with console.progress() as bars:
-            signal = file_samples(link, data, size, rate)
+            signal = _signal(link, data, size, rate)
             for block in bars.track(signal, 2 * total + 2, description="sending"):
                 length += len(block)
                 yield block
 
-    write_samples(out, blocks(), sample_rate=link.sample_rate, real=link.band is not None)
+    write(blocks(), sample_rate=link.sample_rate, real=link.band is not None)
     seconds = length / link.sample_rate
     console.say(
         f"{payload}: {console.count(len(data), 'byte')} in {console.count(total, 'packet')}"
@@ -51,3 +59,15 @@ def send_file(
         f"Wrote {out}: {length:,} samples at {console.hertz(link.sample_rate)}, which take "
         f"{seconds:.4g} s and carry {8e-3 * len(data) / seconds:,.1f} kb/s of the file"
     )
+
+
+def _signal(
+    link: PacketLink, data: bytes, packet_size: int, rate: float | None
+) -> Iterator[np.ndarray]:
+    """The signal that carries a file, in blocks: its packets, and silence around each."""
+    gap = np.zeros(max(link._layout.cyclic_prefix, _LEAST_GAP), np.float32)
+    yield np.tile(gap, _GAPS_AT_ENDS - 1)
+    for seed, payload in enumerate(cut_file(data, packet_size)):
+        yield gap
+        yield link.transmit(payload, rate, seed=seed)
+    yield np.tile(gap, _GAPS_AT_ENDS)

@@ -15,7 +15,7 @@ from jaxrx.common.errors import InputError
 from jaxrx.common.limits import MAX_ARRAY_CHANNELS, MAX_CHANNELS, MAX_TABLE_CELLS, check_size
 
 SIDE_ROWS = 64  # settings may stand beside this many of the first rows
-_STRAY_ROWS = 16  # so many lines of a header may look like samples
+_STRAY_ROWS = 16  # so many lines of a header may resemble samples
 _PAGE_LINES = 2048
 _FEW_ROWS = 8  # fewer, among more lines of text, are not a table
 _NO_BLOCK = "it is text with no block of numbers: a row for each sample, a column for each channel"
@@ -26,7 +26,7 @@ _SPOILT = re.compile(r"S.*|[_?]*\?[_?]*|[_?n]*[SV][_?nSV]*")  # in the marks of 
 _UNUSUAL = re.compile(r"[^0-9eE+\-.,;|\s]")
 
 
-class _Row(IntEnum):
+class _RowKind(IntEnum):
     BLANK = 0
     TEXT = 1
     GAPS = 2  # numbers, with some cells empty
@@ -52,7 +52,7 @@ def find_block(lines: Lines, dialect: Dialect) -> Block:
     values, is_empty, kinds = _parse(lines, dialect, positions)
     rows = _longest_run(kinds, lines, dialect, positions)
     rows = rows[_leading_labels(values[rows[:256]], len(rows)) :]
-    if len(rows) < min(_FEW_ROWS, int((kinds == _Row.TEXT).sum()) - 1):
+    if len(rows) < min(_FEW_ROWS, int((kinds == _RowKind.TEXT).sum()) - 1):
         raise InputError(_NO_BLOCK)
     if len(positions) > max(len(rows), MAX_ARRAY_CHANNELS):
         raise InputError(
@@ -62,9 +62,12 @@ def find_block(lines: Lines, dialect: Dialect) -> Block:
     if len(rows) > 1 and _is_unfinished(lines, dialect, rows, positions):
         rows = rows[:-1]
     notes = [_layout(rows, len(positions), dialect)]
-    if re.search(r"\d\d", above := lines[_above(rows[0], lines)]) or _Row.FULL in kinds[: rows[0]]:
+    if (
+        re.search(r"\d\d", above := lines[_above(rows[0], lines)])
+        or _RowKind.FULL in kinds[: rows[0]]
+    ):
         notes.append(f"The last line taken as a header is {above.strip()[:60]!r}.")
-    if (kinds[rows[-1] + 1 :] != _Row.BLANK).any():
+    if (kinds[rows[-1] + 1 :] != _RowKind.BLANK).any():
         notes.append(f"What follows line {rows[-1] + 1:,} is unfinished or not samples.")
     return Block(values[rows], is_empty[rows], positions, rows, tuple(notes))
 
@@ -100,7 +103,7 @@ def _parse(
     """For every line: its values, which of its cells are empty, and what kind of row it is."""
     values = np.zeros((len(lines), len(positions)))
     is_empty = np.zeros(values.shape, bool)
-    kinds = np.full(len(lines), _Row.FULL, np.int8)
+    kinds = np.full(len(lines), _RowKind.FULL, np.int8)
     is_longer, after = np.zeros(len(lines), bool), positions[-1] + 1
     for first in range(0, len(lines), _PAGE_LINES):
         page = lines.text(first, first + _PAGE_LINES)
@@ -112,16 +115,16 @@ def _parse(
             *wanted, beyond = (cells[n] if n < len(cells) else "" for n in (*positions, after))
             row: list[Any] = [dialect.number(cell) if cell else 0 for cell in wanted]
             if None in row or not any(wanted):
-                kinds[number] = _Row.TEXT if cells else _Row.BLANK
+                kinds[number] = _RowKind.TEXT if cells else _RowKind.BLANK
                 continue
             if values.dtype.kind != "c" and complex in map(type, row):
                 values = values.astype(complex)
             values[number], is_longer[number] = row, dialect.number(beyond) is not None
             if not all(wanted):
-                kinds[number], is_empty[number] = _Row.GAPS, [not cell for cell in wanted]
+                kinds[number], is_empty[number] = _RowKind.GAPS, [not cell for cell in wanted]
     # Far from the top, a row that gains a number is two rows run together or a number split in two.
-    full = np.flatnonzero(kinds == _Row.FULL)[SIDE_ROWS:]
-    kinds[full[1:][is_longer[full[1:]] & ~is_longer[full[:-1]]]] = _Row.TEXT
+    full = np.flatnonzero(kinds == _RowKind.FULL)[SIDE_ROWS:]
+    kinds[full[1:][is_longer[full[1:]] & ~is_longer[full[:-1]]]] = _RowKind.TEXT
     return values, is_empty, kinds
 
 
@@ -149,7 +152,7 @@ def _longest_run(
     kinds: np.ndarray, lines: Lines, dialect: Dialect, positions: tuple[int, ...]
 ) -> np.ndarray:
     """The line numbers of the samples. Numbers beyond a line of text are refused, not dropped."""
-    full, text = np.flatnonzero(kinds == _Row.FULL), np.flatnonzero(kinds == _Row.TEXT)
+    full, text = np.flatnonzero(kinds == _RowKind.FULL), np.flatnonzero(kinds == _RowKind.TEXT)
     if not len(full):
         raise InputError(_NO_BLOCK)
     runs = text.searchsorted(full)
@@ -173,7 +176,7 @@ def _longest_run(
     if is_spoilt and not any(map(is_timing, dialect.split(lines[last]))):
         raise _interrupted(last, lines)
     stop = text[run] if run < len(text) else len(kinds)
-    return first + np.flatnonzero(kinds[first:stop] != _Row.BLANK)
+    return first + np.flatnonzero(kinds[first:stop] != _RowKind.BLANK)
 
 
 def _above(number: int, lines: Lines) -> int:

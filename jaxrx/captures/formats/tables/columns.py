@@ -13,7 +13,7 @@ from jaxrx.captures.formats.opening import Options
 from jaxrx.captures.formats.rate import timed
 from jaxrx.captures.formats.tables.block import Block, find_block
 from jaxrx.captures.formats.tables.dialect import find_dialect, is_clock, is_seconds
-from jaxrx.captures.formats.tables.header import Header, read_header
+from jaxrx.captures.formats.tables.header import TableHeader, read_header
 from jaxrx.captures.formats.tables.lines import Lines
 from jaxrx.captures.formats.tables.spellings import respell
 from jaxrx.captures.formats.units import names_time, seconds_in
@@ -78,7 +78,7 @@ def _upright(lines: Lines) -> tuple[Lines, list[str]]:
     return Lines(text), ["The samples run along the lines, not down the columns."]
 
 
-def _column(block: Block, header: Header, index: int, first_cell: str) -> _Column:
+def _column(block: Block, header: TableHeader, index: int, first_cell: str) -> _Column:
     """A column down to its last filled cell. A hole above that is refused if it is read."""
     length = len(block.rows) - int(block.is_empty[::-1, index].argmin())
     values, rows = block.values[:length, index], block.rows[:length]

@@ -132,7 +132,7 @@ def find_dialect(lines: Sequence[str]) -> Dialect:
 
 
 def _comma_or_columns(lines: Sequence[str]) -> Dialect | None:
-    """Settle rows like ``12,5``, which may be one number or two; None for any other table."""
+    """Decide on rows like ``12,5``, which may be one number or two; None for any other table."""
     lines = [line.strip() for line in lines if line.strip()]
     rows = [line for line in lines if re.fullmatch(r"[-+\d.,eE\s;|\"]+", line)]
     pairs = [match for row in rows if (match := re.fullmatch(r"([+-]?\d{1,18}),(\d+)", row))]

@@ -19,7 +19,7 @@ _QUANTITY = re.compile(r"([+-]?[\d.,]+(?:[eE][+-]?\d+)?)\s*(\D*)")
 
 
 @dataclass(frozen=True)
-class Header:
+class TableHeader:
     """A name and a unit for each column, either of which may be empty, and the settings."""
 
     names: list[str]
@@ -27,7 +27,7 @@ class Header:
     settings: list[Setting]
 
 
-def read_header(lines: Lines, dialect: Dialect, block: Block) -> Header:
+def read_header(lines: Lines, dialect: Dialect, block: Block) -> TableHeader:
     """Read the lines above a block, and the cells beside its first rows."""
     first = int(block.rows[0])
     above = [line for line in lines.between(first - _HEADER_LINES, first) if dialect.split(line)]
@@ -40,7 +40,7 @@ def read_header(lines: Lines, dialect: Dialect, block: Block) -> Header:
     for row in rows:  # LabVIEW states an interval above each channel, even an empty one
         if row[0] == "Delta_X" and len(row) > block.positions[-1]:
             row[:] = [cell for n in block.positions if n and row[n] for cell in (row[0], row[n])]
-    return Header(names, units, list(_settings(_pairs(rows + beside), dialect)))
+    return TableHeader(names, units, list(_settings(_pairs(rows + beside), dialect)))
 
 
 def _labels(
