@@ -12,6 +12,7 @@ from jaxrx.cli.halves import check_one_source, read_halves
 from jaxrx.cli.hosts import HostOptions
 from jaxrx.cli.kinds import PacketSize, Rate, for_frames, for_packets
 from jaxrx.cli.options import (
+    Axis,
     BasebandOptions,
     FitOptions,
     LinkName,
@@ -40,6 +41,7 @@ def evaluate(
     noise: NoiseName = None,
     capture: Path | None = None,
     receivers: Annotated[list[str] | None, Parameter(consume_multiple=1)] = None,
+    axis: Axis = "snr",
     iterations: int | None = None,
     rate: Rate = None,
     packet_size: PacketSize = None,
@@ -122,6 +124,8 @@ def evaluate(
                 progress=True,
                 rate=rate,
                 packet_size=packet_size,
+                axis=axis,
+                match_power=False,
             )
         except KeyboardInterrupt:
             if is_first_host() and (out / "checkpoint.json").exists():

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from jaxtyping import ArrayLike
 
+from jaxrx.axes import axis_offset_db
 from jaxrx.common import devices
 from jaxrx.common.checks import check_snr, check_time_limit, check_whole
 from jaxrx.common.errors import InputError
@@ -17,7 +18,8 @@ from jaxrx.evaluation import saving
 from jaxrx.evaluation.entrants import Receivers, label_receivers
 from jaxrx.evaluation.interrupts import deferred_interrupt
 from jaxrx.evaluation.ledger import Ledger
-from jaxrx.evaluation.metrics import RATES, check_metric
+from jaxrx.evaluation.metrics import RATES, check_metric, check_rate
+from jaxrx.evaluation.mismatch import with_power_matched
 from jaxrx.evaluation.progress import Display
 from jaxrx.evaluation.results import Results
 from jaxrx.evaluation.simulation import Simulation
@@ -29,7 +31,7 @@ from jaxrx.packets.formats.link import PacketLink
 from jaxrx.packets.traffic import Traffic
 from jaxrx.receivers import Bound
 from jaxrx.storage.results import RunFolder
-from jaxrx.storage.settings.description import describe_run
+from jaxrx.storage.settings.description import describe_run, watching_code
 from jaxrx.storage.settings.stored import check_hosts_agree
 
 if TYPE_CHECKING:
@@ -56,60 +58,92 @@ def evaluate(
     progress: bool = False,
     rate: float | None = None,
     packet_size: int | None = None,
+    axis: str = "snr",
+    match_power: bool | None = None,
 ) -> Results:
     """Measure the error rates of receivers, all on the same frames, using every device.
 
-    `receivers` are names or objects, in a sequence or under labels in a mapping. At each SNR the
-    `noise` is scaled to it and every receiver by the same factor, so a wrong model stays as wrong.
+    At each SNR the noise is scaled to it, and every receiver by the same factor, so a wrong model
+    stays as wrong. The counts depend on the seed, but not on batches, devices or interruptions.
+    On a link with packets a frame is a packet, which the receiver must find for itself; a missed
+    one is wholly wrong.
 
-    A point runs exactly `frames` frames. Otherwise it ends at `errors` wrong frames or after
-    `max_frames`, by default about 1e7 bits and a tenth of that in errors, at most 500. A receiver
-    skips the higher SNRs once its `metric` (BER on a coded link, else SER) is under `stop_below`.
-    The sweep ends early after `time_limit` seconds.
+    Args:
+        link: What is sent, and the channel.
+        noise: The noise to simulate, at any level.
+        receivers: Names, receivers or functions ``f(samples, link, noise) -> llr``: one, a
+            sequence, or a mapping from their labels.
+        snr_db: The points, in dB on the `axis`.
+        frames: Run exactly so many frames a point, instead of counting errors.
+        errors: End a point at so many wrong frames. By default a tenth of `max_frames`, up to 500.
+        max_frames: End a point after so many frames in any case. By default about 1e7 bits.
+        stop_below: Skip a receiver's higher SNRs once its `metric` is below this.
+        metric: "ser", "ber" or "fer". By default FER with packets, BER with a code, or else SER.
+        time_limit: Stop after so many seconds, with what has been counted.
+        seed: Picks the frames.
+        batch_size: The frames that a device receives at once. By default what suits its cache or
+            its memory. It is halved whenever memory runs out.
+        out: A folder for the results as they come, and a plot. The same call resumes from it.
+        progress: Whether to report each point on stderr.
+        rate: The packets' rate in Mb/s, on a link that has several.
+        packet_size: The bytes in a packet.
+        axis: "snr", "background", "geometric" or "ebn0", as `noise_at` defines them.
+        match_power: What to do with a receiver that was made for noise of another power. True sets
+            it for this noise's, False keeps the mismatch, and None keeps it with a warning.
 
-    The folder `out` gets results as they come, and a plot; the same call resumes from it. The
-    counts depend on the `seed`, but not on `batch_size`, devices or interruptions.
+    Returns:
+        The counts, rates and 95% limits of each receiver at each SNR.
 
-    On a link with packets, a frame is a packet of `packet_size` bytes at `rate` Mb/s, which the
-    receiver must find for itself. A missed one is wholly wrong, and the `metric` is FER.
+    Raises:
+        InputError: If an argument is wrong; if the axis needs a power that the noise lacks; or if
+            `out` holds a run with other settings, or with other code of your own.
+
+    >>> import jaxrx
+    >>> results = evaluate(jaxrx.Link(tones=16), jaxrx.load_noise("awgn"), "dft", 0, frames=5000)
+    >>> round(results["dft", 0].ber, 2)
+    0.16
     """
     deadline = time.monotonic() + check_time_limit(time_limit)
-    entrants = label_receivers(receivers, link, noise)
-    check_whole("the seed", seed, 2**64 - 1, least=0)
-    sent = Traffic.of(link, packet_size, rate)
-    if batch_size is not None:
+    with watching_code(link, noise, receivers):
+        entrants = with_power_matched(label_receivers(receivers, link, noise), noise, match_power)
+        check_whole("the seed", seed, 2**64 - 1, least=0)
+        sent = Traffic.of(link, packet_size, rate)
+        offset_db = axis_offset_db(sent, noise, axis)
+        if batch_size is not None:
+            if isinstance(sent, Traffic):
+                raise InputError("packets are received one at a time; leave out the batch size")
+            most = max(MAX_BATCH_SAMPLES // sent.frame_length, 1)
+            check_whole("the batch size", batch_size, most)
+        ledger = Ledger(
+            sent,
+            {label: isinstance(receiver, Bound) for label, receiver in entrants.items()},
+            check_snr(snr_db),
+            StopRule.choose(sent, frames, errors, max_frames),
+            check_metric(metric or _usual_metric(sent), RATES),
+            None if stop_below is None else check_rate(stop_below),
+            ReplayBlocks(length, sent.frame_length) if (length := noise.recording_length) else None,
+            axis,
+        )
+        if out is not None:
+            entrants = saving.as_begun(entrants, out)
+        settings = describe_run(sent, noise, entrants, seed=int(seed), **ledger.settings)
+        check_hosts_agree(settings)
+        simulation: Simulation | PacketSimulation
         if isinstance(sent, Traffic):
-            raise InputError("packets are received one at a time; leave out the batch size")
-        check_whole("the batch size", batch_size, max(MAX_BATCH_SAMPLES // sent.frame_length, 1))
-    if stop_below is not None and not 0 < stop_below < 1:
-        raise InputError(f"the error rate to stop below must lie between 0 and 1, not {stop_below}")
-    ledger = Ledger(
-        sent,
-        {label: isinstance(receiver, Bound) for label, receiver in entrants.items()},
-        check_snr(snr_db),
-        StopRule.choose(sent, frames, errors, max_frames),
-        check_metric(metric or _usual_metric(sent), RATES),
-        stop_below,
-        ReplayBlocks(length, sent.frame_length) if (length := noise.recording_length) else None,
-    )
-    if out is not None:
-        entrants = saving.as_begun(entrants, out)
-    settings = describe_run(sent, noise, entrants, seed=int(seed), **ledger.settings)
-    check_hosts_agree(settings)
-    simulation: Simulation | PacketSimulation
-    if isinstance(sent, Traffic):
-        from jaxrx.evaluation import packets  # slow to import
+            from jaxrx.evaluation import packets  # slow to import
 
-        simulation = packets.PacketSimulation(sent, noise, entrants, int(seed))
-    else:
-        simulation = Simulation(sent, noise, entrants, int(seed), batch_size and int(batch_size))
-    display = Display(progress and devices.is_first_host(), ledger.metric)
-    with nullcontext() if out is None else saving.resumed(ledger, out, settings) as folder:
-        if ledger.tallies:
-            done = ledger.results().complete
-            display.say(f"{out} holds this run, finished" if done else f"resuming the run in {out}")
-        with display.running():
-            _run(_steps(simulation, ledger, display), ledger, folder, deadline)
+            simulation = packets.PacketSimulation(sent, noise, entrants, int(seed))
+        else:
+            batch = batch_size and int(batch_size)
+            simulation = Simulation(sent, noise, entrants, int(seed), batch)
+        display = Display(progress and devices.is_first_host(), ledger.metric)
+        with nullcontext() if out is None else saving.resumed(ledger, out, settings) as folder:
+            if ledger.results().complete:
+                display.say(f"{out} holds this run, finished")
+            elif ledger.tallies:
+                display.say(f"resuming the run in {out}")
+            with display.running():
+                _run(_steps(simulation, ledger, display, offset_db), ledger, folder, deadline)
     results = ledger.results()
     _warn_of_non_finite_frames(results)
     return results
@@ -120,9 +154,9 @@ def _usual_metric(sent: Link | Traffic) -> str:
 
 
 def _steps(
-    simulation: "Simulation | PacketSimulation", ledger: Ledger, display: Display
+    simulation: "Simulation | PacketSimulation", ledger: Ledger, display: Display, offset_db: float
 ) -> Iterator[bool]:
-    """Advance the sweep a step at a time, and yield whether the step finished a point."""
+    """Advance the run a step at a time, and yield whether the step finished a point."""
     rule = ledger.rule
     for index, snr_db in enumerate(ledger.snr_db):
         while labels := ledger.waiting(snr_db):
@@ -131,7 +165,7 @@ def _steps(
             done = index + min(map(rule.progress, tallies))
             display.advance(snr_db, first, done / len(ledger.snr_db))
             wanted = min(map(rule.frames_to_come, tallies))
-            for label, scores in simulation.step(labels, snr_db, first, wanted):
+            for label, scores in simulation.step(labels, snr_db + offset_db, first, wanted):
                 ledger.add(label, snr_db, scores)
                 if rule.is_met(ledger.tally(label, snr_db)):
                     display.report(ledger.point(label, snr_db))

@@ -20,6 +20,7 @@ from jaxtyping import Array, ArrayLike, Float, Integer, UInt32
 from jaxrx.common import devices
 from jaxrx.common.devices import Tree
 from jaxrx.common.numerics import squared_magnitude, weighted_sum
+from jaxrx.evaluation.batches import fitting_batch, halving
 from jaxrx.evaluation.tally import Scores
 from jaxrx.link import Frame, Link
 from jaxrx.noise import Noise
@@ -48,11 +49,11 @@ class Simulation:
         self._receivers = devices.replicate(dict(receivers), self._mesh)
         on_cpu = jax.default_backend() == "cpu"
         if batch_size is None and not on_cpu:
-            batch_size = max(_ACCELERATOR_SAMPLES // link.frame_length, 1)
+            batch_size = 1 << max((_ACCELERATOR_SAMPLES // link.frame_length).bit_length() - 1, 0)
         sizes = {label: batch_size or each.batch_size for label, each in receivers.items()}
-        # Each device's run starts at a multiple of the unit, so no batch or pool is ever split.
-        pools = math.lcm(*(receiver.pool for receiver in receivers.values()))
-        self._unit = pools * max(max(sizes.values()) // pools, 1)
+        # Each device's run starts at a multiple of the unit, so no pool is ever split.
+        self._pools = math.lcm(*(receiver.pool for receiver in receivers.values()))
+        self._unit = self._pools * max(max(sizes.values()) // self._pools, 1)
         self._batches = {
             label: _largest_divisor(self._unit, sizes[label], receiver.pool)
             for label, receiver in receivers.items()
@@ -61,10 +62,14 @@ class Simulation:
         at_once = _CPU_BATCH_SAMPLES // link.frame_length if on_cpu else self._room
         self._simulated_at_once = _largest_divisor(self._room, at_once)
         self._most_units = 1
-        frame = jax.eval_shape(lambda: link.simulate(jax.random.key(0), noise))
-        count = self._room * self._mesh.size
-        blank = jax.tree.map(lambda x: np.zeros((count, *x.shape), x.dtype), frame)
-        self._frames = devices.shard(blank, self._mesh)
+        self._fitted: set[str] = set()  # the receivers whose batch is known to fit the memory
+        self._frame = jax.eval_shape(lambda: link.simulate(jax.random.key(0), noise))
+        self._frames: Frame | None = None
+
+    @property
+    def batches(self) -> dict[str, int]:
+        """The frames that each receiver now takes at once, on each device."""
+        return dict(self._batches)
 
     def step(
         self, labels: Iterable[str], snr_db: float, first: int, wanted: int
@@ -76,13 +81,40 @@ class Simulation:
         offsets = np.arange(mesh.size)[:, None] * run + np.arange(self._room)
         source = *self._source, np.asarray(snr_db, float), np.asarray(run)
         keys = devices.shard(frame_keys(self._seed, first + offsets.ravel()), mesh)
-        simulated = _simulate((source, keys), self._frames, self._simulated_at_once, mesh)
+        simulated, self._simulated_at_once = halving(
+            partial(self._simulate, (source, keys)), self._simulated_at_once, 1, "the simulation"
+        )
         self._frames = simulated[0]
         for label in labels:
-            task = (self._receivers[label], np.asarray(run))
-            scores = devices.gather(_score(task, simulated, self._batches[label], mesh))
+            scores = devices.gather(self._score(label, run, simulated))
             yield label, Scores(*(x.reshape(mesh.size, -1)[:, :run].ravel() for x in scores))
+        if (largest := max(self._batches.values())) <= self._unit // 2:  # memory was short
+            self._unit = self._pools * max(largest // self._pools, 1)
         self._pace(units, time.monotonic() - started)
+
+    def _simulate(self, task: Any, batch: int) -> tuple[Frame, Array]:
+        frames, self._frames = self._frames, None  # they are given away, also if the call fails
+        if frames is None:
+            count = self._room * self._mesh.size
+            blank = jax.tree.map(lambda x: np.zeros((count, *x.shape), x.dtype), self._frame)
+            frames = devices.shard(blank, self._mesh)
+        return _simulate(task, frames, batch, self._mesh)
+
+    def _score(self, label: str, run: int, simulated: tuple[Frame, Array]) -> Scores:
+        receiver, batch = self._receivers[label], self._batches[label]
+        task, mesh = (receiver, np.asarray(run)), self._mesh
+        if label not in self._fitted:
+            lower = cast(Any, _score).lower  # the call below finds the program compiled
+            batch = fitting_batch(
+                lambda size: lower(task, simulated, size, mesh).compile().compiled,
+                batch,
+                receiver.pool,
+            )
+            self._fitted.add(label)
+        scores, self._batches[label] = halving(
+            lambda size: _score(task, simulated, size, mesh), batch, receiver.pool, label
+        )
+        return scores
 
     def _pace(self, units: int, seconds: float) -> None:
         """Lengthen quick steps and shorten slow ones. No count depends on their length."""
@@ -151,7 +183,10 @@ def _score(
 def _fill(
     outputs: Tree, function: Callable[[Any], Tree], inputs: Any, run: Array, batch: int
 ) -> Tree:
-    """Put ``function(inputs)`` into `outputs` a batch at a time, until `run` rows are done."""
+    """Put ``function(inputs)`` into `outputs` a batch at a time, until `run` rows are done.
+
+    A batch that would pass the last row is moved back to end there.
+    """
 
     def add_batch(index: Array, outputs: Tree) -> Tree:
         at = index * batch

@@ -122,8 +122,12 @@ def _foreign_parts(value: Any) -> dict[str, Any]:
     if hasattr(value, "__qualname__"):
         return name
     if hasattr(value, "__dict__") and not (isinstance(value, Enum) or inspect.ismodule(value)):
-        return name | vars(value)
+        return name | {key: item for key, item in vars(value).items() if not _is_cache(value, key)}
     return name | {"value": repr(value).split(" at 0x")[0]}
+
+
+def _is_cache(value: Any, name: str) -> bool:
+    return isinstance(getattr(type(value), name, None), functools.cached_property)
 
 
 def _is_numeric(value: Any) -> bool:
