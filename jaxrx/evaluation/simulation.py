@@ -47,7 +47,7 @@ class Simulation:
         self._source = devices.replicate((link, noise), self._mesh)
         self._seed = seed
         self._receivers = devices.replicate(dict(receivers), self._mesh)
-        on_cpu = jax.default_backend() == "cpu"
+        on_cpu = devices.is_cpu_path()
         if batch_size is None and not on_cpu:
             batch_size = 1 << max((_ACCELERATOR_SAMPLES // link.frame_length).bit_length() - 1, 0)
         sizes = {label: batch_size or each.batch_size for label, each in receivers.items()}

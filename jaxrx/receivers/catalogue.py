@@ -57,6 +57,12 @@ _THRESHOLDS = {
 RECEIVER_NAMES = (*_FIXED, *_TURBO)
 
 
+def receiver_parameters(name: str) -> tuple[str, ...]:
+    """The numbers that `make_receiver` takes with this name."""
+    kind = name.partition(":")[0].lower().removesuffix(_WITHOUT_MEMORY)
+    return _THRESHOLDS.get(kind, ("iterations", "rounds") if kind in _TURBO else ())
+
+
 def make_receiver(
     name: str | None,
     link: Link | PacketLink,
@@ -102,7 +108,7 @@ def make_receiver(
         raise unknown_choice("receiver", name, RECEIVER_NAMES)
     if kind != name:
         noise = noise.memoryless()
-    known = _THRESHOLDS.get(kind, ("iterations", "rounds") if kind in _TURBO else ())
+    known = receiver_parameters(name)
     for key in sorted(thresholds.keys() - known):
         choices = f"; it takes {' and '.join(known)}" if known else ""
         raise InputError(f"the receiver {name} has no parameter {key}{choices}")

@@ -142,8 +142,8 @@ def _point(row: dict[str, Any], line: int) -> Point:
         }
     )
     label = row["receiver"] or ""
-    if (tag.version or 1) >= 2 and label == as_text(label[1:]) != label[1:]:
-        row["receiver"] = label[1:]
+    if (tag.version or 1) >= 2 and label[1:].lstrip().startswith(_FORMULA):
+        row["receiver"] = label.removeprefix("'")
     try:
         return _POINT.validate_python({key: value for key, value in row.items() if key})
     except ValidationError as error:

@@ -132,7 +132,9 @@ def test_receivers_are_scaled_with_the_noise_so_a_wrong_model_stays_wrong(
 ):
     receivers = {"right": cheat.scaled(units), "loud": cheat.scaled(4 * units)}
     with pytest.warns(RuntimeWarning, match="loud went non-finite"):
-        results = evaluate(link, noise.scaled(units), receivers, [3, 9], frames=50)
+        results = evaluate(
+            link, noise.scaled(units), receivers, [3, 9], frames=50, match_power=False
+        )
     assert [point.non_finite_frames > 0 for point in results] == [False, False, True, False]
 
 
@@ -195,7 +197,7 @@ def test_information_is_the_capacity_for_true_llrs_and_negative_for_overconfiden
     link, noise, dft
 ):
     receivers = {"true": dft, "sure": dft.scaled(0.01)}
-    results = jaxrx.evaluate(link, noise, receivers, 0, frames=4000)
+    results = jaxrx.evaluate(link, noise, receivers, 0, frames=4000, match_power=False)
     llr = 2 + 2 * np.random.default_rng(0).normal(size=10**6)  # of a 4-QAM bit at 0 dB
     for label, scale in (("true", 1), ("sure", 100)):
         expected = 1 - np.logaddexp(0, -scale * llr).mean() / np.log(2)

@@ -12,7 +12,7 @@ from jaxrx.evaluation import Point
 
 
 def points(label, rates, bound=False):
-    blank = {field.name: field.type() for field in dataclasses.fields(Point)}
+    blank = {field.name: field.type() for field in dataclasses.fields(Point)} | {"axis": "snr"}
     return [
         Point(
             **blank
@@ -68,7 +68,7 @@ def test_csv_has_the_promised_columns_and_loses_nothing(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("jaxrx.results,1", "jaxrx.results,3", "newer jaxrx"),
+        ("jaxrx.results,1", "jaxrx.results,4", "newer jaxrx"),
         pytest.param("slow,10.0", "x" * 200_000, "line 3 is not valid CSV", id="long field"),
         ("slow,10.0", "slow,ten", "line 3 has no valid snr_db"),
         ("receiver,", "name,", "not a results.csv"),
@@ -122,3 +122,21 @@ def test_a_label_that_text_cannot_hold_is_escaped(tmp_path):
 def test_the_sample_of_version_2_loads():
     results = Results.load(Path(__file__).parents[1] / "samples" / "results-v2.csv")
     assert (results.labels, results["=1+1", 10].information) == (["=1+1"], 0.9967)
+
+
+def test_another_axis_is_stored_as_version_3_and_named_on_the_plot(tmp_path):
+    results = Results.load(Path(__file__).parents[1] / "samples" / "results-v3.csv")
+    results.save(tmp_path)
+    assert (tmp_path / "results.csv").read_text().endswith(",geometric,jaxrx.results,3\n")
+    (axes,) = results.plot().axes
+    assert (results.axis, axes.get_xlabel()) == ("geometric", "geometric SNR (dB)")
+    with pytest.raises(InputError, match="already show geometric SNR"):
+        RESULTS.draw(axes)
+
+
+def test_the_snr_needed_has_the_limits_of_the_curve():
+    shift = 5 * np.log10(2)  # the limits are a factor of 2, and the curve falls a decade in 5 dB
+    assert RESULTS.snr_needed("slow", 1e-3) == pytest.approx((15, 15 - shift, 15 + shift))
+    assert RESULTS.snr_needed(RESULTS.labels[1], 1e-4) == (20, 10, math.inf)
+    unspanned = RESULTS.snr_needed("slow", 1e-6)
+    assert math.isnan(unspanned.snr_db) and unspanned[1:] == (20, math.inf)
