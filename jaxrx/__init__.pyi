@@ -51,7 +51,8 @@ from .receivers import Receiver as Receiver
 from .receivers import Reception as Reception
 from .receivers import Status as Status
 from .receivers import TurboReceiver as TurboReceiver
-from .receivers import make_receiver as make_receiver
+from .catalogue import make_receiver as make_receiver
+from .catalogue import as_receiver as as_receiver
 from .storage.alist import load_alist as load_alist
 from .storage.link import load_link as load_link
 from .storage.noise import load_noise as load_noise

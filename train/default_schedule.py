@@ -1,7 +1,7 @@
 """Find the schedule that `ep` ships with: python train/default_schedule.py [STEPS]
 
 Most frames settle after three iterations, so those are trained to be the best three. The rows that
-this prints are `_OPENING` in jaxrx/receivers/configurations.py.
+this prints are `_OPENING` in jaxrx/receivers/turbo/configurations.py.
 """
 
 import sys

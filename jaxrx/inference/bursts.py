@@ -1,4 +1,4 @@
-"""A second, finer look at the OFDM symbols that a burst leaves in doubt.
+"""A second, finer run of EP on the OFDM symbols that a burst leaves uncertain.
 
 A burst makes the errors of neighbouring tones dependent, which one variance cannot express, and EP
 can lock in on a patch of wrong symbols whose error hides inside the burst. The refinement runs EP
@@ -20,7 +20,7 @@ from jaxrx.common.numerics import scale, squared_magnitude, total
 from jaxrx.inference.coupling import couple
 from jaxrx.inference.demapper import demap
 from jaxrx.inference.denoiser import denoise
-from jaxrx.inference.ep import KnownChannel, look_at_impulses
+from jaxrx.inference.ep import KnownChannel, pseudo_observation
 from jaxrx.inference.estimator import Estimator, State, damp
 from jaxrx.inference.observation import Belief, Observation
 from jaxrx.inference.schedule import Steps
@@ -28,11 +28,11 @@ from jaxrx.inference.symbols import Tones
 from jaxrx.inference.tone_factor import symbol_moments, tone_factor
 from jaxrx.noise.models import state_weights
 
-_SURE = 16.0  # the LLR that every bit must have; a symbol that has locked in looks almost sure
+_SURE = 16.0  # the LLR that every bit must have; a symbol that has locked in seems almost sure
 _CLEAN = 0.15  # what is left of the impulses, relative to the background, below which all is well
-_SETTLED = 1e-3  # the largest squared change of a symbol's mean at which to stop
+_TOLERANCE = 1e-3  # the largest squared change of a symbol's mean at which to stop
 _TONE_DAMPING, _SAMPLE_DAMPING = 0.3, 0.6
-_MOST_CAUTION = 2.5
+_MOST_INFLATION = 2.5
 
 
 class _Search(NamedTuple):
@@ -41,12 +41,12 @@ class _Search(NamedTuple):
     tone_sites: Belief
     sample_sites: Belief
     symbols: Complex[Array, " tones"]
-    caution: Float[Array, ""]
+    inflation: Float[Array, ""]
     is_moving: Bool[Array, ""]
 
 
 class BurstRefinement(eqx.Module):
-    """Up to `iterations` more for each OFDM symbol in doubt."""
+    """Up to `iterations` more for each uncertain OFDM symbol."""
 
     iterations: int = eqx.field(static=True, default=50)
 
@@ -57,28 +57,28 @@ class BurstRefinement(eqx.Module):
         beliefs: tuple[Belief, Belief],
         wanted: Bool[Array, "*#batch"],
     ) -> tuple[Belief, Belief]:
-        """Better `beliefs` about the channel and impulses, for the `wanted` symbols in doubt."""
+        """Better `beliefs` about the channel and impulses, for `wanted` uncertain symbols."""
         if (levels := Tones.of(observation, *beliefs).levels) is not None:  # only where it is quiet
             wanted &= levels.effective().mean(axis=-1) < observation.noise.background
             observation = replace(observation, noise=observation.noise.with_interference(None))
-        doubtful = wanted & in_doubt(observation, *beliefs)
+        uncertain = wanted & is_uncertain(observation, *beliefs)
         prior = None if observation.prior is None else jnp.moveaxis(observation.prior, 0, -2)
         if observation.channel.is_shared:  # one symbol adds little to what the others have found
             estimators = KnownChannel(), estimators[1]
 
         def visit(symbol: Any) -> tuple[Belief, Belief]:
-            is_doubtful, row, samples, tones, bits, (channel, impulses) = symbol
+            is_wanted, row, samples, tones, bits, (channel, impulses) = symbol
             one = replace(observation.row(row), samples=samples, tones=tones, prior=bits)
             impulses = Belief(impulses.mean, jnp.broadcast_to(impulses.variance, tones.shape))
             return jax.lax.cond(
-                is_doubtful,
+                is_wanted,
                 lambda: self._refine(one, *estimators, channel, impulses),
                 lambda: (channel, impulses),
             )
 
-        rows = jnp.broadcast_to(jnp.arange(observation.grid.symbols), doubtful.shape)
-        symbols = doubtful, rows, observation.samples, observation.tones, prior, beliefs
-        return _for_each(visit, symbols, doubtful.shape)
+        rows = jnp.broadcast_to(jnp.arange(observation.grid.symbols), uncertain.shape)
+        symbols = uncertain, rows, observation.samples, observation.tones, prior, beliefs
+        return _for_each(visit, symbols, uncertain.shape)
 
     def _refine(
         self,
@@ -92,14 +92,14 @@ class BurstRefinement(eqx.Module):
 
         def iterate(search: _Search) -> _Search:
             sites = search.tone_sites, search.sample_sites
-            on_tones, looks = couple(*sites, _sizes(grid.tones), 2 * quiet)
-            belief = Belief(on_tones.mean, jnp.maximum(on_tones.variance, 0) * search.caution)
+            on_tones, on_samples = couple(*sites, _sizes(grid.tones), 2 * quiet)
+            belief = Belief(on_tones.mean, jnp.maximum(on_tones.variance, 0) * search.inflation)
             response = channel.step(observation, State(search.channel), belief, step).belief
             symbols = symbol_moments(Tones.of(observation, response, belief), grid)
             message = tone_factor(observation, response, belief).impulses.weighted(used)
             from_tones = _natural(_tone_sites(observation, belief, *message))
             from_samples = _sample_sites(
-                observation, looks.mean, jnp.maximum(looks.variance, quiet)
+                observation, on_samples.mean, jnp.maximum(on_samples.variance, quiet)
             )
             return _Search(
                 response,
@@ -107,8 +107,8 @@ class BurstRefinement(eqx.Module):
                 _natural(damp(from_tones, _natural(search.tone_sites), _TONE_DAMPING)),
                 damp(from_samples, search.sample_sites, _SAMPLE_DAMPING),
                 symbols.mean,
-                _caution(observation, symbols.variance),
-                squared_magnitude(symbols.mean - search.symbols).max() > _SETTLED,
+                _inflation(observation, symbols.variance),
+                squared_magnitude(symbols.mean - search.symbols).max() > _TOLERANCE,
             )
 
         @jax.checkpoint
@@ -119,7 +119,7 @@ class BurstRefinement(eqx.Module):
         return end.channel, end.impulses
 
 
-def in_doubt(observation: Observation, channel: Belief, impulses: Belief) -> Bool[Array, "*batch"]:
+def is_uncertain(observation: Observation, channel: Belief, impulses: Belief) -> Bool[Array, "*batch"]:
     """Whether an OFDM symbol has both an unsure bit and impulses that could be the cause."""
     llr = demap(Tones.of(observation, channel, impulses)).llr
     is_unsure = ((abs(llr) < _SURE) & observation.grid.is_data).any(axis=(0, -1))
@@ -134,7 +134,7 @@ def _start(observation: Observation, channel: Belief, impulses: Belief) -> _Sear
     """
     grid, noise = observation.grid, observation.noise
     messages = tone_factor(observation, channel, impulses)
-    weights = state_weights(noise, *look_at_impulses(observation, impulses, messages))
+    weights = state_weights(noise, *pseudo_observation(observation, impulses, messages))
     expected = total(w * v for w, v in zip(weights, noise.impulse_variances, strict=True))
     unknown = grid.is_data * squared_magnitude(channel.mean) + grid.energy * channel.variance
     tone_sites = Belief(
@@ -147,14 +147,14 @@ def _start(observation: Observation, channel: Belief, impulses: Belief) -> _Sear
     return _Search(channel, impulses, tone_sites, sample_sites, *rest)
 
 
-def _caution(observation: Observation, variances: Float[Array, " tones"]) -> Float[Array, ""]:
+def _inflation(observation: Observation, variances: Float[Array, " tones"]) -> Float[Array, ""]:
     """A factor on the impulses' variance, from the symbols' posterior `variances`.
 
-    While most symbols are open it is 1, since a larger one would stall the search. As they settle
-    it grows, which keeps the last few from locking in on a wrong patch.
+    While most symbols are undecided it is 1, since a larger one would stall the search. As they
+    converge it grows, which keeps the last few from locking in on a wrong patch.
     """
     openness = 4 * variances.mean() / observation.constellation.spacing**2
-    return 1 + (_MOST_CAUTION - 1) * jnp.exp(-openness)
+    return 1 + (_MOST_INFLATION - 1) * jnp.exp(-openness)
 
 
 def _natural(site: Belief) -> Belief:
@@ -172,12 +172,12 @@ def _tone_sites(
     )
 
 
-def _sample_sites(observation: Observation, look: Array, variance: Array) -> Belief:
+def _sample_sites(observation: Observation, observed: Array, variance: Array) -> Belief:
     """`ImpulseEP`'s message, sample by sample, and never wider than the widest state."""
-    gain, posterior = denoise(observation.noise, look, variance)
+    gain, posterior = denoise(observation.noise, observed, variance)
     widest = observation.noise.impulse_variances[-1]
     alpha = jnp.clip(posterior / variance, 1e-6, jnp.minimum(widest / (widest + variance), 0.9999))
-    return Belief(scale(look, (gain - alpha) / (1 - alpha)), variance * alpha / (1 - alpha))
+    return Belief(scale(observed, (gain - alpha) / (1 - alpha)), variance * alpha / (1 - alpha))
 
 
 def _sizes(tones: int) -> tuple[int, ...]:

@@ -1,4 +1,4 @@
-"""The impulses' prior: what a noisy look at each time sample says about its impulse."""
+"""The impulses' prior: what a pseudo-observation of each time sample says about its impulse."""
 
 from typing import NamedTuple
 
@@ -21,11 +21,11 @@ class Shrinkage(NamedTuple):
 
 def denoise(
     noise: NoiseModel,
-    look: Complex[Array, "*batch time"],
+    observed: Complex[Array, "*batch time"],
     variance: Float[Array, "*batch #time"],
     levels: Levels | None = None,
 ) -> Shrinkage:
-    """The model's denoiser for the `look` r = i + CN(0, `variance`).
+    """The model's denoiser for the pseudo-observation r = i + CN(0, `variance`).
 
     The leakage of interference at these `levels` counts as a part of i. So does the excess of a
     sample that no state could explain, which the levels would otherwise take from the impulses.
@@ -33,8 +33,8 @@ def denoise(
     if levels is not None:
         added = levels.leakage()
         widest = variance + added + noise.impulse_variances[-1]
-        added += jnp.maximum(squared_magnitude(look) - _BEYOND * widest, 0)
-        own, inverse = denoise(noise, look, variance + added), 1 / (variance + added)
+        added += jnp.maximum(squared_magnitude(observed) - _BEYOND * widest, 0)
+        own, inverse = denoise(noise, observed, variance + added), 1 / (variance + added)
         rest = variance * inverse
         return Shrinkage(added * inverse + rest * own.gain, rest * (added + rest * own.variance))
-    return Shrinkage(*noise.denoise(look, variance))
+    return Shrinkage(*noise.denoise(observed, variance))

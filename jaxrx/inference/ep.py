@@ -22,6 +22,7 @@ from jaxrx.inference.denoiser import denoise
 from jaxrx.inference.estimator import Estimator, State, damp, mean_precision
 from jaxrx.inference.levels import Choice, Levels
 from jaxrx.inference.observation import Belief, Observation
+from jaxrx.inference.outliers import outlier_variance
 from jaxrx.inference.schedule import Steps
 from jaxrx.inference.symbols import Tones
 from jaxrx.inference.tone_factor import Message, Messages, symbol_moments
@@ -29,7 +30,6 @@ from jaxrx.link.priors.contract import Sites
 from jaxrx.noise import NoiseModel
 
 _MOST_ALPHA = 0.95  # at 1 the denoiser has learned nothing and its message has no precision
-_NARROW = 20  # times the typical error; the remains of impulses are uneven too, and reach half that
 
 
 class ImpulseEP(Estimator):
@@ -37,35 +37,38 @@ class ImpulseEP(Estimator):
 
     With α = mean(vx) / vr from denoising r:  pI = F(x − α·r) / (1 − α),  vI = vr·α / (1 − α).
     It remembers the variance that it found to be added to each tone: by the interference, or by
-    the narrow noise that a guard watches for.
+    outliers.
     """
 
+    @property
+    def finds_outliers(self) -> bool:
+        return True
+
     def start(self, observation: Observation) -> State:
-        is_plain = observation.noise.interference is None and not observation.is_guarded
+        is_plain = observation.noise.interference is None and not observation.expects_outliers
         added = None if is_plain else jnp.zeros_like(observation.tones.real)
         return State(observation.unknown_impulses(), added)
 
-    def as_found(self, observation: Observation, state: State) -> Observation:
-        return observation.one_layer(state.memory)
+    def with_found_noise(self, observation: Observation, state: State) -> Observation:
+        return observation.with_interference_as_background(state.memory)
 
     def step(self, observation: Observation, state: State, other: Belief, step: Steps) -> State:
         added = None
-        if observation.is_guarded:
-            tones = Tones.of(observation, other, state.belief)
-            added, _ = tones.unforeseen(observation.grid, _NARROW)
-            observation = observation.one_layer(added)
-        messages = self.listen(observation, other, state.belief, step)
-        look, variance = look_at_impulses(observation, state.belief, messages)
-        if observation.is_guarded:
-            variance = jnp.maximum(variance, _least_doubt(observation, state.belief, messages))
-        fresh = answer(observation.noise, look, variance, messages.levels)
+        if observation.expects_outliers:
+            added = outlier_variance(observation, other, state.belief, for_decoder=False)
+            observation = observation.with_interference_as_background(added)
+        messages = self.messages(observation, other, state.belief, step)
+        observed, variance = pseudo_observation(observation, state.belief, messages)
+        if observation.expects_outliers:
+            variance = jnp.maximum(variance, _least_variance(observation, state.belief, messages))
+        fresh = extrinsic_impulses(observation.noise, observed, variance, messages.levels)
         fresh = Belief(fresh.mean, fresh.variance * step.variance_scale)
         added = added if messages.levels is None else messages.levels.effective()
         return State(damp(fresh, state.belief, step.damping), added)
 
 
-def _least_doubt(observation: Observation, impulses: Belief, messages: Messages) -> Array:
-    """A floor under the look's variance: a tenth of what the scores show it to be.
+def _least_variance(observation: Observation, impulses: Belief, messages: Messages) -> Array:
+    """A floor under the pseudo-observation's variance: a tenth of what the scores show it to be.
 
     In noise far beyond the model, EP would otherwise explain wrong symbols by impulses, and hand
     the decoder LLRs that are sure and wrong.
@@ -76,23 +79,23 @@ def _least_doubt(observation: Observation, impulses: Belief, messages: Messages)
     return 0.1 * (shown - impulses.variance)
 
 
-def answer(noise: NoiseModel, look: Array, variance: Array, levels: Levels | None) -> Belief:
-    """What the impulses' prior adds to a `look` at them, as a belief about the tones."""
-    gain, variances = denoise(noise, look, variance, levels)
+def extrinsic_impulses(noise: NoiseModel, observed: Array, variance: Array, levels: Levels | None) -> Belief:
+    """What the impulses' prior adds to the pseudo-observation, as a belief about the tones."""
+    gain, variances = denoise(noise, observed, variance, levels)
     alpha = jnp.minimum(average(variances) / variance, _MOST_ALPHA)
     boost = 1 / (1 - alpha)
-    return Belief(dft(scale(look, (gain - alpha) * boost)), variance * alpha * boost)
+    return Belief(dft(scale(observed, (gain - alpha) * boost)), variance * alpha * boost)
 
 
-def look_at_impulses(
+def pseudo_observation(
     observation: Observation, impulses: Belief, messages: Messages
 ) -> tuple[Complex[Array, "*batch time"], Float[Array, "*batch 1"]]:
     """What the tones say about the impulses: r = Fᴴ(pI + sI/τ), of variance vr = 1/τ − vI."""
     impulses = Belief(impulses.mean, average(impulses.variance))
     inverse = 1 / mean_precision(messages, observation, impulses)
     least = 1 / (1 / observation.background).mean(axis=-1, keepdims=True)
-    look = inverse_dft(difference(impulses.mean, scale(messages.impulses.score, -inverse)))
-    return look, jnp.maximum(inverse - impulses.variance, least)
+    observed = inverse_dft(difference(impulses.mean, scale(messages.impulses.score, -inverse)))
+    return observed, jnp.maximum(inverse - impulses.variance, least)
 
 
 class ChannelEP(Estimator):

@@ -31,6 +31,11 @@ class Estimator(eqx.Module):
     ignored: tuple[int, ...] = eqx.field(static=True, default=())
     sees: str = eqx.field(static=True, default="all")
 
+    @property
+    def finds_outliers(self) -> bool:
+        """Whether it can erase the tones whose noise the model does not foresee."""
+        return False
+
     @abstractmethod
     def start(self, observation: Observation) -> State:
         """The state before the first step."""
@@ -39,12 +44,12 @@ class Estimator(eqx.Module):
     def step(self, observation: Observation, state: State, other: Belief, step: Steps) -> State:
         """One iteration, given the `other` estimator's belief."""
 
-    def as_found(self, observation: Observation, state: State) -> Observation:
+    def with_found_noise(self, observation: Observation, state: State) -> Observation:
         """The observation for the other estimator, which need not find the interference again."""
         return observation
 
     def used(self, observation: Observation) -> np.ndarray:
-        """True on the tones that this estimator looks at."""
+        """True on the tones that this estimator uses."""
         grid = observation.grid
         seen = {"all": True, "known": ~grid.is_data, "nulls": grid.is_null}[self.sees]
         return ~np.isin(np.arange(grid.tones), self.ignored) & seen
@@ -53,7 +58,7 @@ class Estimator(eqx.Module):
         """How much each tone counts in this step."""
         return jnp.where(observation.grid.is_data, step.data_weight, 1) * self.used(observation)
 
-    def listen(
+    def messages(
         self, observation: Observation, channel: Belief, impulses: Belief, step: Steps
     ) -> Messages:
         """The tone factor's messages, as much as they count in this step."""

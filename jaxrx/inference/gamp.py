@@ -43,8 +43,8 @@ class ChannelGAMP(Estimator):
 
     def step(self, observation: Observation, state: State, other: Belief, step: Steps) -> State:
         old, profile = state.memory, np.asarray(observation.fading)
-        message = self.listen(observation, state.belief, other, step).channel
-        # Data tones in doubt give a negative τH; they may add nothing, but must not take away.
+        message = self.messages(observation, state.belief, other, step).channel
+        # Uncertain data tones give a negative τH; they may add nothing, but must not take away.
         known = weighted_sum(message.precision, ~observation.grid.is_data)
         fresh = observation.pooled(jnp.maximum(weighted_sum(message.precision, 1), known))
         score, precision = _damp_messages(message.score, fresh, old, step)
@@ -69,12 +69,12 @@ class ImpulseGAMP(Estimator):
         )
 
     def step(self, observation: Observation, state: State, other: Belief, step: Steps) -> State:
-        old, messages = state.memory, self.listen(observation, other, state.belief, step)
+        old, messages = state.memory, self.messages(observation, other, state.belief, step)
         fresh = mean_precision(messages, observation, state.belief)
         score, precision = _damp_messages(messages.impulses.score, fresh, old, step)
-        look = old.estimate + scale(inverse_dft(score), 1 / precision)
-        gain, variances = denoise(observation.noise, look, 1 / precision, messages.levels)
-        impulses, variance = damp((scale(look, gain), average(variances)), old[:2], step.damping)
+        observed = old.estimate + scale(inverse_dft(score), 1 / precision)
+        gain, variances = denoise(observation.noise, observed, 1 / precision, messages.levels)
+        impulses, variance = damp((scale(observed, gain), average(variances)), old[:2], step.damping)
         belief = Belief(dft(impulses) - scale(score, variance), variance * step.variance_scale)
         return State(belief, _Memory(impulses, variance, score, precision))
 

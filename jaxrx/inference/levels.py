@@ -2,7 +2,7 @@
 
     v = γ0 + vI + |S|²·vH + g(l)      like(l) = Σ β(S)·CN(e; 0, v)      w = forward-backward of like
 
-To the model's levels the receiver adds one more, the guard, which covers the loudest tone of each
+To the model's levels the receiver adds an outlier level, which covers the loudest tone of each
 OFDM symbol. Noise beyond all that the model has seen then erases its tones, and misleads no one.
 """
 
@@ -24,7 +24,7 @@ from jaxrx.noise.markov import predict
 MOST_UNROLLED = 32  # hypotheses; a sum over more is a reduction, or it would compile for minutes
 _STRETCH = 64  # tones; the chain is cut into stretches, which advance side by side
 _SURPRISE = 1e-4  # the chance of a jump that the model does not foresee
-_GUARD_STAYS = 0.9
+_OUTLIER_STAYS = 0.9
 _EDGE_SHARE, _EDGE_DECAY = 0.3, 0.25  # of the leakage at a window's last sample, and at each before
 
 PerLevel = Float[Array, "levels *batch tones"]
@@ -64,7 +64,7 @@ class Choice(NamedTuple):
 class Levels(NamedTuple):
     """What each level adds to the `base` variance, and how the tone itself and the others rate it.
 
-    The `likelihoods` leave out the factor 1/(π·v) of the guard, so that the guard's is near 1.
+    The `likelihoods` leave out the factor 1/(π·v) of the outlier level, so that its own is near 1.
     """
 
     base: Float[Array, "*batch tones"]
@@ -79,11 +79,11 @@ class Levels(NamedTuple):
         assert noise.interference is not None
         nearest = total(choice.nearest for choice in choices)
         known = noise.interference.levels * noise.background
-        guard = jax.lax.stop_gradient(nearest).max(axis=-1, keepdims=True) + 2 * known[-1]
-        variances = jnp.stack([*(jnp.broadcast_to(each, guard.shape) for each in known), guard])
+        outlier = jax.lax.stop_gradient(nearest).max(axis=-1, keepdims=True) + 2 * known[-1]
+        variances = jnp.stack([*(jnp.broadcast_to(each, outlier.shape) for each in known), outlier])
         inverse = 1 / (base + variances)
-        likelihoods = reduce(mul, (each.fit(inverse) for each in choices), (base + guard) * inverse)
-        chain = guarded_chain(noise.interference, base.shape[-1])
+        likelihoods = reduce(mul, (each.fit(inverse) for each in choices), (base + outlier) * inverse)
+        chain = outlier_chain(noise.interference, base.shape[-1])
         energies = total(choice.energy(inverse) for choice in choices)
         return cls(base, variances, likelihoods, _from_neighbours(likelihoods, chain), energies)
 
@@ -108,7 +108,7 @@ class Levels(NamedTuple):
         joint = self.likelihoods * self.chances * self.inverses
         return total(joint * self.variances) / total(joint)
 
-    def doubt(self) -> Float[Array, "*batch tones"]:
+    def relative_variance(self) -> Float[Array, "*batch tones"]:
         """Var[1/v] / E[1/v]²."""
         return self.mean(((self.base + self.effective()) * self.inverses - 1) ** 2)
 
@@ -135,18 +135,18 @@ class Levels(NamedTuple):
         return average(self.mean(self.variances)) * shares
 
     def log_evidence(self, shares: Array, moves: Array) -> Float[Array, "*batch"]:
-        """The log-likelihood of each OFDM symbol's tones, under a `guarded_chain`."""
+        """The log-likelihood of each OFDM symbol's tones, under a `outlier_chain`."""
         table = _to_lanes(self.likelihoods)
         steps = jnp.log((predict(table, shares[:, 0], moves) * table).sum(axis=1))
         widest = jnp.log(jnp.pi * (self.base + self.variances[-1])).sum(axis=-1)
         return steps.sum(axis=0).reshape(*widest.shape, -1).sum(axis=-1) - widest
 
 
-def guarded_chain(layer: Interference, tones: int) -> Chain:
-    """Each level's share of the tones, and the transition matrix. The guard is the last level."""
-    shares = layer.probabilities
-    pairs = shares[:, None] * layer.transition_for(tones)
-    pairs = jnp.pad(pairs, (0, 1)).at[-1, -1].set(_SURPRISE * _GUARD_STAYS / (1 - _GUARD_STAYS))
+def outlier_chain(interference: Interference, tones: int) -> Chain:
+    """Each level's share of the tones, and the transition matrix. The outlier level is last."""
+    shares = interference.probabilities
+    pairs = shares[:, None] * interference.transition_for(tones)
+    pairs = jnp.pad(pairs, (0, 1)).at[-1, -1].set(_SURPRISE * _OUTLIER_STAYS / (1 - _OUTLIER_STAYS))
     shares = jnp.append(shares, _SURPRISE)
     pairs += _SURPRISE * (shares[:, None] + shares)
     shares = pairs.sum(axis=1, keepdims=True)

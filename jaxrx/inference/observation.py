@@ -24,7 +24,7 @@ class Observation(eqx.Module):
     """Received OFDM symbols and all that is known beforehand, scaled to a mean channel gain of 1.
 
     `prior` holds the decoder's LLRs of each tone's bits, or None if all symbols are equally likely.
-    If it `is_guarded`, EP watches for noise that a model of one layer does not foresee.
+    If it `expects_outliers`, tones with noise that the model does not foresee are erased.
     """
 
     samples: Complex[Array, "*batch tones"]
@@ -36,7 +36,7 @@ class Observation(eqx.Module):
     constellation: Constellation
     channel: ChannelPrior
     windows: Windows | None = None
-    is_guarded: bool = eqx.field(static=True, default=False)
+    expects_outliers: bool = eqx.field(static=True, default=False)
 
     @classmethod
     def of(
@@ -79,8 +79,10 @@ class Observation(eqx.Module):
         """The same observation under other beliefs about the bits."""
         return eqx.tree_at(lambda old: old.prior, self, prior, is_leaf=lambda leaf: leaf is None)
 
-    def one_layer(self, found: Float[Array, "*batch tones"] | None = None) -> "Observation":
-        """With any interference as background: of the variance `found`, or else of its mean."""
+    def with_interference_as_background(
+        self, found: Float[Array, "*batch tones"] | None = None
+    ) -> "Observation":
+        """With the variance `found` on each tone as background, or else any interference's mean."""
         if self.noise.interference is None:
             return self if found is None else replace(self, background=self.background + found)
         background = self.background + (self.noise.interference_power if found is None else found)
@@ -91,6 +93,6 @@ class Observation(eqx.Module):
         return replace(self, noise=tabulated(self.noise))
 
     def unknown_impulses(self) -> Belief:
-        """The belief about I before any tone is looked at."""
+        """The belief about I before any tone is observed."""
         variance = jnp.full((*self.tones.shape[:-1], 1), self.noise.impulse_power)
         return Belief(jnp.zeros_like(self.tones), variance)

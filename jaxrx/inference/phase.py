@@ -99,7 +99,7 @@ def _scores(
     grid, (probabilities, variances, levels) = observation.grid, noise.region_tables()
     signal = grid.energy * observation.channel.tone_gains(grid.tones)
     signal += _SMEAR * (noise.shares * levels).sum()
-    is_heard = (observation.samples != 0).any(axis=-1, keepdims=True)
+    has_samples = (observation.samples != 0).any(axis=-1, keepdims=True)
 
     def in_region(spectrum: Array, chances: Array, impulses: Array) -> Array:
         precision = 1 / (spectrum + signal)
@@ -107,7 +107,7 @@ def _scores(
         inverses = [1 / (1 + each * average(precision)) for each in impulses]
         fits = (p * v * jnp.exp(-power * v) for p, v in zip(chances, inverses, strict=True))
         density = total(fits) + _OUTLIERS / (1 + power) ** 2
-        return jnp.where(is_heard, jnp.log(density) + average(jnp.log(precision)), 0)
+        return jnp.where(has_samples, jnp.log(density) + average(jnp.log(precision)), 0)
 
     each = jax.vmap(in_region, out_axes=-1)(spectra, probabilities, variances)
     rows, cells = np.arange(len(turns))[:, None], (turns % 1 * CELLS).astype(int)

@@ -12,7 +12,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 from jaxrx.common.errors import InputError
 from jaxrx.common.limits import MAX_ITERATIONS, check_size
-from jaxrx.inference.settling import Settling
+from jaxrx.inference.stopping import EarlyStopping
 
 _EDGE = 1e-5  # keeps the logits of 0 and 1 finite
 _SETTINGS = ("damping", "data_weight", "variance_scale")
@@ -48,7 +48,7 @@ class Steps(eqx.Module):
 
     @property
     def variance_scale(self) -> Float[Array, "*steps"]:
-        """A factor on the variance that the estimator reports: above 1 is cautious."""
+        """A factor on the variance that the estimator reports: above 1 inflates it."""
         return jnp.exp(self.log_scales)
 
     @property
@@ -62,18 +62,29 @@ class Schedule(eqx.Module):
 
     In the paper's receivers a sweep is a run of channel iterations, then a run of impulse
     iterations. If `paired`, as in EP, it is one iteration: an impulse step, then a channel step.
-    With `settling`, a frame takes only as many of the sweeps as it needs.
+    
+    Attributes:
+        channel: the channel estimator's settings, of shape [sweeps, steps in a sweep].
+        impulses: the impulse estimator's.
+        decode: for each sweep, whether the decoder runs after it.
+        paired: whether a sweep is one iteration.
+        settling: the released name of `early_stopping`.
     """
 
     channel: Steps
     impulses: Steps
     decode: tuple[bool, ...] = eqx.field(static=True)
     paired: bool = eqx.field(static=True)
-    settling: Settling | None = None
+    settling: EarlyStopping | None = None
+
+    @property
+    def early_stopping(self) -> EarlyStopping | None:
+        """The rule by which a frame takes only as many of the sweeps as it needs, or None."""
+        return self.settling
 
     @property
     def iterations(self) -> int:
-        """The total number of message-passing iterations, which a frame may settle before."""
+        """The total number of message-passing iterations, which a frame may converge before."""
         per_sweep = 1 if self.paired else self.channel.per_sweep + self.impulses.per_sweep
         return len(self.decode) * per_sweep
 
@@ -83,7 +94,7 @@ class Schedule(eqx.Module):
             raise InputError(f"damping is {damping}; it must be above 0 and at most 1")
         return eqx.tree_at(
             lambda schedule: (schedule.channel.damping_logits, schedule.impulses.damping_logits),
-            replace(self, settling=None),  # a damped step would pass for a settled one
+            replace(self, settling=None),  # a damped step would pass for convergence
             replace_fn=lambda logits: jnp.full_like(logits, _logit(jnp.asarray(damping, float))),
         )
 
@@ -104,7 +115,7 @@ class Schedule(eqx.Module):
             channel, impulses = [
                 _read_steps(side, values[side], len(decode)) for side in ("channel", "impulses")
             ]
-            settling = Settling(**values["settling"]) if values.get("settling") else None
+            settling = EarlyStopping(**values["settling"]) if values.get("settling") else None
         except KeyError as error:
             raise InputError(f"the schedule lacks the key {error}") from error
         except TypeError as error:

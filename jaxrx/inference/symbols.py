@@ -31,8 +31,6 @@ from jaxrx.link import Constellation, Grid
 
 WINDOW = 8  # the levels of an axis that its moments are taken over
 _LEAST_PRIOR = 1e-5  # of a hypothesis, when the levels are weighed
-_SYMBOL_MISFIT = 2  # an OFDM symbol's mean |e|²/v that chance does not reach
-_REACH = 3  # neighbours on either side, in the local mean
 
 
 class Tones(eqx.Module):
@@ -72,17 +70,9 @@ class Tones(eqx.Module):
         variance = self.noise_variance + self.levels.effective()
         return replace(self, noise_variance=variance, levels=None)
 
-    def unforeseen(self, grid: Grid, misfit: float) -> tuple[Array, Array]:
-        """The variance to add where the tones lie further from every symbol than chance allows.
-
-        The narrow part is where neighbouring tones have `misfit` times the typical error. The broad
-        part, on the whole OFDM symbol, may still be impulses that are yet to be found.
-        """
-        nearest = total(each.nearest for each in self._choices(grid))
-        variance, nearby = self.variance(grid.energy), local_average(nearest, _REACH)
-        typical = jnp.maximum(1 / average(variance / (nearby + 1e-3 * variance)), 1)
-        narrow = 2 * jnp.maximum(nearby - misfit * typical * variance, 0)
-        return narrow, 3 * variance * jnp.maximum(average(nearest / variance) - _SYMBOL_MISFIT, 0)
+    def least_error(self, grid: Grid) -> Float[Array, "*batch tones"]:
+        """|e|² of the nearest point on each data tone, and of the known symbol elsewhere."""
+        return total(each.nearest for each in self._choices(grid))
 
     def select(self, grid: Grid) -> "Tones":
         """Only the data tones."""
@@ -138,7 +128,7 @@ class Tones(eqx.Module):
         return levels * (slope - levels * curve) + prior
 
     def likely_levels(self, axis: int) -> tuple[list[Any], Float[Array, "levels *batch tones"]]:
-        """Levels of one axis that stand for all of them, and their log λ.
+        """Levels of one axis that represent all of them, and their log λ.
 
         Without a prior, λ is a Gaussian cut off at the constellation's edges, and the `WINDOW`
         nearest levels hold it. If it is wider than their spacing, they spread out to match.

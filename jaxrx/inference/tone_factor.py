@@ -12,7 +12,7 @@ and the first and negated second derivatives of log Σ β·CN with respect to pI
 hypotheses of a data tone share one v: see `Tones.shared_energy`.
 
 Interference adds the variance of the tone's level to v. The messages take the one v that has the
-same E[1/v], and τ loses |s|²·Var[1/v]/E[1/v]² for the doubt about the level. That is exact on a
+same E[1/v], and τ loses |s|²·Var[1/v]/E[1/v]² for the uncertainty of the level. That is exact on a
 null tone, and costs a fraction of a sum over all levels, which is left to the LLRs.
 """
 
@@ -74,9 +74,9 @@ def tone_factor(observation: Observation, channel: Belief, impulses: Belief) -> 
     grid, tones = observation.grid, Tones.of(observation, channel, impulses)
     if (levels := tones.levels) is None:
         return _messages(tones, grid)
-    doubt = levels.doubt()
+    spread = levels.relative_variance()
     both = [
-        Message(score, precision - squared_magnitude(score) * doubt)
+        Message(score, precision - squared_magnitude(score) * spread)
         for score, precision in _messages(tones.at_one_level(), grid)[:2]
     ]
     return Messages(both[0], both[1], levels)

@@ -113,7 +113,7 @@ class Constellation(eqx.Module):
 
     @property
     def is_standard(self) -> bool:
-        """Whether the points are the constants that the `name` stands for."""
+        """Whether the points are the constants that the `name` denotes."""
         return type(self).points is Constellation.points
 
     @property

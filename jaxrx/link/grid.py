@@ -195,7 +195,7 @@ class Grid(eqx.Module):
     def select(
         self, values: Shaped[Array, "*#batch #symbols #tones"]
     ) -> Shaped[Array, "*#batch #rows #data"]:
-        """The `values` on the data tones, in `data_shape`. An axis of length one stands for all."""
+        """The `values` on the data tones, in `data_shape`. An axis of length one broadcasts."""
         rows, bins = self.pattern.positions
         has_rows, has_bins = values.ndim > 1 and values.shape[-2] > 1, values.shape[-1] > 1
         if not has_rows:

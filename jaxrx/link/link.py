@@ -262,6 +262,12 @@ class Link(eqx.Module):
         """The mean total noise power, impulses included, that gives an SNR of `snr_db`."""
         return self.signal_power * 10 ** (-jnp.asarray(snr_db, float) / 10)
 
+    def without_code(self) -> "Link":
+        """The link whose information bits are this one's slots."""
+        if self.code is None:
+            return self
+        return eqx.tree_at(lambda old: (old.code, old.interleaver), self, (None, None))
+
     def sends_like(self, other: "Link") -> bool:
         """Whether the `other` link's transmitter is the same. Channel and decoder may differ."""
         sent = [

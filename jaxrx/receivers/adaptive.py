@@ -13,14 +13,14 @@ from jaxrx.inference.ep import pilot_channel
 from jaxrx.inference.observation import Belief, Observation
 from jaxrx.inference.symbols import Tones
 from jaxrx.inference.tone_factor import symbol_moments
-from jaxrx.receivers.base import Receiver
+from jaxrx.receivers.base import ModelReceiver
 from jaxrx.receivers.reception import Reception, decide, report
 
 _STEPS = 6
 _DATA_WEIGHT = 0.3  # of a data tone's error beside that of a null or a pilot
 
 
-class AdaptiveDFTReceiver(Receiver):
+class AdaptiveDFTReceiver(ModelReceiver):
     """Estimates the noise's variance on each tone of each OFDM symbol, and clips its LLRs.
 
     The estimate is EM's, from the nulls, the pilots and the soft decisions within `reach` tones on
@@ -31,9 +31,9 @@ class AdaptiveDFTReceiver(Receiver):
     reach: int = eqx.field(static=True, default=8)
     limit: float = eqx.field(static=True, default=8.0)
 
-    def _receive(self, observation: Observation, trace: bool) -> Reception:
+    def receive(self, observation: Observation, trace: bool = False) -> Reception:
         grid, least = observation.grid, observation.background
-        observation = observation.one_layer()
+        observation = observation.with_interference_as_background()
         nothing = Belief(jnp.zeros_like(observation.tones), jnp.zeros(1))
         weights = jnp.where(grid.is_data, _DATA_WEIGHT, 1)
 

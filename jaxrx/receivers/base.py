@@ -1,7 +1,7 @@
 """Receivers, which see only samples, and bounds, which see the truth as well."""
 
 from abc import abstractmethod
-from typing import Self
+from typing import Any, Self
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -15,6 +15,7 @@ from jaxrx.inference.symbols import Tones
 from jaxrx.link import Frame, Link
 from jaxrx.noise import NoiseModel
 from jaxrx.receivers.reception import Reception, decide, report
+from jaxrx.receivers.soft_bits import checked_llr, from_llr
 
 _CACHED_TONES = 16_384  # a batch of about this many keeps a receiver's arrays in a core's cache
 
@@ -22,8 +23,12 @@ _CACHED_TONES = 16_384  # a batch of about this many keeps a receiver's arrays i
 class Detector(eqx.Module):
     """What receivers and bounds share: a link, and a noise model in the samples' units.
 
-    `noise_power` is the power of the noise that the model stands for. It is the model's own power
-    until training moves the model, and it tells `with_noise_power` how far to scale.
+    Attributes:
+        name: its label in results. No behaviour depends on it.
+        link: the frames that it takes.
+        noise: the model that it assumes.
+        noise_power: the power of the noise that the model describes. It is the model's own power
+            until training moves the model, and it tells `with_noise_power` how far to scale.
     """
 
     name: str = eqx.field(static=True)
@@ -41,48 +46,179 @@ class Detector(eqx.Module):
         """The number of consecutive frames that are received together."""
         return 1
 
+    @property
+    def needs_truth(self) -> bool:
+        """Whether it is told part of what was sent, and so runs only on simulated frames."""
+        return False
+
+    @property
+    def models_impulses(self) -> bool:
+        """Whether it allows for noise that is not Gaussian. Packets then synchronise robustly."""
+        return True
+
+    @property
+    def uses_memory(self) -> bool:
+        """Whether its model lets the noise's state depend on the past, or on a cycle."""
+        return self.noise.transition is not None or self.noise.is_periodic
+
+    @property
+    def learns_noise(self) -> bool:
+        """Whether it finds the noise model from the samples, so that `noise` is only a start."""
+        return False
+
+    @property
+    def noise_median(self) -> float | None:
+        """The noise's median over its mean power, where the model does not tell it."""
+        return None
+
+    @abstractmethod
+    def detect(self, frame: Frame) -> Reception:
+        """Run on a simulated `frame`, or a batch. A receiver takes only its samples."""
+
     def scaled(self, factor: ArrayLike) -> Self:
         """Set for noise with `factor` times the power."""
         return self._with(self.noise.scaled(factor), self.noise_power * factor)
 
     def with_noise_power(self, power: ArrayLike) -> Self:
-        """Set for noise of this mean power, such as ``link.noise_power(snr_db)``."""
+        """Set for noise of this mean `power`, such as ``link.noise_power(snr_db)``."""
         return self.scaled(power / self.noise_power)
 
     def with_noise(self, noise: NoiseModel) -> Self:
-        """Set for another noise model."""
+        """Set for another `noise` model, in the samples' units."""
         return self._with(noise, noise.power)
+
+    def with_link(self, link: Link) -> Self:
+        """Set for another `link` of the same kind, such as another frame of a waveform."""
+        return eqx.tree_at(lambda old: old.link, self, link)
+
+    def without_learning(self) -> "Detector":
+        """What runs once the noise and the gain are known: itself, unless it is blind."""
+        return self
 
     def _with(self, noise: NoiseModel, power: Array) -> Self:
         return eqx.tree_at(lambda old: (old.noise, old.noise_power), self, (noise, power))
 
 
 class Receiver(Detector):
-    """Turns samples into bits. Build one with `make_receiver`."""
+    """Turns samples into bits. `make_receiver` builds a named one, and `as_receiver` wraps a function.
+
+    A subclass writes one method, `llr`, and jaxrx deinterleaves and decodes. Real arrays in the
+    fields that it adds are what `train` learns.
+
+    >>> import jax, jaxrx
+    >>> class Limiter(jaxrx.Receiver):
+    ...     limit: jax.Array
+    ...     def llr(self, samples):
+    ...         limited = samples / jnp.maximum(abs(samples) / self.limit, 1)
+    ...         return jaxrx.make_receiver("dft", self.link, self.noise).llr(limited)
+    >>> link, noise = jaxrx.Link(tones=16), jaxrx.load_noise("awgn")
+    >>> Limiter.of(link, noise, limit=jnp.array(2.0))(link.transmit([1] * 32)).bits.shape
+    (32,)
+    """
+
+    @classmethod
+    def of(cls, link: Any, noise: NoiseModel, *, name: str | None = None, **fields: Any) -> Self:
+        """An instance of a subclass.
+
+        Args:
+            link: a `Link`, or a link with packets.
+            noise: the model that it assumes, in the samples' units.
+            name: its label in results; by default the class's name.
+            **fields: those that the subclass adds.
+
+        Returns:
+            The receiver.
+        """
+        return cls(name or cls.__name__, link.frame, noise, noise.power, **fields)
 
     def __call__(self, samples: ArrayLike, *, trace: bool = False) -> Reception:
-        """Receive a frame, or any array of frames along the last axis.
+        """Receive a frame, or any array of frames. One call on a batch is faster than `jax.vmap`.
 
-        One call on a batch is faster than `jax.vmap`. With `trace`, a turbo receiver also reports
-        its estimates after every iteration.
+        Args:
+            samples: complex baseband, of shape [..., frame_length].
+            trace: whether a turbo receiver also reports its estimates after every iteration.
+
+        Returns:
+            The LLRs, bits and estimates of each frame.
+
+        Raises:
+            InputError: if the samples are real, or are not whole frames.
         """
         if not jnp.iscomplexobj(samples):
             raise InputError("a receiver takes complex baseband samples, and these are real")
         return _receive(self, jnp.asarray(samples, complex), trace)
 
+    def llr(self, samples: Complex[Array, "*batch frame_length"]) -> Float[Array, "*batch slots"]:
+        """log P(0)/P(1) of the data tones' bits, in the order sent, before any decoding.
+
+        Args:
+            samples: complex baseband with the prefixes, of shape [..., frame_length].
+
+        Returns:
+            Real values of shape [..., link.slots]: by OFDM symbol, by bin from 0 up, and then by a
+            label's bits, the most significant first.
+        """
+        raise InputError(
+            f"the receiver {type(self).__name__} has no method llr(self, samples); write it"
+        )
+
+    @property
+    def is_built_in(self) -> bool:
+        """Whether its algorithm is jaxrx's own, so that its name and settings rebuild it."""
+        return False
+
+    def detect(self, frame: Frame) -> Reception:
+        return self(frame.samples)
+
+    def run(self, samples: Complex[Array, "*batch frame_length"], trace: bool) -> Reception:
+        """What a call compiles: `llr`, and then the decoder."""
+        observation = Observation.of(self.link, self.noise, samples)
+        llr = checked_llr(self.name, self.link, samples, self.llr)
+        return from_llr(self.link, observation, llr)
+
+
+class ModelReceiver(Receiver):
+    """A receiver that works on an `Observation`, and may use the decoder as it goes."""
+
     @abstractmethod
-    def _receive(self, observation: Observation, trace: bool) -> Reception: ...
+    def receive(self, observation: Observation, trace: bool = False) -> Reception:
+        """The result for the frames of an `observation`, and with `trace` after each iteration."""
+
+    @property
+    def is_built_in(self) -> bool:
+        return True
+
+    def llr(self, samples: Complex[Array, "*batch frame_length"]) -> Float[Array, "*batch slots"]:
+        return self.with_link(self.link.without_code())(samples).llr
+
+    def run(self, samples: Complex[Array, "*batch frame_length"], trace: bool) -> Reception:
+        return self.receive(Observation.of(self.link, self.noise, samples), trace)
 
 
 class Bound(Detector):
     """A limit on what any receiver can do, found with help from the truth."""
 
+    @property
+    def needs_truth(self) -> bool:
+        return True
+
     def __call__(self, frame: Frame) -> Reception:
-        """Detect a simulated frame, or a batch of them."""
+        """Detect a simulated frame, or a batch of them.
+
+        Args:
+            frame: from `Link.simulate`.
+
+        Returns:
+            The LLRs, bits and estimates of each frame.
+        """
         return _bound(self, frame)
 
+    def detect(self, frame: Frame) -> Reception:
+        return self(frame)
+
     @abstractmethod
-    def _detect(self, frame: Frame) -> Reception: ...
+    def run(self, frame: Frame) -> Reception:
+        """What a call compiles."""
 
 
 def conclude(link: Link, observation: Observation, channel: Belief, impulses: Belief) -> Reception:
@@ -95,9 +231,9 @@ def conclude(link: Link, observation: Observation, channel: Belief, impulses: Be
 def _receive(
     receiver: Receiver, samples: Complex[Array, "*batch frame_length"], trace: bool
 ) -> Reception:
-    return receiver._receive(Observation.of(receiver.link, receiver.noise, samples), trace)
+    return receiver.run(samples, trace)
 
 
 @eqx.filter_jit
 def _bound(bound: Bound, frame: Frame) -> Reception:
-    return bound._detect(frame)
+    return bound.run(frame)

@@ -20,7 +20,7 @@ from jaxrx.noise import GaussianMixture, NoiseModel
 from jaxrx.noise.markov import PerState
 from jaxrx.noise.spectrum import colour
 from jaxrx.receivers.base import Bound
-from jaxrx.receivers.configurations import Settings, paper
+from jaxrx.receivers.turbo.configurations import Settings, paper
 from jaxrx.receivers.reception import Reception, decide, report
 
 Errors = Complex[Array, "rivals *batch data"]  # (Sk − S)·Hk for each S that was not sent
@@ -47,9 +47,9 @@ class MatchedFilterBound(Bound):
             what = "for mfb-bound in a coloured background, the number of tones"
             check_size(what, self.link.tones, MAX_DENSE_SIZE)
 
-    def _detect(self, frame: Frame) -> Reception:
+    def run(self, frame: Frame) -> Reception:
         link, modulate = self.link, self.link.constellation.modulate
-        noise = Observation.of(link, self.noise, frame.noise.samples).one_layer()
+        noise = Observation.of(link, self.noise, frame.noise.samples).with_interference_as_background()
         channel = jnp.fft.fft(frame.taps, link.tones) * link.channel_gain**-0.5
         labels = jnp.arange(2**link.constellation.bits).reshape(-1, *[1] * frame.labels.ndim)
         rivals = frame.labels ^ labels  # the sent label first; and so each label's place in here
@@ -72,7 +72,7 @@ class GenieBound(Bound):
     def __check_init__(self) -> None:
         _check_stationary(self)
 
-    def _detect(self, frame: Frame) -> Reception:
+    def run(self, frame: Frame) -> Reception:
         noise = _KnownStates(self.noise, _true_states(self, frame))
         receiver = paper(Settings(self.name, self.link, noise, None, None, None), joint_bits=True)
         return receiver(frame.samples)

@@ -13,16 +13,16 @@ from jaxrx.link import Link
 from jaxrx.link.tones import Bins, check_bins
 from jaxrx.noise import NoiseModel
 from jaxrx.packets.formats.link import AnyFrame, PacketLink, frame_of
-from jaxrx.receivers import configurations
+from jaxrx.receivers.turbo import configurations
 from jaxrx.receivers.adaptive import AdaptiveDFTReceiver
 from jaxrx.receivers.base import Detector
 from jaxrx.receivers.baselines import DFTReceiver
 from jaxrx.receivers.bounds import GenieBound, MatchedFilterBound
-from jaxrx.receivers.configurations import Settings
+from jaxrx.receivers.turbo.configurations import Settings
 from jaxrx.receivers.preprocessors import Blanker, Clipper, ClipperBlanker, MMSEPreprocessor
 from jaxrx.receivers.sbl import SBLReceiver
 
-_WITHOUT_MEMORY = "-nofb"
+WITHOUT_MEMORY = "-nofb"
 
 _FIXED: dict[str, Callable[..., Detector]] = {
     "dft": DFTReceiver,
@@ -103,7 +103,7 @@ def make_receiver(
     elif name is None:
         has_bursts = noise.transition is not None and noise.interference is None
         name = "ep-refined" if has_bursts and iterations is None else "ep"
-    kind = name.removesuffix(_WITHOUT_MEMORY)
+    kind = name.removesuffix(WITHOUT_MEMORY)
     if kind not in RECEIVER_NAMES:
         raise unknown_choice("receiver", name, RECEIVER_NAMES)
     if kind != name:

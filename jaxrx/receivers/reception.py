@@ -63,9 +63,16 @@ def as_sent(llr: Float[Array, "bits *batch symbols data"]) -> Float[Array, "*bat
 
 def decide(link: Link, demapping: Demapping) -> Decision:
     """The decision from the data tones' demapping, decoded once if the link has a code."""
-    llr = as_sent(demapping.llr)
+    return decide_slots(link, as_sent(demapping.llr), demapping.labels)
+
+
+def decide_slots(
+    link: Link, llr: Float[Array, "*batch slots"], labels: Array | None = None
+) -> Decision:
+    """The same from LLRs in the order sent. The `labels` are by default those of their signs."""
     if link.code is None or link.interleaver is None:
-        return Decision(llr, demapping.labels, jnp.ones(llr.shape[:-1], bool))
+        labels = link.label((llr < 0).astype(jnp.uint8)) if labels is None else labels
+        return Decision(llr, labels, jnp.ones(llr.shape[:-1], bool))
     llr = link.interleaver.deinterleave(llr)
     decoding = link.decoder(link.code, llr)
     information = keep_faults(decoding.information, llr)

@@ -76,9 +76,9 @@ def learn_impulses(
         inverse = invert_covariance(covariance + (jnp.fft.fft(prior) / size)[distance])
         score = inverse_dft(zeros.at[bins].set(jnp.matmul(inverse, tones, precision="highest")))
         precision = jnp.fft.ifft(zeros.at[distance].add(inverse)).real
-        doubt = jnp.clip(1 - prior * precision, 0, 1)
-        growth = prior * squared_magnitude(score) + doubt
-        return prior * growth * jnp.minimum(growth, 1), (scale(score, prior), prior * doubt)
+        unresolved = jnp.clip(1 - prior * precision, 0, 1)
+        growth = prior * squared_magnitude(score) + unresolved
+        return prior * growth * jnp.minimum(growth, 1), (scale(score, prior), prior * unresolved)
 
     _, (means, variances) = jax.lax.scan(improve, start, length=iterations)
     return means[-1], variances[-1]

@@ -89,7 +89,7 @@ class _Steps(Table):
     variance_scale: list[list[float]]
 
 
-class _Settling(Table):
+class _EarlyStopping(Table):
     after: int
     tolerance: float
 
@@ -99,7 +99,7 @@ class _Schedule(Table):
     decode: list[bool]
     channel: _Steps
     impulses: _Steps
-    settling: _Settling | None = None
+    settling: _EarlyStopping | None = None
 
 
 class _ReceiverFile(Document):

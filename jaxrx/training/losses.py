@@ -41,7 +41,7 @@ def symbol_loss(receiver: TurboReceiver, frames: Frame) -> Score:
     """
     link, schedule = receiver.link, receiver.schedule
     observation = Observation.of(link, receiver.noise, frames.samples)
-    inference, history = _to_the_end(receiver)._infer(observation, trace=link.code is not None)
+    inference, history = _to_the_end(receiver).infer(observation, trace=link.code is not None)
     points = link.constellation.points
     copies = (points == points[0]).sum()  # labels for each point, which no receiver can tell apart
 
@@ -61,8 +61,8 @@ def symbol_loss(receiver: TurboReceiver, frames: Frame) -> Score:
 def bit_loss(receiver: TurboReceiver, frames: Frame) -> Score:
     """-log P of the information bits sent, by the receiver's final LLRs."""
     observation = Observation.of(receiver.link, receiver.noise, frames.samples)
-    inference = _to_the_end(receiver)._infer(observation)[0]
-    llr = _of_the_bits_sent(receiver._decide(inference), frames)
+    inference = _to_the_end(receiver).infer(observation)[0]
+    llr = _of_the_bits_sent(receiver.decide(inference), frames)
     loss = jax.nn.softplus(jnp.where(frames.bits, llr, -llr)).mean()
     return Score(loss, _error_rate(receiver, inference, frames))
 
@@ -78,7 +78,7 @@ def _to_the_end(receiver: TurboReceiver) -> TurboReceiver:
 
 def _error_rate(receiver: TurboReceiver, inference: Inference, frames: Frame) -> Float[Array, ""]:
     arrays, rest = eqx.partition(inference, eqx.is_array)
-    decision = receiver._decide(receiver._refine(eqx.combine(jax.lax.stop_gradient(arrays), rest)))
+    decision = receiver.decide(receiver.refine(eqx.combine(jax.lax.stop_gradient(arrays), rest)))
     if receiver.link.code is None:
         return (decision.labels != frames.labels).mean()
     return ((_of_the_bits_sent(decision, frames) < 0) != frames.bits).mean()

@@ -11,7 +11,7 @@ from scipy.special import logsumexp, softmax
 
 import jaxrx
 from jaxrx.inference.demapper import demap
-from jaxrx.inference.levels import guarded_chain
+from jaxrx.inference.levels import outlier_chain
 from jaxrx.inference.observation import Belief, Observation
 from jaxrx.inference.symbols import Tones, label_bits
 from jaxrx.inference.tone_factor import tone_factor
@@ -23,7 +23,7 @@ TONES = 5
 @eqx.filter_jit
 def ours(observation, channel, impulses):
     tones = Tones.of(observation, channel, impulses)
-    chain = guarded_chain(observation.noise.interference, TONES)
+    chain = outlier_chain(observation.noise.interference, TONES)
     return tone_factor(observation, channel, impulses), demap(tones).llr, chain
 
 

@@ -61,19 +61,19 @@ def blend(old: BlindEstimate, new: BlindEstimate) -> NoiseModel:
     spectrum, share = new.noise.spectrum, new.samples / (old.samples + new.samples)
     if spectrum is not None and old.noise.spectrum is not None:
         spectrum = share * spectrum + (1 - share) * old.noise.spectrum
-    layer, before = new.noise.interference, old.noise.interference
-    if layer is not None and before is not None:
-        levels = jnp.expm1(share * jnp.log1p(layer.levels) + (1 - share) * jnp.log1p(before.levels))
-        layer = layer.with_pairs(levels, share * layer.pairs + (1 - share) * before.pairs)
-    return with_parameters(new.noise, parameters, spectrum).with_interference(layer)
+    interference, before = new.noise.interference, old.noise.interference
+    if interference is not None and before is not None:
+        levels = jnp.expm1(share * jnp.log1p(interference.levels) + (1 - share) * jnp.log1p(before.levels))
+        interference = interference.with_pairs(levels, share * interference.pairs + (1 - share) * before.pairs)
+    return with_parameters(new.noise, parameters, spectrum).with_interference(interference)
 
 
 def divergence(old: NoiseModel, new: NoiseModel) -> Float[Array, ""]:
     """About what a sample of `new` loses in log-likelihood under `old`."""
     loss = step_gain(expected_statistics(new, 1), parameters_of(old), parameters_of(new))
-    if (layer := new.interference) is not None and old.interference is not None:
-        both = (Parameters(1 + each.levels, each.transition) for each in (old.interference, layer))
-        loss += step_gain(Statistics(layer.pairs, layer.levels), *both)
+    if (interference := new.interference) is not None and old.interference is not None:
+        both = (Parameters(1 + each.levels, each.transition) for each in (old.interference, interference))
+        loss += step_gain(Statistics(interference.pairs, interference.levels), *both)
     if new.spectrum is None or old.spectrum is None:
         return loss
     return loss + (jnp.log(new.spectrum / old.spectrum) ** 2).mean() / 2

@@ -1,4 +1,4 @@
-"""Blind EM on one pool of frames: receive, update, and repeat until the estimate settles."""
+"""Blind EM on one pool of frames: receive, update, and repeat until the estimate converges."""
 
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -26,7 +26,7 @@ _WIDEST_RANGE = 1e8  # a frame whose peak is this far above or below the others'
 class _State(NamedTuple):
     estimate: BlindEstimate  # for the next pass; with no samples behind it, that pass starts afresh
     past: BlindEstimate
-    is_settled: Bool[Array, ""]
+    has_converged: Bool[Array, ""]
     result: Any
 
 
@@ -65,7 +65,7 @@ def learn(
         is_fresh = state.estimate.samples == 0
         estimate = jax.lax.cond(is_fresh, start, lambda: state.estimate)
         seen = _observe(pool, estimate.amplified(1 / unit))
-        inference, history = receiver._infer(seen, trace)
+        inference, history = receiver.infer(seen, trace)
         news = update(inference, count, keep_shape=is_noise_given)
         following = _advance(estimate, state.past, news, count, given)
         passes = state.estimate.passes + 1
@@ -75,7 +75,7 @@ def learn(
         )
 
     def goes_on(state: _State) -> Array:
-        return ~state.is_settled & (state.estimate.passes < _MOST_PASSES)
+        return ~state.has_converged & (state.estimate.passes < _MOST_PASSES)
 
     past = replace(past, passes=jnp.zeros_like(past.passes))
     state = _State(past, past, ~usable.any(), None)
@@ -84,7 +84,7 @@ def learn(
         goes_on, lambda state: one_pass(state._replace(result=None)), state._replace(result=blank)
     )
     inference, history, gain = state.result
-    reception = _amplified(receiver._report(inference, history), gain)
+    reception = _amplified(receiver.report(inference, history), gain)
     return _blanked(reception, usable, is_silent, receiver), state.estimate
 
 
@@ -118,12 +118,12 @@ def _advance(
     share = jnp.maximum(count / (count + past.samples), 1 - 2 / (news.gain_worth * count + 1e-9))
     new = BlindEstimate.of(noise, news.gain**share, count + past.samples).amplified(used.gain)
     worth = divergence(old, noise) + news.gain_worth * share**2
-    is_settled = ~restarts & ~(worth > _TOLERANCE + 1 / count)
+    has_converged = ~restarts & ~(worth > _TOLERANCE + 1 / count)
     new, past = (
         replace(each, samples=each.samples * ~restarts)
         for each in (_choose(jnp.isfinite(worth), new, used), past)
     )
-    return _State(new, past, is_settled, None)
+    return _State(new, past, has_converged, None)
 
 
 def _trusted(noise: NoiseModel, given: NoiseModel | None) -> NoiseModel:

@@ -1,7 +1,7 @@
 """Blind EM: a turbo receiver that learns the noise and the gain from the frames it receives."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import equinox as eqx
 import jax
@@ -19,12 +19,13 @@ from jaxrx.link import Link
 from jaxrx.noise import GaussianMixture, MarkovNoise, NoiseModel
 from jaxrx.noise.subclasses import refuse_own_prior
 from jaxrx.packets.formats.link import PacketLink, frame_of
-from jaxrx.receivers import Receiver, Reception, TurboReceiver, make_receiver
+from jaxrx.receivers import Reception, TurboReceiver, make_receiver
+from jaxrx.receivers.base import ModelReceiver
 
 _POOL_SYMBOLS = 100
 
 
-class BlindReceiver(Receiver):
+class BlindReceiver(ModelReceiver):
     """Wraps a turbo receiver, and learns its noise model and the channel's gain by EM.
 
     `receiver` is a name, which learns both layers; or a `TurboReceiver`, of whose noise model only
@@ -74,6 +75,23 @@ class BlindReceiver(Receiver):
         self.noise, self.noise_power = inner.noise, inner.noise_power
         self.frames, self.is_noise_given = pool, noise is not None
 
+    @classmethod
+    def named(cls, link: Any, name: str, pool: int | None = None, **options: Any) -> "BlindReceiver":
+        """``blind`` or ``blind-nofb``: ``ep`` with these `options` of `make_receiver`, learning."""
+        start = _generic_noise(True).with_interference(initial_interference(1, link.frame.tones))
+        inner: Any = make_receiver(name.replace("blind", "ep"), link, _generic_noise(True), **options)
+        return cls(link, inner.with_noise(start if name == "blind" else start.memoryless()), pool=pool)
+
+    @property
+    def learns_noise(self) -> bool:
+        return not self.is_noise_given
+
+    def without_learning(self) -> TurboReceiver:
+        return self.receiver.with_noise(self.noise)
+
+    def with_link(self, link: Link) -> Self:
+        return eqx.tree_at(lambda old: (old.link, old.receiver.link), self, (link, link))
+
     @property
     def pool(self) -> int:
         """The number of consecutive frames that are learned from together."""
@@ -114,7 +132,7 @@ class BlindReceiver(Receiver):
         """A model that is learned cannot be set: a simulation must not give its level away."""
         return super()._with(noise, power) if self.is_noise_given else self
 
-    def _receive(self, observation: Observation, trace: bool) -> Reception:
+    def receive(self, observation: Observation, trace: bool = False) -> Reception:
         batch, frame = observation.samples.shape[:-2], observation.samples.shape[-2:]
         frames = observation.samples.reshape(-1, *frame)
         size = min(self.pool, len(frames))

@@ -31,7 +31,7 @@ def first_estimate(
     Interference comes and goes, so then the quieter frames decide. The background starts too high:
     from below it would never get there, because a level of the interference would take its place.
     """
-    if (layer := shape.interference) is None:
+    if (interference := shape.interference) is None:
         gain, power = _first_guess(observation, unit)
         return gain, shape.scaled(1 / shape.power).scaled(power)
     gain, power = _first_guess(_quieter_half(observation), unit)
@@ -39,7 +39,7 @@ def first_estimate(
     if keep_shape:
         return gain, noise
     top = squared_magnitude(observation.tones).max() / 4 / noise.background
-    return gain, noise.with_interference(layer.with_pairs(ladder(top), layer.pairs))
+    return gain, noise.with_interference(interference.with_pairs(ladder(top), interference.pairs))
 
 
 def _quieter_half(observation: Observation) -> Observation:
@@ -64,10 +64,10 @@ def _first_guess(
     residual, freedom = _known_residual(observation)
     gain, rounding, is_locked = _search_constellation(observation, unit)
     if freedom:
-        noise, doubt = residual / freedom, 1 / math.sqrt(freedom)
+        noise, deviation = residual / freedom, 1 / math.sqrt(freedom)
     else:
-        noise, doubt = jnp.maximum(mean - robust, rounding), 1.0
-    signal = jnp.clip(robust, mean - noise * (1 + 3 * doubt), mean - noise * (1 - doubt))
+        noise, deviation = jnp.maximum(mean - robust, rounding), 1.0
+    signal = jnp.clip(robust, mean - noise * (1 + 3 * deviation), mean - noise * (1 - deviation))
     signal = jnp.maximum(signal, jnp.maximum(0.05 * robust, 1e-6 * mean))
     gain = jnp.where(is_locked, gain, jnp.sqrt(signal / _signal_power(observation)))
     noise = jnp.where(is_locked & (freedom == 0), rounding, noise)

@@ -22,9 +22,9 @@ class Stream:
 
     def __init__(self, receiver: Receiver, noise: NoiseModel | None, forgetting: float) -> None:
         turbo = receiver if isinstance(receiver, TurboReceiver) else None
-        if turbo is not None and noise is None:  # to learn both layers
-            layer = initial_interference(1, receiver.link.tones)
-            turbo = turbo.with_noise(turbo.noise.with_interference(layer))
+        if turbo is not None and noise is None:  # to learn narrowband interference too
+            interference = initial_interference(1, receiver.link.tones)
+            turbo = turbo.with_noise(turbo.noise.with_interference(interference))
         self._blind = BlindReceiver(receiver.link, turbo, noise=noise)
         self._follower = receiver if turbo is None else None
         self._forgetting = forgetting

@@ -1,6 +1,6 @@
 """From one pass of the receiver to better parameters. The gain that it assumed is 1 here.
 
-The receiver's look at the impulses, r = i + CN(0, vr), is itself a mixture, with the variances
+The pseudo-observation of the impulses, r = i + CN(0, vr), is itself a mixture, with the variances
 vr + γ(k). Fitting that mixture costs no further pass. Its narrowest state measures the true vr,
 and the background is scaled by the same factor, which gets there in a few passes where plain EM,
 held back by the unknown symbols, takes tens.
@@ -14,7 +14,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxrx.common.numerics import correlate, squared_magnitude, total
-from jaxrx.inference.ep import look_at_impulses
+from jaxrx.inference.ep import pseudo_observation
 from jaxrx.inference.phase import LocalNoise
 from jaxrx.inference.tone_factor import Message, tone_factor
 from jaxrx.learning.blind.estimate import (
@@ -29,7 +29,7 @@ from jaxrx.noise import NoiseModel, markov
 from jaxrx.noise.models import relative_likelihoods
 from jaxrx.receivers.turbo import Inference
 
-_MOST_STEPS = 8  # of EM on one look
+_MOST_STEPS = 8  # of EM on one pseudo-observation
 _STEP_TOLERANCE = 2e-4  # nats per sample
 _PRIOR_SAMPLES = 16  # of the model so far, which steady a fit to a single frame
 _LEAST_STATE_RATIO = 2.0  # states that merged would never part again
@@ -46,7 +46,7 @@ class Update(NamedTuple):
     gain_worth: Float[Array, ""]
 
 
-class _Look(NamedTuple):
+class _PseudoObservation(NamedTuple):
     power: Float[Array, "frames symbols time"]  # |r|²
     spread: Float[Array, "frames symbols #time"]  # vr/γ0
     samples: Float[Array, ""]  # distinct ones
@@ -56,10 +56,10 @@ def update(inference: Inference, samples: Float[Array, ""], keep_shape: bool) ->
     """Learn from this many distinct `samples`. With `keep_shape`, only the noise's level moves."""
     observation, channel, impulses, _ = inference
     messages = tone_factor(observation, channel, impulses)
-    look, variance = look_at_impulses(observation, impulses, messages)
+    observed, variance = pseudo_observation(observation, impulses, messages)
     noise, levels = observation.noise, messages.levels
     variance += 0 if levels is None else levels.leakage()
-    seen = _Look(squared_magnitude(look), variance / noise.background, samples)
+    seen = _PseudoObservation(squared_magnitude(observed), variance / noise.background, samples)
     if isinstance(noise, LocalNoise):  # periodic noise is always given, so only its level moves
         parameters = parameters_of(noise.stationary.scaled(_typical_level(noise, seen)))
         noise = noise.stationary
@@ -78,9 +78,9 @@ def update(inference: Inference, samples: Float[Array, ""], keep_shape: bool) ->
         step = _spectrum_step(inference, messages.impulses, samples)
         noise = _recoloured(noise, parameters, step * _calm(level) * _calm(gain**4))
         if levels is not None and noise.interference is not None:
-            share = samples / look.size
-            layer = improve_interference(noise.interference, levels, share, noise.background)
-            noise = noise.with_interference(layer)
+            share = samples / observed.size
+            interference = improve_interference(noise.interference, levels, share, noise.background)
+            noise = noise.with_interference(interference)
     return Update(noise, gain, information * jnp.log(gain) ** 2)
 
 
@@ -89,11 +89,11 @@ def _calm(factor: Float[Array, ""]) -> Float[Array, ""]:
     return 1 / (1 + (jnp.log(factor) / _CALM) ** 4)
 
 
-def _fit(noise: NoiseModel, look: _Look, keep_shape: bool) -> Parameters:
-    """EM on the look, until it slows down."""
-    start, samples = parameters_of(noise), look.samples
+def _fit(noise: NoiseModel, observed: _PseudoObservation, keep_shape: bool) -> Parameters:
+    """EM on the pseudo-observation, until it slows down."""
+    start, samples = parameters_of(noise), observed.samples
     prior = expected_statistics(noise, _PRIOR_SAMPLES).counts + 0.01
-    level = _typical_level(noise, look)
+    level = _typical_level(noise, observed)
 
     def constrained(new: Parameters) -> Parameters:
         background = jnp.maximum(new.variances[0], LEAST_BACKGROUND)
@@ -105,7 +105,7 @@ def _fit(noise: NoiseModel, look: _Look, keep_shape: bool) -> Parameters:
 
     def step(state: tuple[Parameters, Array, Array]) -> tuple[Parameters, Array, Array]:
         old, _, count = state
-        counts, variances = _expect(look, old, noise.probabilities)
+        counts, variances = _expect(observed, old, noise.probabilities)
         occupancy = Statistics(counts + prior, variances).occupancy
         statistics = Statistics(counts + prior, occupancy * variances)
         new = constrained(maximise(statistics, old, 0))
@@ -119,23 +119,23 @@ def _fit(noise: NoiseModel, look: _Look, keep_shape: bool) -> Parameters:
     return jax.lax.while_loop(goes_on, step, state)[0]
 
 
-def _typical_level(noise: NoiseModel, look: _Look) -> Float[Array, ""]:
+def _typical_level(noise: NoiseModel, observed: _PseudoObservation) -> Float[Array, ""]:
     """The factor on vr that matches the mean of log|r|², so that state 0 takes most samples."""
-    ratio = look.power / (look.spread * noise.background)
+    ratio = observed.power / (observed.spread * noise.background)
     seen = jnp.log(ratio + 1e-12).mean() + np.euler_gamma
     states = zip(noise.probabilities, noise.impulse_variances, strict=True)
-    expected = total(p * jnp.log1p(v / (look.spread * noise.background)) for p, v in states).mean()
+    expected = total(p * jnp.log1p(v / (observed.spread * noise.background)) for p, v in states).mean()
     return jnp.exp(seen - expected)
 
 
-def _expect(look: _Look, old: Parameters, initial: Array) -> tuple[Array, Float[Array, " states"]]:
+def _expect(observed: _PseudoObservation, old: Parameters, initial: Array) -> tuple[Array, Float[Array, " states"]]:
     """The expected counts, and each state's variance after a step of Fisher scoring.
 
     The posteriors and counts are the derivatives of the log-evidence.
     """
-    background, share = old.variances[0], look.samples / look.power.size
-    totals = [look.spread * background + (each - background) for each in old.variances]
-    likelihoods = relative_likelihoods(look.power, totals)
+    background, share = old.variances[0], observed.samples / observed.power.size
+    totals = [observed.spread * background + (each - background) for each in old.variances]
+    likelihoods = relative_likelihoods(observed.power, totals)
 
     def evidence(likelihoods: markov.PerState, weights: Array) -> Array:
         if weights.ndim == 1:
@@ -150,7 +150,7 @@ def _expect(look: _Look, old: Parameters, initial: Array) -> tuple[Array, Float[
     ):
         reach = old.variances[state] / spread if state else 1.0  # ∂log total / ∂log variance
         posterior = slope * likelihood * reach
-        score = (posterior * (look.power / spread - 1)).sum()
+        score = (posterior * (observed.power / spread - 1)).sum()
         factors.append(jnp.maximum(1 + score / ((posterior * reach).sum() + 1), 0.01))
     return counts * old.weights, old.variances * jnp.stack(factors)
 

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from jaxrx.inference.levels import Levels, guarded_chain
+from jaxrx.inference.levels import Levels, outlier_chain
 from jaxrx.noise import Interference
 
 LEVELS = 6
@@ -31,7 +31,7 @@ def improve_interference(
     old: Interference, levels: Levels, weights: Float[ArrayLike, "*#batch"], background: Array
 ) -> Interference:
     """The interference over a new `background`, from OFDM symbols of these `weights`."""
-    shares, moves = guarded_chain(old, old.tones)
+    shares, moves = outlier_chain(old, old.tones)
     slopes = jax.grad(lambda moves: (levels.log_evidence(shares, moves) * weights).sum())(moves)
     counts = (slopes * moves)[:-1, :-1]
     posterior = levels.weights * jnp.asarray(weights)[..., None]

@@ -15,9 +15,9 @@ import numpy as np
 from jaxtyping import Array, Complex, Float
 
 from jaxrx.common.numerics import dft, inverse_dft, squared_magnitude, total
-from jaxrx.inference.ep import answer, look_at_impulses
+from jaxrx.inference.ep import extrinsic_impulses, pseudo_observation
 from jaxrx.inference.estimator import damp
-from jaxrx.inference.levels import Levels, guarded_chain
+from jaxrx.inference.levels import Levels, outlier_chain
 from jaxrx.inference.observation import Belief, Observation
 from jaxrx.inference.tone_factor import tone_factor
 from jaxrx.learning.em.blocks import Blocks
@@ -125,10 +125,10 @@ class _Pass(NamedTuple):
             samples, dft(samples), noise, background, None, *silence, TapPrior(mean=[1])
         )
         messages = tone_factor(seen, Belief(jnp.zeros(1, complex), jnp.zeros(1)), impulses)
-        return cls(seen, impulses, messages.levels, *look_at_impulses(seen, impulses, messages))
+        return cls(seen, impulses, messages.levels, *pseudo_observation(seen, impulses, messages))
 
     def following(self) -> Belief:
-        fresh = answer(self.observation.noise, self.pseudo, self.variance, self.levels)
+        fresh = extrinsic_impulses(self.observation.noise, self.pseudo, self.variance, self.levels)
         return damp(fresh, self.impulses, _DAMPING)
 
     def totals(self) -> list[Array]:
@@ -147,7 +147,7 @@ class _Pass(NamedTuple):
         if self.levels is None or noise.interference is None:
             variance = observation.background + impulses.variance
             return in_time - joint + _gaussian(observation.tones - impulses.mean, variance)
-        chain = guarded_chain(noise.interference, observation.grid.tones)
+        chain = outlier_chain(noise.interference, observation.grid.tones)
         return in_time - joint + self.levels.log_evidence(*chain)
 
 

@@ -113,6 +113,7 @@ VOCABULARY: dict[str, Entry] = {
     "PeriodicNoise": Entry("PeriodicNoise", {"_stack": "stacked_regions"}),
     "Interference": Entry("interference", _same("levels transition tones"), "log_steps logits"),
     "NoiseReplay": Entry("replay", {"recording": "recording", "power": "mean_power"}),
+    "FunctionReceiver": Entry("function", _DETECTOR | _same("function"), "arrays rest"),
     "DFTReceiver": Entry("dft", _DETECTOR),
     "AdaptiveDFTReceiver": Entry("dft-adaptive", _DETECTOR | _same("reach limit")),
     "Blanker": Entry("blanking", _DETECTOR),
@@ -137,6 +138,6 @@ VOCABULARY: dict[str, Entry] = {
     ),
     "BurstRefinement": Entry("burst refinement", _same("iterations")),
     "Schedule": Entry(None, _same("channel impulses decode paired settling")),
-    "Settling": Entry(None, _same("after tolerance")),
+    "EarlyStopping": Entry(None, _same("after tolerance")),
     "Steps": Entry(None, _same("damping_logits weight_logits log_scales")),
 }

@@ -7,11 +7,11 @@ from jaxtyping import Array, Bool, Float
 from jaxrx.common.numerics import total
 from jaxrx.inference.demapper import demap
 from jaxrx.inference.observation import Belief, Observation
+from jaxrx.inference.outliers import outlier_variance
 from jaxrx.inference.symbols import Tones
 from jaxrx.link import Link
 from jaxrx.receivers.reception import Decision, as_sent, decide_codeword, keep_faults
 
-_NARROW = 4  # times the typical error; an erasure costs the decoder less than it costs EP
 
 
 class Feedback(eqx.Module):
@@ -36,10 +36,10 @@ class Feedback(eqx.Module):
     def decode(self, link: Link, observation: Observation, *beliefs: Belief) -> "Feedback":
         """Demap, hand the decoder what the tones add to its own beliefs, and let it resume."""
         assert link.code is not None and link.interleaver is not None
+        if observation.expects_outliers:
+            added = outlier_variance(observation, *beliefs, for_decoder=True)
+            observation = observation.with_interference_as_background(added)
         tones = Tones.of(observation, *beliefs)
-        if observation.is_guarded:
-            added = total(tones.unforeseen(link.grid, _NARROW))
-            tones = Tones.of(observation.one_layer(added), *beliefs)
         llr = demap(tones.select(link.grid)).llr - link.grid.select(self.prior)
         llr = link.interleaver.deinterleave(as_sent(llr))
         decoding = link.decoder(link.code, llr, self.messages)

@@ -10,7 +10,7 @@ from jaxrx.inference.ep import ChannelEP, ImpulseEP, KnownChannel
 from jaxrx.inference.estimator import Estimator
 from jaxrx.inference.gamp import ChannelGAMP, ImpulseGAMP, OneOffImpulseGAMP
 from jaxrx.inference.schedule import Schedule, Steps
-from jaxrx.inference.settling import Settling
+from jaxrx.inference.stopping import EarlyStopping
 from jaxrx.link import Link
 from jaxrx.noise import NoiseModel
 from jaxrx.receivers.turbo import TurboReceiver
@@ -32,7 +32,7 @@ _OPENING = (
     ((1.0, 1.0, 1.0), (0.99, 1.0, 0.99), (0.99, 0.67, 1.08)),
 )
 _LATER = ((0.95, 1.0, 1.0), (0.95, 1.0, 1.3))
-_SETTLING = Settling(after=3, tolerance=0.03)
+_STOPPING = EarlyStopping(after=3, tolerance=0.03)
 
 
 @dataclass(frozen=True)
@@ -137,15 +137,15 @@ def _is_easy(settings: Settings) -> bool:
 
 
 def _quick_schedule() -> Schedule:
-    later = np.repeat(np.array(_LATER)[..., None], _EP_ITERATIONS - _SETTLING.after, axis=-1)
+    later = np.repeat(np.array(_LATER)[..., None], _EP_ITERATIONS - _STOPPING.after, axis=-1)
     tables = np.concatenate([_OPENING, later], axis=-1)[..., None]
     channel, impulses = (Steps.of((_EP_ITERATIONS, 1), *table) for table in tables)
     decode = (False,) * (_EP_ITERATIONS - 1) + (True,)
-    return Schedule(channel, impulses, decode, paired=True, settling=_SETTLING)
+    return Schedule(channel, impulses, decode, paired=True, settling=_STOPPING)
 
 
 def _ramp(settings: Settings) -> Schedule:
-    """The data tones come in gradually, and the impulses' variance starts out cautious."""
+    """The data tones come in gradually, and the impulses' variance starts out inflated."""
     rounds = 1 if settings.link.code is None else settings.rounds or _EP_ROUNDS
     default = _EP_ITERATIONS + _EP_PER_ROUND * (rounds - 1)
     count = settings.iterations or default

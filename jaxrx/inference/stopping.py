@@ -21,7 +21,7 @@ _IMPULSE_SHARE = 0.05  # the impulses converge faster, so their last move says l
 _LOUDEST = 0.02  # of the signal; in a louder background, convergence is slow and moves are small
 
 
-class Settling(eqx.Module):
+class EarlyStopping(eqx.Module):
     """A frame stops `after` so many sweeps or more, once a sweep has hardly moved its beliefs.
 
     The `tolerance` bounds the mean squared move on each OFDM symbol, relative to the background.
@@ -31,14 +31,14 @@ class Settling(eqx.Module):
     tolerance: float = eqx.field(static=True)
 
     def __check_init__(self) -> None:
-        check_size("the number of sweeps before settling", self.after, MAX_ITERATIONS)
+        check_size("the number of sweeps before early stopping", self.after, MAX_ITERATIONS)
         if not 0 < self.tolerance < float("inf"):
-            raise InputError(f"the tolerance of settling is {self.tolerance}; it must be positive")
+            raise InputError(f"the tolerance of early stopping is {self.tolerance}; it must be positive")
 
-    def is_reached(
+    def has_converged(
         self, observation: Observation, old: Beliefs, new: Beliefs
     ) -> Bool[Array, "*batch"]:
-        """Whether a frame has settled. One that is not finite has."""
+        """Whether a frame has converged. One that is not finite has."""
         channel = squared_magnitude(difference(new[0].mean, old[0].mean)) * observation.grid.is_data
         impulses = abs(new[1].variance - old[1].variance)  # what the mean's move is expected to be
         precision = 1 / jnp.minimum(observation.background, _LOUDEST)
@@ -53,7 +53,7 @@ class Settling(eqx.Module):
         sweeps: int,
         width: int,
     ) -> State:
-        """Take every frame through ``sweep(inputs, state, number)`` until that says it has settled.
+        """Take every frame through ``sweep(inputs, state, number)`` until it has converged.
 
         The frames are the first axis of `inputs` and `start`. Those that are left are gathered
         `width` at a time, so one compiled sweep serves however many there are.
@@ -63,9 +63,9 @@ class Settling(eqx.Module):
         width = min(width, frames)
 
         def take_turn(carry: tuple[Any, Array, Array]) -> tuple[Any, Array, Array]:
-            states, is_settled, first = carry
+            states, has_converged, first = carry
             last = jnp.maximum(first + 1, min(self.after, sweeps))
-            queue = _queue(~is_settled, frames + width)
+            queue = _queue(~has_converged, frames + width)
 
             def visit(index: Array, table: Any) -> Any:
                 rows = jax.lax.dynamic_slice_in_dim(queue, index * width, width)
@@ -81,9 +81,9 @@ class Settling(eqx.Module):
                 some = _flat(state), done
                 return jax.tree.map(lambda x, new: x.at[rows].set(new, mode="drop"), table, some)
 
-            visits = -(-(~is_settled).sum() // width)
-            states, is_settled = jax.lax.fori_loop(0, visits, visit, (states, is_settled))
-            return states, is_settled, last
+            visits = -(-(~has_converged).sum() // width)
+            states, has_converged = jax.lax.fori_loop(0, visits, visit, (states, has_converged))
+            return states, has_converged, last
 
         carry = _flat(start), jnp.zeros(frames, bool), jnp.zeros((), int)
         end, _, _ = jax.lax.while_loop(lambda carry: carry[2] < sweeps, take_turn, carry)

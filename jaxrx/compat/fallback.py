@@ -1,4 +1,4 @@
-"""A guard against noise that is sparse in frequency, such as a burst of narrowband interference.
+"""The fallback of jaxrx 0.1 in narrowband bursts, for the receivers and runs that it stored.
 
 The noise model takes such a burst for white impulses, and cancelling them spreads its damage from a
 few tones over all. So each OFDM symbol goes to the account that leaves the sparser noise: the

@@ -1,0 +1,71 @@
+"""Running a schedule's sweeps: on every frame, or on only those that have not converged."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from jaxrx.common.kernels import from_parts, to_parts
+from jaxrx.inference.observation import Observation
+from jaxrx.inference.schedule import Schedule
+from jaxrx.receivers.turbo.sweep import History, LoopState, Sweep, freeze
+
+
+def run_all(
+    sweep: Sweep, schedule: Schedule, observation: Observation, start: LoopState, trace: bool
+) -> tuple[LoopState, History]:
+    """Every sweep on every frame. A frame that has converged stays as it is."""
+    stopping = schedule.early_stopping
+
+    @jax.checkpoint
+    def advance(carry: Any, plan: Any) -> tuple[Any, History]:
+        (state, done), (steps, is_due, number) = from_parts(carry), plan
+        if state.feedback is not None:
+            new, history = sweep.estimate_and_decode(observation, state, steps, is_due, trace)
+            return to_parts((new, done)), history
+        new, history = sweep.estimate(observation, state, steps, trace)
+        if stopping is not None:
+            new = freeze(done, state, new)
+            history = history and jax.tree.map(jnp.full_like, history, new.beliefs)
+            is_still = stopping.has_converged(observation, state.beliefs, new.beliefs)
+            done |= is_still & (number >= stopping.after)
+        return to_parts((new, done)), history
+
+    numbers = np.arange(len(schedule.decode)) + 1
+    plans = (schedule.channel, schedule.impulses), np.array(schedule.decode), numbers
+    done = jnp.zeros(observation.tones.shape[:-2], bool)
+    end, history = jax.lax.scan(advance, to_parts((start, done)), plans)
+    history = jax.tree.map(lambda rows: rows.reshape(-1, *rows.shape[2:]), history)
+    return from_parts(end)[0], history
+
+
+@eqx.filter_custom_jvp
+def run_unconverged(task: tuple[Sweep, Schedule, Observation, LoopState], *, width: int) -> LoopState:
+    """The result of `run_all`, from sweeps on only the unconverged frames, `width` at a time."""
+    sweep, schedule, observation, start = task
+    stopping, batch = schedule.early_stopping, observation.tones.shape[:-2]
+    assert stopping is not None
+
+    def advance(signals: Any, state: LoopState, number: Array) -> tuple[LoopState, Array]:
+        some = replace(observation, samples=signals[0], tones=signals[1])
+        steps = jax.tree.map(lambda rows: rows[number], (schedule.channel, schedule.impulses))
+        new, _ = sweep.estimate(some, state, steps, False)
+        return new, stopping.has_converged(some, state.beliefs, new.beliefs)
+
+    signals, start = jax.tree.map(
+        lambda leaf: leaf.reshape(math.prod(batch), *leaf.shape[len(batch) :]),
+        ((observation.samples, observation.tones), start),
+    )
+    end = stopping.run_packed(advance, signals, start, len(schedule.decode), width)
+    return jax.tree.map(lambda leaf: leaf.reshape(*batch, *leaf.shape[1:]), end)
+
+
+@run_unconverged.def_jvp
+def _through_the_scan(primals: Any, tangents: Any, *, width: int) -> tuple[LoopState, LoopState]:
+    """A loop of unknown length has no gradient."""
+    return eqx.filter_jvp(lambda task: run_all(*task, False)[0], primals, tangents)
