@@ -2,6 +2,8 @@ from .axes import noise_at as noise_at
 from .captures import Capture as Capture
 from .captures import read_capture as read_capture
 from .captures import to_baseband as to_baseband
+from .catalogue import as_receiver as as_receiver
+from .catalogue import make_receiver as make_receiver
 from .codes import Code as Code
 from .codes import ConvolutionalCode as ConvolutionalCode
 from .codes import Decoder as Decoder
@@ -14,7 +16,11 @@ from .common.devices import use_all_cores as use_all_cores
 from .common.errors import InputError as InputError
 from .contracts.channel import check_channel as check_channel
 from .contracts.code import check_code as check_code
+from .contracts.constellation import check_constellation as check_constellation
+from .contracts.grid import check_grid as check_grid
+from .contracts.interleaver import check_interleaver as check_interleaver
 from .contracts.noise import check_noise as check_noise
+from .contracts.receiver import check_receiver as check_receiver
 from .evaluation import Results as Results
 from .evaluation import evaluate as evaluate
 from .inference.schedule import Schedule as Schedule
@@ -51,8 +57,6 @@ from .receivers import Receiver as Receiver
 from .receivers import Reception as Reception
 from .receivers import Status as Status
 from .receivers import TurboReceiver as TurboReceiver
-from .catalogue import make_receiver as make_receiver
-from .catalogue import as_receiver as as_receiver
 from .storage.alist import load_alist as load_alist
 from .storage.link import load_link as load_link
 from .storage.noise import load_noise as load_noise

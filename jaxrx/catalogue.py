@@ -112,9 +112,10 @@ def as_receiver(
         name = getattr(receiver, "name", None) or name_of(receiver)
         raise InputError(f"{name} has a schedule of its own; leave out iterations")
     built = receiver if isinstance(receiver, Detector) else wrap(receiver, link, noise)
-    if isinstance(built, Receiver) and not built.is_built_in and is_concrete(built):
-        if fault := trial_fault(built):
-            warnings.warn(fault, stacklevel=2)
+    if not isinstance(built, Receiver) or built.is_built_in or not is_concrete(built):
+        return built
+    if fault := trial_fault(built):
+        warnings.warn(fault, stacklevel=2)
     return built
 
 
@@ -172,7 +173,8 @@ def _trial(receiver: Receiver) -> tuple[jax.Array, jax.Array]:
     link = receiver.link
     receiver = receiver.with_noise_power(link.noise_power(TRIAL_SNR_DB))
     keys = jax.random.split(jax.random.key(0), max(_TRIAL_BITS // link.slots, 2))
-    frames = jax.vmap(lambda key: link.simulate(key, receiver.noise))(keys)
+    noise = receiver.noise.with_power(link.noise_power(TRIAL_SNR_DB))
+    frames = jax.vmap(lambda key: link.simulate(key, noise))(keys)
     llr = checked_llr(receiver.name, link, frames.samples, receiver.llr)
     sent = link.constellation.spell(frames.labels).reshape(llr.shape)
     signs = jnp.sign(jnp.nan_to_num(llr)) * (1 - 2.0 * sent)

@@ -119,7 +119,9 @@ class BurstRefinement(eqx.Module):
         return end.channel, end.impulses
 
 
-def is_uncertain(observation: Observation, channel: Belief, impulses: Belief) -> Bool[Array, "*batch"]:
+def is_uncertain(
+    observation: Observation, channel: Belief, impulses: Belief
+) -> Bool[Array, "*batch"]:
     """Whether an OFDM symbol has both an unsure bit and impulses that could be the cause."""
     llr = demap(Tones.of(observation, channel, impulses)).llr
     is_unsure = ((abs(llr) < _SURE) & observation.grid.is_data).any(axis=(0, -1))

@@ -79,7 +79,9 @@ def _least_variance(observation: Observation, impulses: Belief, messages: Messag
     return 0.1 * (shown - impulses.variance)
 
 
-def extrinsic_impulses(noise: NoiseModel, observed: Array, variance: Array, levels: Levels | None) -> Belief:
+def extrinsic_impulses(
+    noise: NoiseModel, observed: Array, variance: Array, levels: Levels | None
+) -> Belief:
     """What the impulses' prior adds to the pseudo-observation, as a belief about the tones."""
     gain, variances = denoise(noise, observed, variance, levels)
     alpha = jnp.minimum(average(variances) / variance, _MOST_ALPHA)

@@ -74,7 +74,9 @@ class ImpulseGAMP(Estimator):
         score, precision = _damp_messages(messages.impulses.score, fresh, old, step)
         observed = old.estimate + scale(inverse_dft(score), 1 / precision)
         gain, variances = denoise(observation.noise, observed, 1 / precision, messages.levels)
-        impulses, variance = damp((scale(observed, gain), average(variances)), old[:2], step.damping)
+        impulses, variance = damp(
+            (scale(observed, gain), average(variances)), old[:2], step.damping
+        )
         belief = Belief(dft(impulses) - scale(score, variance), variance * step.variance_scale)
         return State(belief, _Memory(impulses, variance, score, precision))
 

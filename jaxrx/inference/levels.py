@@ -82,7 +82,9 @@ class Levels(NamedTuple):
         outlier = jax.lax.stop_gradient(nearest).max(axis=-1, keepdims=True) + 2 * known[-1]
         variances = jnp.stack([*(jnp.broadcast_to(each, outlier.shape) for each in known), outlier])
         inverse = 1 / (base + variances)
-        likelihoods = reduce(mul, (each.fit(inverse) for each in choices), (base + outlier) * inverse)
+        likelihoods = reduce(
+            mul, (each.fit(inverse) for each in choices), (base + outlier) * inverse
+        )
         chain = outlier_chain(noise.interference, base.shape[-1])
         energies = total(choice.energy(inverse) for choice in choices)
         return cls(base, variances, likelihoods, _from_neighbours(likelihoods, chain), energies)

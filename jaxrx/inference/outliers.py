@@ -25,7 +25,7 @@ def outlier_variance(
     """The variance to add to each tone's background.
 
     A narrow part lies where neighbouring tones misfit. A broad part lies on a whole OFDM symbol
-    that misfits, and is only `for_decoder`: it may be impulses that the estimators have yet to find.
+    that misfits, and is only `for_decoder`: it may be impulses that are yet to be found.
     """
     tones, grid = Tones.of(observation, channel, impulses), observation.grid
     nearest, variance = tones.least_error(grid), tones.variance(grid.energy)

@@ -62,7 +62,7 @@ class Schedule(eqx.Module):
 
     In the paper's receivers a sweep is a run of channel iterations, then a run of impulse
     iterations. If `paired`, as in EP, it is one iteration: an impulse step, then a channel step.
-    
+
     Attributes:
         channel: the channel estimator's settings, of shape [sweeps, steps in a sweep].
         impulses: the impulse estimator's.

@@ -33,7 +33,9 @@ class EarlyStopping(eqx.Module):
     def __check_init__(self) -> None:
         check_size("the number of sweeps before early stopping", self.after, MAX_ITERATIONS)
         if not 0 < self.tolerance < float("inf"):
-            raise InputError(f"the tolerance of early stopping is {self.tolerance}; it must be positive")
+            raise InputError(
+                f"the tolerance of early stopping is {self.tolerance}; it must be positive"
+            )
 
     def has_converged(
         self, observation: Observation, old: Beliefs, new: Beliefs

@@ -17,10 +17,8 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Complex, Float, Shaped
 
 from jaxrx.common.numerics import (
-    average,
     correlate,
     difference,
-    local_average,
     scale,
     squared_magnitude,
     total,

@@ -100,7 +100,7 @@ class Detector(eqx.Module):
 
 
 class Receiver(Detector):
-    """Turns samples into bits. `make_receiver` builds a named one, and `as_receiver` wraps a function.
+    """Turns samples into bits. `make_receiver` builds one by name, `as_receiver` from a function.
 
     A subclass writes one method, `llr`, and jaxrx deinterleaves and decodes. Real arrays in the
     fields that it adds are what `train` learns.

@@ -20,8 +20,8 @@ from jaxrx.noise import GaussianMixture, NoiseModel
 from jaxrx.noise.markov import PerState
 from jaxrx.noise.spectrum import colour
 from jaxrx.receivers.base import Bound
-from jaxrx.receivers.turbo.configurations import Settings, paper
 from jaxrx.receivers.reception import Reception, decide, report
+from jaxrx.receivers.turbo.configurations import Settings, paper
 
 Errors = Complex[Array, "rivals *batch data"]  # (Sk − S)·Hk for each S that was not sent
 Odds = Float[Array, "rivals *batch data"]
@@ -49,7 +49,9 @@ class MatchedFilterBound(Bound):
 
     def run(self, frame: Frame) -> Reception:
         link, modulate = self.link, self.link.constellation.modulate
-        noise = Observation.of(link, self.noise, frame.noise.samples).with_interference_as_background()
+        noise = Observation.of(
+            link, self.noise, frame.noise.samples
+        ).with_interference_as_background()
         channel = jnp.fft.fft(frame.taps, link.tones) * link.channel_gain**-0.5
         labels = jnp.arange(2**link.constellation.bits).reshape(-1, *[1] * frame.labels.ndim)
         rivals = frame.labels ^ labels  # the sent label first; and so each label's place in here

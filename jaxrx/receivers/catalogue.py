@@ -13,14 +13,14 @@ from jaxrx.link import Link
 from jaxrx.link.tones import Bins, check_bins
 from jaxrx.noise import NoiseModel
 from jaxrx.packets.formats.link import AnyFrame, PacketLink, frame_of
-from jaxrx.receivers.turbo import configurations
 from jaxrx.receivers.adaptive import AdaptiveDFTReceiver
 from jaxrx.receivers.base import Detector
 from jaxrx.receivers.baselines import DFTReceiver
 from jaxrx.receivers.bounds import GenieBound, MatchedFilterBound
-from jaxrx.receivers.turbo.configurations import Settings
 from jaxrx.receivers.preprocessors import Blanker, Clipper, ClipperBlanker, MMSEPreprocessor
 from jaxrx.receivers.sbl import SBLReceiver
+from jaxrx.receivers.turbo import configurations
+from jaxrx.receivers.turbo.configurations import Settings
 
 WITHOUT_MEMORY = "-nofb"
 

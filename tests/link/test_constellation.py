@@ -2,6 +2,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
+import jaxrx
 from jaxrx import InputError
 from jaxrx.link import Constellation
 
@@ -50,3 +51,44 @@ def test_a_label_is_its_bits_most_significant_first(name):
 def test_an_unknown_modulation_lists_the_choices():
     with pytest.raises(InputError, match=r"unknown modulation 'qam32'.*qam1024"):
         Constellation("qam32")
+
+
+OWN = [Constellation.from_points([0, 1, 2j, -3]), Constellation.from_levels([1, 3], [0, 0])]
+
+
+@pytest.mark.parametrize("constellation", [*map(Constellation, SIZES), *OWN])
+def test_the_contract_holds(constellation):
+    jaxrx.check_constellation(constellation)
+
+
+@pytest.mark.parametrize(
+    ("points", "cause"),
+    [
+        ([1, 2, 3], "2, 4, 8"),
+        ([[1, 2], [3, 4]], "flat list"),
+        ([1, 2, 3, 2], "labels 1 and 3"),
+        ([1, np.nan], "finite"),
+        (["a", "b"], "numbers"),
+    ],
+)
+def test_bad_points_are_refused(points, cause):
+    with pytest.raises(InputError, match=cause):
+        Constellation.from_points(points)
+
+
+def test_a_subclass_with_other_points_is_not_taken_for_square_qam():
+    class Turned(Constellation):
+        @property
+        def points(self):
+            return super().points * self.factor
+
+        factor = np.exp(0.3j)
+
+    class Loud(Turned):
+        factor = 2
+
+    assert not Turned("qam16").is_square
+    jaxrx.check_constellation(Turned("qam16"))
+    for use in (jaxrx.check_constellation, lambda loud: jaxrx.Link(tones=4, modulation=loud)):
+        with pytest.raises(InputError, match="mean energy"):
+            use(Loud("qam16"))

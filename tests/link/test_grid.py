@@ -32,6 +32,7 @@ def test_training_comes_first_and_pilots_move_and_change_sign():
 @pytest.mark.parametrize("options", [{}, {"training": 2}, {"training": 1, "pilot_shift": -2}])
 def test_select_undoes_spread(options):
     grid = jaxrx.Link(**TONES, data_symbols=3, **options).grid
+    jaxrx.check_grid(grid)
     values = np.arange(2 * 3 * 5).reshape(2, 3, 5)
     np.testing.assert_array_equal(grid.select(grid.spread(values)), values)
     np.testing.assert_array_equal(
@@ -74,3 +75,48 @@ def test_given_taps_set_the_signal_power_and_stay_hidden_unless_known():
 def test_bad_grids_and_channels_are_refused(options, cause):
     with pytest.raises(jaxrx.InputError, match=cause):
         jaxrx.Link(**TONES | options)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_any_pattern_keeps_the_contract_and_is_sent_as_given(seed):
+    random = np.random.default_rng(seed)
+    is_data = np.tile(random.random((3 if seed % 2 else 1, 6)) < 0.6, (1 if seed % 2 else 3, 1))
+    is_data[:, 0], is_data[seed % 3] = True, is_data[seed % 3] * (seed % 4 < 2)
+    known = random.choice([0, 1, 2j], (3, 6))
+    grid = jaxrx.Grid.from_arrays(known, is_data)
+    jaxrx.check_grid(grid)
+    link = jaxrx.Link.from_parts(grid, "bpsk")
+    bits = random.integers(0, 2, is_data.sum())
+    known[is_data] = 1 - 2 * bits
+    np.testing.assert_array_equal(jax.jit(lambda: link.map_to_tones(link.encode(bits)))(), known)
+    for values in (np.arange(6), np.arange(6)[None], np.arange(3)[:, None]):
+        selected = np.broadcast_to(grid.select(values), grid.data_shape)
+        np.testing.assert_array_equal(selected.ravel(), np.broadcast_to(values, (3, 6))[is_data])
+
+
+def test_grids_of_one_pattern_share_their_programs():
+    one, other, third = (jaxrx.Grid.from_arrays([x, 0, 0], [0, 1, 0]) for x in (1, -1j, 0))
+    assert jax.tree.structure(one) == jax.tree.structure(other) != jax.tree.structure(third)
+    assert not jaxrx.Link(grid=one).sends_like(jaxrx.Link(grid=other))
+
+
+GRID = jaxrx.Grid.from_arrays([1, 0, 0, 0], [0, 1, 1, 1])
+
+
+@pytest.mark.parametrize(
+    ("build", "cause"),
+    [
+        (lambda: jaxrx.Grid.from_arrays([1, 0], [0, 1, 1]), r"shape \(2,\) and is_data \(3,\)"),
+        (lambda: jaxrx.Grid.from_arrays([1, 0], [0, 0]), "false everywhere"),
+        (lambda: jaxrx.Grid.from_arrays([1, 0, 0], [0, 1, 2]), "not a list of bins"),
+        (lambda: jaxrx.Grid.from_arrays([np.inf, 0], [0, 1]), "finite"),
+        (lambda: jaxrx.Link(grid=GRID, pilots=[0]), "already decides pilots"),
+        (lambda: jaxrx.Link(grid=np.ones(4)), "must be a jaxrx.Grid"),
+        (lambda: jaxrx.Link(grid=GRID, modulation=[1, -1]), "from_points"),
+        (lambda: jaxrx.Link(grid=GRID, code=jaxrx.LDPCCode.construct(96, 0.5)), "does not fit"),
+        (lambda: jaxrx.Link(), "number of tones"),
+    ],
+)
+def test_parts_that_do_not_fit_are_refused(build, cause):
+    with pytest.raises(jaxrx.InputError, match=cause):
+        build()

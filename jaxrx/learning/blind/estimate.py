@@ -63,8 +63,12 @@ def blend(old: BlindEstimate, new: BlindEstimate) -> NoiseModel:
         spectrum = share * spectrum + (1 - share) * old.noise.spectrum
     interference, before = new.noise.interference, old.noise.interference
     if interference is not None and before is not None:
-        levels = jnp.expm1(share * jnp.log1p(interference.levels) + (1 - share) * jnp.log1p(before.levels))
-        interference = interference.with_pairs(levels, share * interference.pairs + (1 - share) * before.pairs)
+        levels = jnp.expm1(
+            share * jnp.log1p(interference.levels) + (1 - share) * jnp.log1p(before.levels)
+        )
+        interference = interference.with_pairs(
+            levels, share * interference.pairs + (1 - share) * before.pairs
+        )
     return with_parameters(new.noise, parameters, spectrum).with_interference(interference)
 
 
@@ -72,7 +76,10 @@ def divergence(old: NoiseModel, new: NoiseModel) -> Float[Array, ""]:
     """About what a sample of `new` loses in log-likelihood under `old`."""
     loss = step_gain(expected_statistics(new, 1), parameters_of(old), parameters_of(new))
     if (interference := new.interference) is not None and old.interference is not None:
-        both = (Parameters(1 + each.levels, each.transition) for each in (old.interference, interference))
+        both = (
+            Parameters(1 + each.levels, each.transition)
+            for each in (old.interference, interference)
+        )
         loss += step_gain(Statistics(interference.pairs, interference.levels), *both)
     if new.spectrum is None or old.spectrum is None:
         return loss

@@ -76,11 +76,17 @@ class BlindReceiver(ModelReceiver):
         self.frames, self.is_noise_given = pool, noise is not None
 
     @classmethod
-    def named(cls, link: Any, name: str, pool: int | None = None, **options: Any) -> "BlindReceiver":
+    def named(
+        cls, link: Any, name: str, pool: int | None = None, **options: Any
+    ) -> "BlindReceiver":
         """``blind`` or ``blind-nofb``: ``ep`` with these `options` of `make_receiver`, learning."""
         start = _generic_noise(True).with_interference(initial_interference(1, link.frame.tones))
-        inner: Any = make_receiver(name.replace("blind", "ep"), link, _generic_noise(True), **options)
-        return cls(link, inner.with_noise(start if name == "blind" else start.memoryless()), pool=pool)
+        inner: Any = make_receiver(
+            name.replace("blind", "ep"), link, _generic_noise(True), **options
+        )
+        return cls(
+            link, inner.with_noise(start if name == "blind" else start.memoryless()), pool=pool
+        )
 
     @property
     def learns_noise(self) -> bool:

@@ -124,11 +124,15 @@ def _typical_level(noise: NoiseModel, observed: _PseudoObservation) -> Float[Arr
     ratio = observed.power / (observed.spread * noise.background)
     seen = jnp.log(ratio + 1e-12).mean() + np.euler_gamma
     states = zip(noise.probabilities, noise.impulse_variances, strict=True)
-    expected = total(p * jnp.log1p(v / (observed.spread * noise.background)) for p, v in states).mean()
+    expected = total(
+        p * jnp.log1p(v / (observed.spread * noise.background)) for p, v in states
+    ).mean()
     return jnp.exp(seen - expected)
 
 
-def _expect(observed: _PseudoObservation, old: Parameters, initial: Array) -> tuple[Array, Float[Array, " states"]]:
+def _expect(
+    observed: _PseudoObservation, old: Parameters, initial: Array
+) -> tuple[Array, Float[Array, " states"]]:
     """The expected counts, and each state's variance after a step of Fisher scoring.
 
     The posteriors and counts are the derivatives of the log-evidence.

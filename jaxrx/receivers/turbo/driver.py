@@ -45,7 +45,9 @@ def run_all(
 
 
 @eqx.filter_custom_jvp
-def run_unconverged(task: tuple[Sweep, Schedule, Observation, LoopState], *, width: int) -> LoopState:
+def run_unconverged(
+    task: tuple[Sweep, Schedule, Observation, LoopState], *, width: int
+) -> LoopState:
     """The result of `run_all`, from sweeps on only the unconverged frames, `width` at a time."""
     sweep, schedule, observation, start = task
     stopping, batch = schedule.early_stopping, observation.tones.shape[:-2]

@@ -4,14 +4,12 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
-from jaxrx.common.numerics import total
 from jaxrx.inference.demapper import demap
 from jaxrx.inference.observation import Belief, Observation
 from jaxrx.inference.outliers import outlier_variance
 from jaxrx.inference.symbols import Tones
 from jaxrx.link import Link
 from jaxrx.receivers.reception import Decision, as_sent, decide_codeword, keep_faults
-
 
 
 class Feedback(eqx.Module):

@@ -158,7 +158,7 @@ class TurboReceiver(ModelReceiver):
         return decide(self.link, demap(Tones.of(*inference[:3]).select(self.link.grid)))
 
     def report(self, inference: Inference, history: History) -> Reception:
-        """Refine and decide the result of `infer`, and add the estimates of channel and impulses."""
+        """Refine and decide the result of `infer`, and add the channel and the impulses."""
         observation, inference = inference.observation.with_prior(None), self.refine(inference)
         estimates = self._estimates(*inference[:3])
         steps = None if history is None else jax.vmap(self._trace, (None, 0))(observation, history)

@@ -41,12 +41,14 @@ class Sweep(eqx.Module):
     def start(self, observation: Observation) -> LoopState:
         """The state before the first sweep."""
         feedback = None if self.link.code is None else Feedback.start(self.link, observation)
-        return LoopState(self.channel.start(observation), self.impulses.start(observation), feedback)
+        return LoopState(
+            self.channel.start(observation), self.impulses.start(observation), feedback
+        )
 
     def estimate(
         self, observation: Observation, state: LoopState, steps: tuple[Steps, Steps], trace: bool
     ) -> tuple[LoopState, History]:
-        """Run the channel's and the impulses' `steps`. With `trace`, keep each iteration's beliefs."""
+        """Run the channel's and the impulses' `steps`. With `trace`, keep all the beliefs."""
 
         def channel(state: LoopState, step: Steps) -> LoopState:
             seen = self.impulses.with_found_noise(observation, state.impulses)
