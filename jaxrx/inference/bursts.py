@@ -16,6 +16,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Complex, Float
 
+from jaxrx.common.devices import is_cpu_path
 from jaxrx.common.numerics import scale, squared_magnitude, total
 from jaxrx.inference.coupling import couple
 from jaxrx.inference.demapper import demap
@@ -191,5 +192,5 @@ def _sizes(tones: int) -> tuple[int, ...]:
 def _for_each(visit: Callable[[Any], Any], symbols: Any, batch: tuple[int, ...]) -> Any:
     """A CPU takes the symbols in turn and so skips most; an accelerator takes all at once."""
     flat = jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[len(batch) :]), symbols)
-    visited = jax.lax.map(visit, flat) if jax.default_backend() == "cpu" else jax.vmap(visit)(flat)
+    visited = jax.lax.map(visit, flat) if is_cpu_path() else jax.vmap(visit)(flat)
     return jax.tree.map(lambda leaf: leaf.reshape(*batch, *leaf.shape[1:]), visited)

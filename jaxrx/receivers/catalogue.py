@@ -59,7 +59,7 @@ RECEIVER_NAMES = (*_FIXED, *_TURBO)
 
 def receiver_parameters(name: str) -> tuple[str, ...]:
     """The numbers that `make_receiver` takes with this name."""
-    kind = name.partition(":")[0].lower().removesuffix(_WITHOUT_MEMORY)
+    kind = name.partition(":")[0].lower().removesuffix(WITHOUT_MEMORY)
     return _THRESHOLDS.get(kind, ("iterations", "rounds") if kind in _TURBO else ())
 
 

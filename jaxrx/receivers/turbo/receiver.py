@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Complex, Float
 
+from jaxrx.common.devices import is_cpu_path
 from jaxrx.common.errors import InputError
 from jaxrx.common.numerics import inverse_dft
 from jaxrx.compat.fallback import fall_back
@@ -76,7 +77,7 @@ class TurboReceiver(ModelReceiver):
         """Whether to set converged frames aside, which pays on a CPU and changes no result."""
         is_alike = not self.noise.is_periodic  # the frames share one model
         can_stop = self.schedule.early_stopping is not None
-        return can_stop and is_alike and jax.default_backend() == "cpu"
+        return can_stop and is_alike and is_cpu_path()
 
     @property
     def _expects_outliers(self) -> bool:
