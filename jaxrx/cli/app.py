@@ -12,6 +12,7 @@ from cyclopts import App, CycloptsError, Parameter, UnusedCliTokensError
 
 from jaxrx.cli import console
 from jaxrx.cli.cache import keep_compiled_code
+from jaxrx.cli.check import check
 from jaxrx.cli.demo import demo
 from jaxrx.cli.evaluate import evaluate
 from jaxrx.cli.fit import fit
@@ -21,7 +22,16 @@ from jaxrx.cli.train import train
 from jaxrx.cli.transmit import transmit
 from jaxrx.common.errors import InputError
 
-COMMANDS: tuple[Callable[..., None], ...] = (demo, inspect, fit, train, evaluate, transmit, receive)
+COMMANDS: tuple[Callable[..., None], ...] = (
+    demo,
+    inspect,
+    fit,
+    train,
+    evaluate,
+    transmit,
+    receive,
+    check,
+)
 
 _MISTAKE, _INTERRUPTED, _PIPE_CLOSED, _TERMINATED = 2, 130, 141, 143
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000

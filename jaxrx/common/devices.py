@@ -61,8 +61,13 @@ def is_cpu_path() -> bool:
     """Whether the `code_path` is the CPU's. All code that differs between devices asks here."""
     if name := _CODE_PATH.value or os.environ.get("JAXRX_CODE_PATH"):
         return _known_path(name) == "cpu"
+    return default_platform() == "cpu"
+
+
+def default_platform() -> str:
+    """The kind of device that JAX computes on, which `jax.default_device` may have changed."""
     device = jax.config.values["jax_default_device"] or jax.default_backend()
-    return getattr(device, "platform", device) == "cpu"
+    return getattr(device, "platform", device)
 
 
 def by_code_path(
@@ -82,7 +87,7 @@ def _known_path(name: str) -> str:
 
 def frame_mesh() -> Mesh:
     """All devices of all hosts, in a row."""
-    return Mesh(np.array(jax.devices()), (FRAMES,))
+    return Mesh(np.array(jax.devices(default_platform())), (FRAMES,))
 
 
 def on_each_device(function: Callable[[Any, Any], Tree], mesh: Mesh, common: Any, own: Any) -> Tree:

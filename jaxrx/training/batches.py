@@ -126,7 +126,7 @@ def _for_each_group(
     """A CPU takes its groups one after another, and an accelerator all at once."""
 
     def on_one_device(common: Any, groups: Any) -> Any:
-        if jax.default_backend() == "cpu":
+        if devices.is_cpu_path():
             return jax.lax.map(lambda group: function(common, group), groups)
         return jax.vmap(lambda group: function(common, group))(groups)
 

@@ -8,6 +8,7 @@ from scipy.special import logsumexp
 
 from jaxrx.codes.convolutional.bcjr import bcjr
 from jaxrx.codes.convolutional.trellis import Trellis
+from jaxrx.common.devices import code_path
 
 STEPS = 10
 INPUTS = np.array(list(product([0, 1], repeat=STEPS)), np.uint8)
@@ -51,6 +52,18 @@ def test_unused_steps_are_not_read():
     outputs, inputs = by_enumeration(trellis, llr, np.zeros(STEPS))
     np.testing.assert_allclose(extrinsic, np.pad(outputs - llr, [(0, 5), (0, 0)]), atol=1e-3)
     np.testing.assert_allclose(information, np.pad(inputs, (0, 5)), atol=1e-3)
+
+
+def test_an_accelerator_goes_as_far_as_the_longest_codeword_of_a_batch():
+    trellis, counts = Trellis([7, 5]), np.array([3, 9, 0])
+    llr = np.random.default_rng(1).normal(0, 2, (3, 12, 2))
+    expected = bcjr(trellis, llr, used_steps=counts)
+    with code_path("accelerator"):
+        found = bcjr(trellis, llr, used_steps=counts)
+        program = bcjr.lower(trellis, llr, used_steps=counts).as_text()
+    for one, other in zip(found, expected, strict=True):
+        np.testing.assert_allclose(one, other, atol=1e-5)
+    assert "tensor<3xi1>" not in program  # the loops have one test for all codewords
 
 
 def test_the_gradient_is_the_slope_of_enumeration():

@@ -1,8 +1,10 @@
 import os
 from types import SimpleNamespace
 
+import jax
 import pytest
 
+from jaxrx import InputError
 from jaxrx.common import devices
 
 
@@ -53,3 +55,16 @@ def test_a_containers_quota_limits_the_devices(files, cores, tmp_path, monkeypat
     monkeypatch.setenv("XLA_FLAGS", "")
     devices.use_all_cores()
     assert changes == {"jax_num_cpu_devices": cores}
+
+
+def test_the_code_path_is_the_contexts_then_the_variables_then_the_devices(monkeypatch):
+    compiled = jax.jit(lambda: devices.is_cpu_path())
+    assert compiled()
+    with devices.code_path("accelerator"):
+        assert not compiled()
+    monkeypatch.setenv("JAXRX_CODE_PATH", "accelerator")
+    assert not devices.is_cpu_path()
+    with devices.code_path("cpu"):
+        assert devices.is_cpu_path()
+    with pytest.raises(InputError, match="choose from cpu, accelerator"):
+        devices.code_path("gpu")

@@ -1,6 +1,5 @@
 """The BCJR algorithm: forward-backward on a trellis, in probabilities."""
 
-from collections.abc import Callable
 from functools import partial, reduce
 from operator import mul
 from typing import Any
@@ -8,11 +7,12 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.custom_batching import sequential_vmap
+from jax.custom_batching import custom_vmap, sequential_vmap
 from jaxtyping import Array, ArrayLike, Float, Int
 
 from jaxrx.codes.convolutional.log_map import posterior_in_logarithms
 from jaxrx.codes.convolutional.trellis import Trellis
+from jaxrx.common.devices import by_code_path
 from jaxrx.common.kernels import as_one_kernel, stored
 from jaxrx.common.numerics import total
 
@@ -55,11 +55,18 @@ def bcjr(
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
 def _posterior(trellis: Trellis, known: Float[Array, "outputs+1 steps"], count: Array) -> Array:
-    """The posterior LLRs of one codeword's outputs and inputs. A CPU takes codewords in turn."""
+    """The posterior LLRs of one codeword's outputs and inputs.
+
+    Under `vmap`, a CPU takes the codewords in turn, and an accelerator together, as far as the
+    longest of them goes.
+    """
     odds = jax.nn.sigmoid(known * np.array([1, -1], np.int8)[:, None, None])
-    in_turn = sequential_vmap(as_one_kernel(partial(_first_steps, trellis)))
-    marginals = jax.lax.platform_dependent(
-        odds, count, cpu=in_turn, default=lambda odds, _: _all_steps(trellis, odds)
+    recursions = partial(_marginals, trellis)
+    marginals = by_code_path(
+        odds,
+        count,
+        cpu=sequential_vmap(as_one_kernel(recursions)),
+        accelerator=lambda odds, count: recursions(odds, _longest(count)),
     )
     logs = jnp.log(marginals + _TINY)
     return logs[0] - logs[1]
@@ -75,21 +82,18 @@ def _posterior_jvp(trellis: Trellis, primals: Any, tangents: Any) -> tuple[Array
     return jax.jvp(in_logarithms, primals[:1], tangents[:1])
 
 
-def _all_steps(trellis: Trellis, odds: Array) -> Array:
-    steps = _Steps(trellis, lambda function: function)
-    first, last = steps.ends(odds)
-    backward = jax.checkpoint(
-        lambda beta, now: (steps.backward(beta, now), beta), prevent_cse=False
-    )
-    forward = jax.checkpoint(lambda alpha, now: steps.forward(alpha, *now), prevent_cse=False)
-    odds = jnp.moveaxis(odds, -1, 0)
-    _, betas = jax.lax.scan(backward, last, odds, reverse=True)
-    return jnp.moveaxis(jax.lax.scan(forward, first, (betas, odds))[1], 0, -1)
+@custom_vmap
+def _longest(count: Array) -> Array:
+    """Under `vmap`, the largest count of the batch."""
+    return count
 
 
-def _first_steps(trellis: Trellis, odds: Array, count: Array) -> Array:
-    """The same, as far as `count`."""
-    steps = _Steps(trellis, stored)
+_longest.def_vmap(lambda _size, _batched, counts: (_longest(counts.max(initial=0)), False))
+
+
+def _marginals(trellis: Trellis, odds: Float[Array, "2 outputs+1 steps"], count: Array) -> Array:
+    """The posterior `Odds` of the first `count` steps."""
+    steps = _Recursions(trellis)
     first, last = steps.ends(odds)
     read = partial(jax.lax.dynamic_index_in_dim, keepdims=False, allow_negative_indices=False)
     write = partial(jax.lax.dynamic_update_index_in_dim, allow_negative_indices=False)
@@ -107,16 +111,15 @@ def _first_steps(trellis: Trellis, odds: Array, count: Array) -> Array:
     return jax.lax.fori_loop(0, count, forward, (first, jnp.zeros_like(odds)))[1]
 
 
-class _Steps:
+class _Recursions:
     """The two recursions, as butterflies.
 
     α is laid out by the states' oldest bit and β by their newest, so that each multiplies the
-    branches as it is, and a transposition takes the place of a gather. `apart` wraps the parts
-    that must not be fused with their neighbours.
+    branches as it is, and a transposition takes the place of a gather.
     """
 
-    def __init__(self, trellis: Trellis, apart: Callable[[Callable], Callable]) -> None:
-        self.bits, self.apart = trellis.branches(), apart
+    def __init__(self, trellis: Trellis) -> None:
+        self.bits = trellis.branches()
         ones = self.bits.reshape(len(self.bits), -1)
         self.members = np.concatenate([~ones, ones]).astype(np.float32)
 
@@ -129,12 +132,12 @@ class _Steps:
         """β a step earlier."""
         paths = self._branches(odds) * self._rescaled(beta)
         earlier = paths[:, 0] + paths[:, 1] + _FLOOR
-        return self.apart(lambda weights: weights.reshape(-1, 2).T.ravel())(earlier).reshape(2, -1)
+        return stored(lambda weights: weights.reshape(-1, 2).T.ravel())(earlier).reshape(2, -1)
 
     def forward(self, alpha: Weights, beta: Weights, odds: Odds) -> tuple[Weights, Odds]:
         """α a step later, and the step's posterior, given the β that follows it."""
-        paths = self.apart(jnp.asarray)(self._branches(odds) * self._rescaled(alpha)[:, None])
-        later = self.apart(lambda weights: weights.T.reshape(2, -1))(paths[0] + paths[1] + _FLOOR)
+        paths = stored(jnp.asarray)(self._branches(odds) * self._rescaled(alpha)[:, None])
+        later = stored(lambda weights: weights.T.reshape(2, -1))(paths[0] + paths[1] + _FLOOR)
         posterior = jnp.matmul(self.members, (paths * beta).ravel(), precision="highest")
         return later, posterior.reshape(odds.shape)
 

@@ -131,15 +131,16 @@ def _rolled(edges: Integer[np.ndarray, "slots Z"], length: int) -> tuple[np.ndar
 
 
 def _chained(edges: Integer[np.ndarray, "slots width"], length: int) -> tuple[np.ndarray, ...]:
-    """The same, of any code. A dummy edge reads its own place, and a bit in no check the last."""
+    """The same, of any code. A dummy edge reads its own place, and bits in no check come last."""
     holders, places = edges.ravel(), np.arange(edges.size)
     by_bit = np.argsort(holders, kind="stable")[: np.count_nonzero(holders < length)]
     is_first = np.diff(holders[by_bit], prepend=-1) > 0
-    homes = np.full(length + 1, edges.size)
+    unchecked, homes = np.setdiff1d(np.arange(length), holders), np.zeros(length + 1, int)
+    homes[unchecked] = edges.size + np.arange(len(unchecked))
     homes[holders[by_bit[is_first]]] = by_bit[np.roll(is_first, -1)]
     latest = np.where(holders < length, homes[holders], places)
     sources = latest.copy()
     sources[by_bit[~is_first]] = np.roll(by_bit, 1)[~is_first]
     targets = places[:: edges.shape[1]]
     tables = sources.reshape(edges.shape), latest.reshape(edges.shape)
-    return np.append(holders, length), homes[:-1], targets, *tables
+    return np.append(holders, unchecked), homes[:-1], targets, *tables
