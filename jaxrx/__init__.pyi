@@ -48,6 +48,7 @@ from .noise import NoiseDraw as NoiseDraw
 from .noise import NoiseModel as NoiseModel
 from .noise import NoiseReplay as NoiseReplay
 from .noise import PeriodicNoise as PeriodicNoise
+from .noise.sensors import SensorNoise as SensorNoise
 from .packets.formats.link import PacketLink as PacketLink
 from .packets.plot import plot_packet as plot_packet
 from .packets.reader import Packet as Packet

@@ -15,6 +15,7 @@ from jaxrx.learning.blind.receiver import BlindReceiver
 from jaxrx.link.arrays import is_concrete
 from jaxrx.link.tones import Bins
 from jaxrx.noise import GaussianMixture, Noise, NoiseModel
+from jaxrx.noise.sensors import SensorNoise
 from jaxrx.receivers import Detector, Receiver, catalogue
 from jaxrx.receivers.function import FunctionReceiver, name_of
 from jaxrx.receivers.soft_bits import checked_llr
@@ -29,7 +30,7 @@ _TRIAL_BITS = 2048
 def make_receiver(
     name: str | None,
     link: Any,
-    noise: NoiseModel | None = None,
+    noise: NoiseModel | SensorNoise | None = None,
     *,
     iterations: int | None = None,
     rounds: int | None = None,
@@ -65,6 +66,10 @@ def make_receiver(
     """
     options: dict[str, Any] = {"iterations": iterations, "rounds": rounds, "tones": tones}
     options = {key: value for key, value in options.items() if value is not None} | parameters
+    if isinstance(noise, SensorNoise):
+        noise.check_sensors(link.frame.sensors)
+        built = make_receiver(name, link, noise[0], **options)
+        return built.with_noise(noise if built.uses_memory else noise.memoryless())  # type: ignore[arg-type]
     if name is None:
         return catalogue.make_receiver(None, link, noise, **options)
     name, named = split_parameters(name)
@@ -121,7 +126,7 @@ def as_receiver(
 
 def wrap(code: Any, link: Any, noise: Noise | None) -> Receiver:
     """The receiver that a user's function or subclass defines, untried."""
-    if not isinstance(noise, NoiseModel):
+    if not isinstance(noise, NoiseModel | SensorNoise):
         noise = GaussianMixture([1], [1]).with_power(1 if noise is None else noise.power)
     if inspect.isclass(code) and issubclass(code, Receiver):
         try:
@@ -170,8 +175,10 @@ def trial_fault(receiver: Receiver) -> str | None:
 @eqx.filter_jit
 def _trial(receiver: Receiver) -> tuple[jax.Array, jax.Array]:
     """The share of wrong signs among the LLRs that have one, and whether none is NaN."""
-    link = receiver.link
-    receiver = receiver.with_noise_power(link.noise_power(TRIAL_SNR_DB))
+    link = receiver.link.with_sensors(1)
+    receiver = receiver.with_link(link).with_noise_power(link.noise_power(TRIAL_SNR_DB))
+    if receiver.noise.sensors:
+        receiver = receiver.with_noise(receiver.noise[0])  # type: ignore[index]
     keys = jax.random.split(jax.random.key(0), max(_TRIAL_BITS // link.slots, 2))
     noise = receiver.noise.with_power(link.noise_power(TRIAL_SNR_DB))
     frames = jax.vmap(lambda key: link.simulate(key, noise))(keys)

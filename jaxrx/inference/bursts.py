@@ -18,6 +18,7 @@ from jaxtyping import Array, Bool, Complex, Float
 
 from jaxrx.common.devices import is_cpu_path
 from jaxrx.common.numerics import scale, squared_magnitude, total
+from jaxrx.inference.combining import at_all_sensors, at_any_sensor
 from jaxrx.inference.coupling import couple
 from jaxrx.inference.demapper import demap
 from jaxrx.inference.denoiser import denoise
@@ -62,14 +63,18 @@ class BurstRefinement(eqx.Module):
         if (levels := Tones.of(observation, *beliefs).levels) is not None:  # only where it is quiet
             wanted &= levels.effective().mean(axis=-1) < observation.noise.background
             observation = replace(observation, noise=observation.noise.with_interference(None))
-        uncertain = wanted & is_uncertain(observation, *beliefs)
+        weight = observation.weight
+        uncertain = at_any_sensor(wanted & is_uncertain(observation, *beliefs), weight)
+        weights = None if weight is None else jnp.broadcast_to(weight, (*uncertain.shape, 1))
         prior = None if observation.prior is None else jnp.moveaxis(observation.prior, 0, -2)
         if observation.channel.is_shared:  # one symbol adds little to what the others have found
             estimators = KnownChannel(), estimators[1]
 
         def visit(symbol: Any) -> tuple[Belief, Belief]:
-            is_wanted, row, samples, tones, bits, (channel, impulses) = symbol
-            one = replace(observation.row(row), samples=samples, tones=tones, prior=bits)
+            is_wanted, row, samples, tones, bits, weight, (channel, impulses) = symbol
+            one = replace(
+                observation.row(row), samples=samples, tones=tones, prior=bits, weight=weight
+            )
             impulses = Belief(impulses.mean, jnp.broadcast_to(impulses.variance, tones.shape))
             return jax.lax.cond(
                 is_wanted,
@@ -78,7 +83,7 @@ class BurstRefinement(eqx.Module):
             )
 
         rows = jnp.broadcast_to(jnp.arange(observation.grid.symbols), uncertain.shape)
-        symbols = uncertain, rows, observation.samples, observation.tones, prior, beliefs
+        symbols = uncertain, rows, observation.samples, observation.tones, prior, weights, beliefs
         return _for_each(visit, symbols, uncertain.shape)
 
     def _refine(
@@ -102,6 +107,7 @@ class BurstRefinement(eqx.Module):
             from_samples = _sample_sites(
                 observation, on_samples.mean, jnp.maximum(on_samples.variance, quiet)
             )
+            move = squared_magnitude(symbols.mean - search.symbols).max()
             return _Search(
                 response,
                 belief,
@@ -109,7 +115,7 @@ class BurstRefinement(eqx.Module):
                 damp(from_samples, search.sample_sites, _SAMPLE_DAMPING),
                 symbols.mean,
                 _inflation(observation, symbols.variance),
-                squared_magnitude(symbols.mean - search.symbols).max() > _TOLERANCE,
+                at_any_sensor(move > _TOLERANCE, observation.weight),
             )
 
         @jax.checkpoint
@@ -145,7 +151,7 @@ def _start(observation: Observation, channel: Belief, impulses: Belief) -> _Sear
     )
     nothing = jnp.zeros_like(observation.tones)
     sample_sites = Belief(nothing, expected + 0.3 * noise.background)
-    fits = (1 - weights[0]).sum() <= _sizes(grid.tones)[-1]
+    fits = at_all_sensors((1 - weights[0]).sum() <= _sizes(grid.tones)[-1], observation.weight)
     rest = nothing + jnp.inf, jnp.ones_like(noise.background), fits
     return _Search(channel, impulses, tone_sites, sample_sites, *rest)
 

@@ -51,7 +51,7 @@ class Estimator(eqx.Module):
     def used(self, observation: Observation) -> np.ndarray:
         """True on the tones that this estimator uses."""
         grid = observation.grid
-        seen = {"all": True, "known": ~grid.is_data, "nulls": grid.is_null}[self.sees]
+        seen: Any = {"all": True, "known": ~grid.is_data, "nulls": grid.is_null}[self.sees]
         return ~np.isin(np.arange(grid.tones), self.ignored) & seen
 
     def weights(self, observation: Observation, step: Steps) -> Float[Array, "*symbols tones"]:

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Complex, Float, Inexact, Integer
 
 from jaxrx.common.numerics import dft
+from jaxrx.inference.combining import Weight
 from jaxrx.link import ChannelPrior, Constellation, Grid, Link
 from jaxrx.link.priors.contract import Windows
 from jaxrx.noise import NoiseModel
@@ -25,6 +26,7 @@ class Observation(eqx.Module):
 
     `prior` holds the decoder's LLRs of each tone's bits, or None if all symbols are equally likely.
     If it `expects_outliers`, tones with noise that the model does not foresee are erased.
+    With a `weight`, it is that of one sensor among several: see `combining.py`.
     """
 
     samples: Complex[Array, "*batch tones"]
@@ -37,10 +39,15 @@ class Observation(eqx.Module):
     channel: ChannelPrior
     windows: Windows | None = None
     expects_outliers: bool = eqx.field(static=True, default=False)
+    weight: Weight = None
 
     @classmethod
     def of(
-        cls, link: Link, noise: NoiseModel, samples: Complex[Array, "*batch frame_length"]
+        cls,
+        link: Link,
+        noise: NoiseModel,
+        samples: Complex[Array, "*batch frame_length"],
+        weight: Weight = None,
     ) -> "Observation":
         """Observe whole frames, which `noise` describes in their own units."""
         gain = link.channel_gain
@@ -58,6 +65,7 @@ class Observation(eqx.Module):
             constellation=link.constellation,
             channel=link.channel.prior().normalised(),
             windows=link.windows,
+            weight=weight,
         )
 
     @property

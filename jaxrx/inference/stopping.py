@@ -12,6 +12,7 @@ from jaxrx.common.errors import InputError
 from jaxrx.common.kernels import from_parts, to_parts
 from jaxrx.common.limits import MAX_ITERATIONS, check_size
 from jaxrx.common.numerics import average, difference, squared_magnitude
+from jaxrx.inference.combining import at_any_sensor
 from jaxrx.inference.observation import Belief, Observation
 
 State = TypeVar("State")
@@ -45,7 +46,7 @@ class EarlyStopping(eqx.Module):
         impulses = abs(new[1].variance - old[1].variance)  # what the mean's move is expected to be
         precision = 1 / jnp.minimum(observation.background, _LOUDEST)
         move = average((channel + _IMPULSE_SHARE * impulses) * precision)
-        return ~(move > self.tolerance).any(axis=(-2, -1))
+        return ~at_any_sensor((move > self.tolerance).any(axis=(-2, -1)), observation.weight)
 
     def run_packed(
         self,

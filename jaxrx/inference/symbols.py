@@ -23,6 +23,7 @@ from jaxrx.common.numerics import (
     squared_magnitude,
     total,
 )
+from jaxrx.inference.combining import Weight, combined
 from jaxrx.inference.levels import MOST_UNROLLED, Choice, Levels
 from jaxrx.inference.observation import Belief, Observation
 from jaxrx.link import Constellation, Grid
@@ -34,7 +35,8 @@ _LEAST_PRIOR = 1e-5  # of a hypothesis, when the levels are weighed
 class Tones(eqx.Module):
     """Tones with the expected impulses taken out: residual = S·H + CN(0, noise_variance).
 
-    Any interference comes on top of that, at one of its `levels`.
+    Any interference comes on top of that, at one of its `levels`. With a `weight` they are one
+    sensor's, and the logits are those of all sensors together.
     """
 
     residual: Complex[Array, "*batch tones"]
@@ -43,6 +45,7 @@ class Tones(eqx.Module):
     prior: Float[Array, "bits *batch tones"] | None
     constellation: Constellation
     levels: Levels | None = None
+    weight: Weight = None
 
     @classmethod
     def of(cls, observation: Observation, channel: Belief, impulses: Belief) -> "Tones":
@@ -53,6 +56,7 @@ class Tones(eqx.Module):
             channel,
             observation.prior,
             observation.constellation,
+            weight=observation.weight,
         )
         if observation.noise.interference is None:
             return tones
@@ -76,7 +80,7 @@ class Tones(eqx.Module):
         """Only the data tones."""
         tables = self.residual, self.noise_variance, self.channel, self.prior, self.levels
         residual, variance, channel, prior, levels = jax.tree.map(grid.select, tables)
-        return Tones(residual, variance, channel, prior, self.constellation, levels)
+        return Tones(residual, variance, channel, prior, self.constellation, levels, self.weight)
 
     def matched(self, axis: int) -> Float[Array, "*batch tones"]:
         """The real (0) or imaginary (1) part of the matched filter's output."""
@@ -106,13 +110,13 @@ class Tones(eqx.Module):
         """log λ of every point."""
         if self.levels is not None:
             prior = self._log_prior(range(self.constellation.bits))
-            return self.levels.log_fits(*self._choices()) + prior
+            return combined(self.levels.log_fits(*self._choices()), self.weight) + prior
         points = self._leading(self.constellation.points)
-        fit = points.real * self.matched(0) + points.imag * self.matched(1)
+        (real, curve), (imaginary, _) = self._parabola(0), self._parabola(1)
+        fit = points.real * real + points.imag * imaginary
         if not self.constellation.is_constant_modulus:
-            fit -= squared_magnitude(points) / 2 * squared_magnitude(self.channel.mean)
-        variance = self.variance(self.shared_energy())
-        return fit * (2 / variance) + self._log_prior(range(self.constellation.bits))
+            fit -= squared_magnitude(points) * curve
+        return fit + self._log_prior(range(self.constellation.bits))
 
     def axis_logits(self, axis: int) -> Float[Array, "levels *batch tones"]:
         """log λ of every level on the real (0) or imaginary (1) axis of square QAM."""
@@ -120,7 +124,8 @@ class Tones(eqx.Module):
         prior = self._log_prior(range(axis * bits, (axis + 1) * bits))
         if self.levels is not None:
             choices = self._choices()
-            return self.levels.log_fits(choices[axis], choices[1 - axis]) + prior
+            fits = self.levels.log_fits(choices[axis], choices[1 - axis])
+            return combined(fits, self.weight) + prior
         levels = self._leading(self.constellation.axis_levels(axis))
         slope, curve = self._parabola(axis)
         return levels * (slope - levels * curve) + prior
@@ -146,13 +151,14 @@ class Tones(eqx.Module):
         """The posterior LLR of one axis of 4-QAM: the difference of its two `axis_logits`."""
         if self.levels is not None:
             return jnp.subtract(*self.axis_logits(axis))
-        llr = self.matched(axis) * 8**0.5 * (1 / self.variance(energy))
+        llr = combined(self.matched(axis) * 8**0.5 * (1 / self.variance(energy)), self.weight)
         return llr if self.prior is None else llr + self.prior[axis]
 
     def _parabola(self, axis: int) -> tuple[Array, Array]:
         """The slope and curve in log CN = x·(slope − x·curve), for the level x on this axis."""
         variance = self.variance(self.shared_energy())
-        return 2 * self.matched(axis) / variance, squared_magnitude(self.channel.mean) / variance
+        slope, curve = 2 * self.matched(axis), squared_magnitude(self.channel.mean)
+        return combined(slope / variance, self.weight), combined(curve / variance, self.weight)
 
     def _choices(self, grid: Grid | None = None) -> list[Choice]:
         """The points or, for square QAM, each axis. A `grid` says where the symbols are known.

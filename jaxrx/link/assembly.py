@@ -1,11 +1,15 @@
 """The checks that a link's parts fit each other, and the defaults for those that are left out."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from jaxrx.codes import Code
+from jaxrx.common.checks import check_whole
 from jaxrx.common.errors import InputError
+from jaxrx.common.limits import MAX_ARRAY_CHANNELS, check_size
+from jaxrx.link.arrays import as_numbers
 from jaxrx.link.channel import Channel
 from jaxrx.link.constellation import Constellation
 from jaxrx.link.grid import Grid
@@ -64,6 +68,21 @@ def check_pilots(grid: Grid, channel: Channel) -> None:
             "a fading channel cannot be estimated with no pilots; add pilots to every OFDM symbol, "
             "or training symbols if it lasts for the frame, or make it a known channel"
         )
+
+
+def checked_gains(sensors: int | Sequence[float]) -> tuple[float, ...] | None:
+    """The gain of each of several sensors, or None for a single one."""
+    if np.ndim(sensors) == 0:
+        check_whole("the number of sensors", sensors, MAX_ARRAY_CHANNELS)  # type: ignore[arg-type]
+        return None if sensors == 1 else (1.0,) * int(sensors)  # type: ignore[arg-type]
+    gains = as_numbers("the sensors' gains", sensors, float)
+    check_size("the number of sensors with gains", gains.size, MAX_ARRAY_CHANNELS, least=2)
+    if gains.ndim != 1 or not (np.isfinite(gains).all() and (gains >= 0).all() and gains.any()):
+        raise InputError(
+            "the sensors' gains must be linear amplitudes (not dB): finite, none negative and not "
+            f"all zero; got {gains.tolist()}"
+        )
+    return tuple(gains.tolist())
 
 
 def fitted_interleaver(

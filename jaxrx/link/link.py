@@ -1,9 +1,11 @@
 """An OFDM link: it transmits bits and simulates what a receiver would record."""
 
+import copy
 from collections.abc import Sequence
 from typing import Any
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Complex, Float, Integer, PRNGKeyArray, Shaped, UInt8
@@ -19,6 +21,7 @@ from jaxrx.link.assembly import (
     check_pilots,
     check_types,
     check_unused,
+    checked_gains,
     count_data_symbols,
     fitted_interleaver,
 )
@@ -37,7 +40,8 @@ class Frame(eqx.Module):
     """One simulated frame: the `samples` that a receiver gets, and the truth behind them.
 
     Attributes:
-        samples: complex baseband, prefixes included, of shape [..., frame_length].
+        samples: complex baseband, prefixes included, of shape [..., frame_length]. Several sensors
+            add an axis after the batch's, here and in `taps` and `noise`.
         bits: the information bits, [..., bits_per_frame].
         labels: of the data tones, [..., *grid.data_shape].
         taps: the channel that each OFDM symbol met, [..., symbols, taps].
@@ -81,6 +85,7 @@ class Link(eqx.Module):
         grid: a `Grid`, in the place of `tones` and the keywords for nulls, pilots and symbols.
         channel: a `Channel`, in the place of `power_delay_profile`, `fading` and `taps`.
         interleaver: by default pseudo-random. Slots beyond its own hold known padding.
+        sensors: how many receive each frame, or the gain of each: see `with_sensors`.
 
     Raises:
         InputError: if a part is malformed, is described twice, or does not fit the others.
@@ -97,6 +102,7 @@ class Link(eqx.Module):
     code: Code | None
     decoder: Decoder
     interleaver: Interleaver | None
+    sensor_gains: tuple[float, ...] | None = eqx.field(static=True, default=None)
 
     def __init__(
         self,
@@ -120,6 +126,7 @@ class Link(eqx.Module):
         grid: Grid | None = None,
         channel: Channel | None = None,
         interleaver: Interleaver | None = None,
+        sensors: int | Sequence[float] = 1,
     ) -> None:
         check_types(grid=grid, channel=channel, code=code, interleaver=interleaver)
         self.constellation = as_constellation(modulation)
@@ -134,8 +141,8 @@ class Link(eqx.Module):
             check_unused(
                 "grid",
                 tones=tones not in (None, grid.tones),
-                nulls=np.size(nulls),
-                pilots=np.size(pilots),
+                nulls=np.array(nulls).size,
+                pilots=np.array(pilots).size,
                 pilot_values=pilot_values is not None,
                 data_symbols=data_symbols is not None,
                 training=np.any(training),
@@ -158,6 +165,7 @@ class Link(eqx.Module):
         self.grid, self.cyclic_prefix, self.channel, self.code = grid, cyclic_prefix, channel, code
         self.decoder = decoder or (LDPCDecoder() if code is None else code.default_decoder())
         self.interleaver = fitted_interleaver(interleaver, code, self.slots)
+        self.sensor_gains = checked_gains(sensors)
 
     @classmethod
     def from_parts(
@@ -262,6 +270,30 @@ class Link(eqx.Module):
         """The mean total noise power, impulses included, that gives an SNR of `snr_db`."""
         return self.signal_power * 10 ** (-jnp.asarray(snr_db, float) / 10)
 
+    @property
+    def sensors(self) -> int:
+        """How many sensors receive each frame. If several, samples are [..., sensors, length]."""
+        return len(self.sensor_gains or (1,))
+
+    def with_sensors(self, sensors: int | Sequence[float]) -> "Link":
+        """The link as several microphones, antennas or wires receive it.
+
+        Each has a draw of the channel of its own. The SNR is that of a sensor of gain 1, over the
+        sensors' mean noise power.
+
+        Args:
+            sensors: their number, or the gain of each as a linear amplitude.
+
+        Returns:
+            The link.
+
+        Raises:
+            InputError: if there are none or too many, or a gain is negative.
+        """
+        link = copy.copy(self)
+        object.__setattr__(link, "sensor_gains", checked_gains(sensors))
+        return link
+
     def without_code(self) -> "Link":
         """The link whose information bits are this one's slots."""
         if self.code is None:
@@ -269,12 +301,12 @@ class Link(eqx.Module):
         return eqx.tree_at(lambda old: (old.code, old.interleaver), self, (None, None))
 
     def sends_like(self, other: "Link") -> bool:
-        """Whether the `other` link's transmitter is the same. Channel and decoder may differ."""
+        """Whether the `other` link has the same transmitter, and as many sensors."""
         sent = [
             (link.grid, link.constellation, link.cyclic_prefix, link.code, link.interleaver)
             for link in (self, other)
         ]
-        return bool(eqx.tree_equal(*sent))
+        return self.sensors == other.sensors and bool(eqx.tree_equal(*sent))
 
     def transmit(self, bits: ArrayLike) -> Complex[Array, "*batch frame_length"]:
         """From information bits to samples: `encode`, `map_to_tones` and `modulate` in turn.
@@ -353,14 +385,28 @@ class Link(eqx.Module):
         return dft(self.remove_prefix(jnp.asarray(samples, complex)))
 
     def simulate(self, key: PRNGKeyArray, noise: Noise) -> Frame:
-        """Send random bits through the channel and add `noise`, all in the time domain."""
+        """Send random bits through the channel and add noise, all in the time domain.
+
+        Args:
+            key: the JAX key that decides bits, channel and noise. Map over keys for a batch.
+            noise: at the level wanted, such as ``noise.with_power(link.noise_power(snr_db))``.
+
+        Returns:
+            The frame, with the truth behind it.
+        """
         bits_key, taps_key, noise_key = split(key, 3)
         bits = random_bits(bits_key, self.bits_per_frame)
         labels = self.encode(bits)
         sent = self.modulate(self.map_to_tones(labels)).reshape(self.symbols_per_frame, -1)
-        signal, taps = self.channel(taps_key, sent, self.cyclic_prefix)
-        draw = noise.draw(noise_key, self.frame_length)
-        return Frame(signal.ravel() + draw.samples, bits, labels, taps, draw)
+        draw = noise.draw_sensors(noise_key, self.sensors, self.frame_length)
+        if self.sensor_gains is None:
+            signal, taps = self.channel(taps_key, sent, self.cyclic_prefix)
+        else:
+            through = jax.vmap(lambda own: self.channel(own, sent, self.cyclic_prefix))
+            gains = np.array(self.sensor_gains)[:, None, None]
+            signal, taps = (x * gains for x in through(jax.random.split(taps_key, self.sensors)))
+        signal = signal.reshape(*signal.shape[:-2], self.frame_length)
+        return Frame(signal + draw.samples, bits, labels, taps, draw)
 
     def remove_prefix(
         self, samples: Shaped[Array, "*batch frame_length"]

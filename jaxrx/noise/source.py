@@ -11,6 +11,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Complex, Float, Integer, PRNGKeyArray
 
 from jaxrx.common.errors import InputError
+from jaxrx.common.limits import MAX_ARRAY_CHANNELS
 from jaxrx.common.silence import describe_silence, find_silence
 
 
@@ -58,6 +59,35 @@ class Noise(eqx.Module):
         """The samples that a replay holds, or None if every draw is new noise."""
         return None
 
+    @property
+    def sensors(self) -> int | None:
+        """The sensors that one draw covers, as its first axis; None if it is one sensor's."""
+        return None
+
+    def draw_sensors(self, key: PRNGKeyArray, sensors: int, length: int) -> NoiseDraw:
+        """Noise for so many `sensors`, which is independent unless one draw covers them all.
+
+        Returns:
+            A `NoiseDraw` whose `samples` have the shape ``(sensors, length)``, or ``(length,)`` for
+            one sensor. Its `start` is the first sensor's.
+
+        Raises:
+            InputError: If the noise is that of another number of sensors.
+        """
+        self.check_sensors(sensors)
+        if sensors == 1 or self.sensors:
+            return self.draw(key, length)
+        each = jax.vmap(lambda own: self.draw(own, length))(jax.random.split(key, sensors))
+        return NoiseDraw(each.samples, each.states, None if each.start is None else each.start[0])
+
+    def check_sensors(self, sensors: int) -> None:
+        """Refuse a link with this many `sensors`, if the noise is that of another number."""
+        if self.sensors not in (None, sensors):
+            raise InputError(
+                f"the noise is that of {self.sensors} sensors, and the link has {sensors}; "
+                f"use link.with_sensors({self.sensors})"
+            )
+
     @abstractmethod
     def scaled(self, factor: ArrayLike) -> Self:
         """The same noise with `factor` times the power.
@@ -94,29 +124,36 @@ class NoiseReplay(Noise):
     is cut out, with a warning.
 
     Args:
-        recording: Complex samples in any unit, of shape ``(samples,)``.
+        recording: Complex samples in any unit, of shape ``(samples,)``; or ``(sensors, samples)``
+            for channels that were recorded together, and are played together.
 
     Raises:
         InputError: If they are real, not finite or all zero.
     """
 
-    recording: Complex[Array, " samples"]  # at unit power
+    recording: Complex[Array, "*sensors samples"]  # at unit power
     mean_power: Float[Array, ""]
 
     def __init__(self, recording: ArrayLike) -> None:
         samples = np.asarray(recording)
-        if samples.ndim != 1 or not np.iscomplexobj(samples):
+        samples = samples[0] if samples.shape[:-1] == (1,) else samples
+        is_rows = samples.ndim == 2 and len(samples) <= min(MAX_ARRAY_CHANNELS, samples.shape[1])
+        if not (samples.ndim == 1 or is_rows) or not np.iscomplexobj(samples):
             raise InputError(
-                f"a replay needs one trace of complex samples, not {samples.dtype} of shape "
-                f"{samples.shape}; convert a real recording with to_baseband"
+                "a replay needs one trace of complex samples, or a row for each sensor, not "
+                f"{samples.dtype} of shape {samples.shape}; convert a real recording with "
+                "to_baseband"
             )
         if not np.isfinite(samples).all():
-            raise InputError(f"sample {np.argmin(np.isfinite(samples))} is NaN or infinite")
+            raise InputError(
+                f"sample {np.argwhere(~np.isfinite(samples))[0, -1]} is NaN or infinite"
+            )
         if not samples.any():
             raise InputError("the recording is empty or all zeros, so it has no noise to replay")
-        if silence := find_silence(samples):
-            warnings.warn(f"{describe_silence(silence, len(samples))} of the replay.", stacklevel=2)
-            samples = samples[~silence.mask(0, len(samples))]
+        length = samples.shape[-1]
+        if silence := find_silence(samples if samples.ndim == 1 else abs(samples).max(axis=0)):
+            warnings.warn(f"{describe_silence(silence, length)} of the replay.", stacklevel=2)
+            samples = samples[..., ~silence.mask(0, length)]
         power = np.mean(np.square(abs(samples), dtype=np.float64))
         self.recording = jnp.asarray(samples / float(power) ** 0.5, complex)
         self.mean_power = jnp.asarray(power, float)
@@ -131,20 +168,24 @@ class NoiseReplay(Noise):
 
     @property
     def recording_length(self) -> int:
-        return len(self.recording)
+        return self.recording.shape[-1]
+
+    @property
+    def sensors(self) -> int | None:
+        return len(self.recording) if self.recording.ndim > 1 else None
 
     def scaled(self, factor: ArrayLike) -> Self:
         return eqx.tree_at(lambda replay: replay.mean_power, self, self.mean_power * factor)
 
     def draw(self, key: PRNGKeyArray, length: int) -> NoiseDraw:
-        available = len(self.recording)
+        available = self.recording_length
         if length > available:
             raise InputError(
                 f"a frame needs {length:,} noise samples, but the recording to replay has only "
                 f"{available:,}; use a longer recording, a wider band or a shorter frame"
             )
         start = jax.random.randint(key, (), 0, available, jnp.int32)
-        played = self.recording[(start + jnp.arange(length)) % available]
+        played = self.recording[..., (start + jnp.arange(length)) % available]
         return NoiseDraw(played * jnp.sqrt(self.mean_power), start=start)
 
 

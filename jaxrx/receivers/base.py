@@ -4,17 +4,20 @@ from abc import abstractmethod
 from typing import Any, Self
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Complex, Float
 
 from jaxrx.common.errors import InputError
 from jaxrx.common.numerics import inverse_dft
+from jaxrx.inference.combining import Weight, combined
 from jaxrx.inference.demapper import demap
 from jaxrx.inference.observation import Belief, Observation
 from jaxrx.inference.symbols import Tones
 from jaxrx.link import Frame, Link
-from jaxrx.noise import NoiseModel
+from jaxrx.noise import NoiseDraw, NoiseModel
 from jaxrx.receivers.reception import Reception, decide, report
+from jaxrx.receivers.sensors import by_sensor, merged, over_sensors, screened
 from jaxrx.receivers.soft_bits import checked_llr, from_llr
 
 _CACHED_TONES = 16_384  # a batch of about this many keeps a receiver's arrays in a core's cache
@@ -26,7 +29,8 @@ class Detector(eqx.Module):
     Attributes:
         name: its label in results. No behaviour depends on it.
         link: the frames that it takes.
-        noise: the model that it assumes.
+        noise: the model that it assumes; on a link with several sensors, for each of them, unless
+            it is a `SensorNoise`.
         noise_power: the power of the noise that the model describes. It is the model's own power
             until training moves the model, and it tells `with_noise_power` how far to scale.
     """
@@ -39,7 +43,9 @@ class Detector(eqx.Module):
     @property
     def batch_size(self) -> int:
         """The number of frames per call that runs fastest on a CPU."""
-        return max(1, _CACHED_TONES // (self.link.symbols_per_frame * self.link.tones))
+        return max(
+            1, _CACHED_TONES // (self.link.symbols_per_frame * self.link.tones * self.link.sensors)
+        )
 
     @property
     def pool(self) -> int:
@@ -59,7 +65,8 @@ class Detector(eqx.Module):
     @property
     def uses_memory(self) -> bool:
         """Whether its model lets the noise's state depend on the past, or on a cycle."""
-        return self.noise.transition is not None or self.noise.is_periodic
+        model = self.noise[0] if self.noise.sensors else self.noise  # type: ignore[index]
+        return model.transition is not None or model.is_periodic
 
     @property
     def learns_noise(self) -> bool:
@@ -135,7 +142,8 @@ class Receiver(Detector):
         """Receive a frame, or any array of frames. One call on a batch is faster than `jax.vmap`.
 
         Args:
-            samples: complex baseband, of shape [..., frame_length].
+            samples: complex baseband, of shape [..., frame_length], or with several sensors
+                [..., sensors, frame_length].
             trace: whether a turbo receiver also reports its estimates after every iteration.
 
         Returns:
@@ -150,6 +158,8 @@ class Receiver(Detector):
 
     def llr(self, samples: Complex[Array, "*batch frame_length"]) -> Float[Array, "*batch slots"]:
         """log P(0)/P(1) of the data tones' bits, in the order sent, before any decoding.
+
+        With several sensors, a subclass's is called for each, and the results are added.
 
         Args:
             samples: complex baseband with the prefixes, of shape [..., frame_length].
@@ -170,11 +180,13 @@ class Receiver(Detector):
     def detect(self, frame: Frame) -> Reception:
         return self(frame.samples)
 
-    def run(self, samples: Complex[Array, "*batch frame_length"], trace: bool) -> Reception:
-        """What a call compiles: `llr`, and then the decoder."""
+    def run(
+        self, samples: Complex[Array, "*batch frame_length"], trace: bool, weight: Weight
+    ) -> Reception:
+        """What a call compiles for one sensor, of this `weight`: `llr`, and then the decoder."""
         observation = Observation.of(self.link, self.noise, samples)
         llr = checked_llr(self.name, self.link, samples, self.llr)
-        return from_llr(self.link, observation, llr)
+        return from_llr(self.link, observation, combined(llr[..., None, :], weight)[..., 0, :])
 
 
 class ModelReceiver(Receiver):
@@ -191,8 +203,10 @@ class ModelReceiver(Receiver):
     def llr(self, samples: Complex[Array, "*batch frame_length"]) -> Float[Array, "*batch slots"]:
         return self.with_link(self.link.without_code())(samples).llr
 
-    def run(self, samples: Complex[Array, "*batch frame_length"], trace: bool) -> Reception:
-        return self.receive(Observation.of(self.link, self.noise, samples), trace)
+    def run(
+        self, samples: Complex[Array, "*batch frame_length"], trace: bool, weight: Weight
+    ) -> Reception:
+        return self.receive(Observation.of(self.link, self.noise, samples, weight), trace)
 
 
 class Bound(Detector):
@@ -217,8 +231,8 @@ class Bound(Detector):
         return self(frame)
 
     @abstractmethod
-    def run(self, frame: Frame) -> Reception:
-        """What a call compiles."""
+    def run(self, frame: Frame, weight: Weight) -> Reception:
+        """What a call compiles for one sensor, of this `weight`."""
 
 
 def conclude(link: Link, observation: Observation, channel: Belief, impulses: Belief) -> Reception:
@@ -231,9 +245,23 @@ def conclude(link: Link, observation: Observation, channel: Belief, impulses: Be
 def _receive(
     receiver: Receiver, samples: Complex[Array, "*batch frame_length"], trace: bool
 ) -> Reception:
-    return receiver.run(samples, trace)
+    if receiver.link.sensors == 1:
+        return receiver.run(samples, trace, None)
+    frames = screened(receiver, samples)
+    each = over_sensors(lambda one, own: one.run(own[0], trace, own[1]), receiver, frames)
+    return merged(receiver.link, each, frames.weights)
 
 
 @eqx.filter_jit
 def _bound(bound: Bound, frame: Frame) -> Reception:
-    return bound.run(frame)
+    if (link := bound.link).sensor_gains is None:
+        return bound.run(frame, None)
+
+    def at_sensor(one: Bound, weight: Array, samples: Array, taps: Array, *noise: Any) -> Reception:
+        return one.run(Frame(samples, frame.bits, frame.labels, taps, NoiseDraw(*noise)), weight)
+
+    weights = jnp.sign(jnp.array(link.sensor_gains)).reshape(-1, *[1] * frame.samples.ndim)
+    samples, noise = (by_sensor(link, each.samples, -2) for each in (frame, frame.noise))
+    states = jax.tree.map(lambda leaf: jnp.moveaxis(leaf, -2, 0), frame.noise.states)
+    truth = samples, by_sensor(link, frame.taps, -3), noise, states
+    return merged(link, over_sensors(at_sensor, bound, weights, *truth), weights)

@@ -12,6 +12,7 @@ from jaxrx.common.errors import InputError
 from jaxrx.common.inversion import invert_covariance
 from jaxrx.common.limits import MAX_DENSE_SIZE, check_size
 from jaxrx.common.numerics import dft, inverse_dft, scale, squared_magnitude
+from jaxrx.inference.combining import Weight, combined
 from jaxrx.inference.demapper import marginalise
 from jaxrx.inference.denoiser import denoise
 from jaxrx.inference.observation import Observation
@@ -47,7 +48,7 @@ class MatchedFilterBound(Bound):
             what = "for mfb-bound in a coloured background, the number of tones"
             check_size(what, self.link.tones, MAX_DENSE_SIZE)
 
-    def run(self, frame: Frame) -> Reception:
+    def run(self, frame: Frame, weight: Weight) -> Reception:
         link, modulate = self.link, self.link.constellation.modulate
         noise = Observation.of(
             link, self.noise, frame.noise.samples
@@ -60,6 +61,7 @@ class MatchedFilterBound(Bound):
             odds = _log_odds(noise, errors)
         else:
             odds = _gaussian_log_odds(noise, errors, _true_states(self, frame))
+        odds = combined(odds, weight)
         logits = jnp.take_along_axis(jnp.concatenate([0 * odds[:1], odds]), rivals, axis=0)
         share = denoise(noise.noise, noise.samples, noise.noise.background).gain
         return report(link, decide(link, marginalise(logits)), channel, scale(noise.samples, share))
@@ -74,10 +76,10 @@ class GenieBound(Bound):
     def __check_init__(self) -> None:
         _check_stationary(self)
 
-    def run(self, frame: Frame) -> Reception:
+    def run(self, frame: Frame, weight: Weight) -> Reception:
         noise = _KnownStates(self.noise, _true_states(self, frame))
         receiver = paper(Settings(self.name, self.link, noise, None, None, None), joint_bits=True)
-        return receiver(frame.samples)
+        return receiver.run(frame.samples, False, weight)
 
 
 class _KnownStates(GaussianMixture):

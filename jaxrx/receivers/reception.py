@@ -34,7 +34,8 @@ class Reception(eqx.Module):
 
     `llr` and `bits` are the information bits. `labels` and `symbols` are the decisions on the data
     tones, after the decoder if there is one. `channel` is the response on every tone, and
-    `impulses` the impulsive noise in the time domain, without the cyclic prefixes.
+    `impulses` the impulsive noise in the time domain, without the cyclic prefixes. With several
+    sensors, those two have an axis for them before the OFDM symbols'.
     """
 
     llr: Float[Array, "*batch bits"]

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from jaxrx.common.numerics import dft, scale
+from jaxrx.inference.combining import at_all_sensors, at_any_sensor
 from jaxrx.inference.observation import Observation
 from jaxrx.learning.blind.estimate import LEAST_BACKGROUND, BlindEstimate, blend, divergence
 from jaxrx.learning.blind.start import first_estimate
@@ -46,12 +47,14 @@ def learn(
     )
     is_finite = jnp.isfinite(observation.samples).all(axis=(1, 2))
     unit = jnp.nan_to_num(jnp.nanmedian(jnp.where(is_finite & (peaks > 0), peaks, jnp.nan)), nan=1)
-    is_silent = is_finite & (peaks / unit < 1 / _WIDEST_RANGE)
-    usable = is_finite & ~is_silent & (peaks / unit < _WIDEST_RANGE)
+    weight = observation.weight
+    is_silent = at_all_sensors(is_finite & (peaks / unit < 1 / _WIDEST_RANGE), weight)
+    usable = at_all_sensors(is_finite & (peaks / unit < _WIDEST_RANGE), weight) & ~is_silent
     stand_ins = jnp.flatnonzero(usable, size=len(usable))[jnp.cumsum(~usable) % usable.sum()]
-    frames = observation.samples[jnp.where(usable, jnp.arange(len(usable)), stand_ins)]
+    rows = jnp.where(usable, jnp.arange(len(usable)), stand_ins)
+    frames, weight = jax.tree.map(lambda leaf: leaf[rows], (observation.samples, weight))
     samples = scale(frames, 1 / unit)
-    pool = replace(observation, samples=samples, tones=dft(samples))
+    pool = replace(observation, samples=samples, tones=dft(samples), weight=weight)
     count = usable.sum() * frames[0].size * jnp.ones_like(unit)
     given = receiver.noise if is_noise_given else None
 
@@ -63,7 +66,11 @@ def learn(
     @jax.jit
     def one_pass(state: _State) -> _State:
         is_fresh = state.estimate.samples == 0
-        estimate = jax.lax.cond(is_fresh, start, lambda: state.estimate)
+        estimate = jax.lax.cond(
+            at_any_sensor(is_fresh, weight),
+            lambda: _choose(is_fresh, start(), state.estimate),
+            lambda: state.estimate,
+        )
         seen = _observe(pool, estimate.amplified(1 / unit))
         inference, history = receiver.infer(seen, trace)
         news = update(inference, count, keep_shape=is_noise_given)
@@ -75,7 +82,7 @@ def learn(
         )
 
     def goes_on(state: _State) -> Array:
-        return ~state.has_converged & (state.estimate.passes < _MOST_PASSES)
+        return at_any_sensor(~state.has_converged & (state.estimate.passes < _MOST_PASSES), weight)
 
     past = replace(past, passes=jnp.zeros_like(past.passes))
     state = _State(past, past, ~usable.any(), None)

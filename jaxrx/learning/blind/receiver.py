@@ -17,10 +17,12 @@ from jaxrx.learning.blind.loop import learn
 from jaxrx.learning.em.interference import initial_interference
 from jaxrx.link import Link
 from jaxrx.noise import GaussianMixture, MarkovNoise, NoiseModel
+from jaxrx.noise.sensors import SensorNoise
 from jaxrx.noise.subclasses import refuse_own_prior
 from jaxrx.packets.formats.link import PacketLink, frame_of
 from jaxrx.receivers import Reception, TurboReceiver, make_receiver
 from jaxrx.receivers.base import ModelReceiver
+from jaxrx.receivers.sensors import gains_of, merged, over_sensors, screened
 
 _POOL_SYMBOLS = 100
 
@@ -50,7 +52,8 @@ class BlindReceiver(ModelReceiver):
         noise: NoiseModel | None = None,
         pool: int | None = None,
     ) -> None:
-        link = frame_of(link)
+        link, given = frame_of(link), noise
+        noise = given[0] if isinstance(given, SensorNoise) else given
         inner: Any = receiver
         if receiver is None or isinstance(receiver, str):
             inner = make_receiver(receiver, link, _generic_noise(True) if noise is None else noise)
@@ -62,8 +65,9 @@ class BlindReceiver(ModelReceiver):
                 f"{getattr(inner, 'name', type(inner).__name__)}"
             )
         if noise is None:
-            generic = _generic_noise(inner.noise.transition is not None, link.tones)
-            if not isinstance(receiver, TurboReceiver) or inner.noise.interference is not None:
+            kind = inner.noise[0] if isinstance(inner.noise, SensorNoise) else inner.noise
+            generic = _generic_noise(kind.transition is not None, link.tones)
+            if not isinstance(receiver, TurboReceiver) or kind.interference is not None:
                 generic = generic.with_interference(initial_interference(1, link.tones))
             inner = inner.with_noise(generic)
         refuse_own_prior(inner.noise, "run blind EM on", "learn it with train")
@@ -74,6 +78,9 @@ class BlindReceiver(ModelReceiver):
         self.name, self.link, self.receiver = "blind", link, inner
         self.noise, self.noise_power = inner.noise, inner.noise_power
         self.frames, self.is_noise_given = pool, noise is not None
+        if isinstance(given, SensorNoise):
+            given.check_sensors(link.sensors)
+            self.noise, self.noise_power = given, given.power
 
     @classmethod
     def named(
@@ -118,21 +125,34 @@ class BlindReceiver(ModelReceiver):
         frames = np.asarray(samples)
         if not 0 <= forgetting <= 1:
             raise InputError(f"forgetting is {forgetting}; it must be from 0 to 1")
-        if not np.iscomplexobj(frames) or frames.ndim != 2 or len(frames) == 0:
+        if (
+            not np.iscomplexobj(frames)
+            or frames.ndim != 2 + (self.link.sensors > 1)
+            or len(frames) == 0
+        ):
             raise InputError(
-                "track takes complex samples with one frame in each row, "
+                "track takes complex samples with one frame in each row, for all the sensors, "
                 f"not {frames.dtype} of shape {frames.shape}"
             )
         if estimate is None:
-            estimate = BlindEstimate.of(self.receiver.noise)
+            estimate = self.no_estimate()
         parts = []
         for first in range(0, len(frames), self.pool):
             pool = frames[first : first + self.pool]
-            padded = jnp.asarray(np.pad(pool, ((0, self.pool - len(pool)), (0, 0))), complex)
+            margins = [(0, self.pool - len(pool))] + [(0, 0)] * (pool.ndim - 1)
+            padded = jnp.asarray(np.pad(pool, margins), complex)
             reception, estimate = _track(self, padded, estimate, np.asarray(forgetting, float))
             parts.append(reception)
         joined = jax.tree.map(lambda *rows: np.concatenate(rows)[: len(frames)], *parts)
         return jax.device_put(joined), estimate
+
+    def no_estimate(self) -> BlindEstimate:
+        """The placeholder that `track` starts from."""
+        estimate, sensors = BlindEstimate.of(self.receiver.noise), self.link.sensors
+        if sensors == 1:
+            return estimate
+        each = jax.tree.map(lambda leaf: jnp.stack([leaf] * sensors), estimate)
+        return replace(each, noise=SensorNoise.from_stacked(each.noise))
 
     def _with(self, noise: NoiseModel, power: Array) -> "BlindReceiver":
         """A model that is learned cannot be set: a simulation must not give its level away."""
@@ -141,15 +161,20 @@ class BlindReceiver(ModelReceiver):
     def receive(self, observation: Observation, trace: bool = False) -> Reception:
         batch, frame = observation.samples.shape[:-2], observation.samples.shape[-2:]
         frames = observation.samples.reshape(-1, *frame)
+        weights = jax.tree.map(lambda leaf: leaf.reshape(-1, 1, 1), observation.weight)
         size = min(self.pool, len(frames))
         # A last pool that is short reaches back into the one before it.
         starts = np.minimum(np.arange(0, len(frames), size), len(frames) - size)
         pool, place = np.arange(len(frames)) // size, np.arange(len(frames))
 
         def from_scratch(start: Array) -> Reception:
-            samples = jax.lax.dynamic_slice_in_dim(frames, start, size)
+            samples, weight = jax.tree.map(
+                lambda leaf: jax.lax.dynamic_slice_in_dim(leaf, start, size), (frames, weights)
+            )
             nothing = BlindEstimate.of(self.noise)
-            return self._learn(replace(observation, samples=samples), nothing, trace)[0]
+            return self.learn(replace(observation, samples=samples, weight=weight), nothing, trace)[
+                0
+            ]
 
         def gather(leaf: Array, leading: int) -> Array:
             picked = jnp.moveaxis(leaf, 0, leading)[
@@ -161,7 +186,7 @@ class BlindReceiver(ModelReceiver):
         reception = jax.tree.map(lambda leaf: gather(leaf, 0), replace(pools, trace=None))
         return replace(reception, trace=jax.tree.map(lambda leaf: gather(leaf, 1), pools.trace))
 
-    def _learn(
+    def learn(
         self, observation: Observation, past: BlindEstimate, trace: bool = False
     ) -> tuple[Reception, BlindEstimate]:
         """One pool. An `Observation` is scaled to a channel of unit power; an estimate is not."""
@@ -179,8 +204,17 @@ def _track(
     estimate: BlindEstimate,
     forgetting: Float[ArrayLike, ""],
 ) -> tuple[Reception, BlindEstimate]:
-    observation = Observation.of(receiver.link, receiver.noise, samples)
-    return receiver._learn(observation, replace(estimate, samples=estimate.samples * forgetting))
+    def at_sensor(one: BlindReceiver, own: Any, past: BlindEstimate) -> Any:
+        return one.learn(Observation.of(one.link, one.noise, *own), past)
+
+    past = replace(estimate, samples=estimate.samples * forgetting)
+    if receiver.link.sensors == 1:
+        return at_sensor(receiver, (samples,), past)
+    frames, gains = screened(receiver, samples), gains_of(receiver.link)
+    past = replace(past, noise=past.noise.scaled(gains**-2).stacked)  # type: ignore[attr-defined]
+    each, estimate = over_sensors(at_sensor, receiver, frames, past)
+    noise = SensorNoise.from_stacked(estimate.noise).scaled(gains**2)
+    return merged(receiver.link, each, frames.weights), replace(estimate, noise=noise)
 
 
 def _generic_noise(has_memory: bool, tones: int | None = None) -> NoiseModel:

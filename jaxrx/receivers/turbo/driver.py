@@ -70,4 +70,6 @@ def run_unconverged(
 @run_unconverged.def_jvp
 def _through_the_scan(primals: Any, tangents: Any, *, width: int) -> tuple[LoopState, LoopState]:
     """A loop of unknown length has no gradient."""
-    return eqx.filter_jvp(lambda task: run_all(*task, False)[0], primals, tangents)
+    return eqx.filter_jvp(
+        lambda task: run_all(task[0], task[1], task[2], task[3], False)[0], primals, tangents
+    )

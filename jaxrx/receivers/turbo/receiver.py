@@ -75,7 +75,7 @@ class TurboReceiver(ModelReceiver):
     @property
     def _skips_converged(self) -> bool:
         """Whether to set converged frames aside, which pays on a CPU and changes no result."""
-        is_alike = not self.noise.is_periodic  # the frames share one model
+        is_alike = self.link.sensors == 1 and not self.noise.is_periodic  # in model and weight
         can_stop = self.schedule.early_stopping is not None
         return can_stop and is_alike and is_cpu_path()
 
@@ -122,13 +122,14 @@ class TurboReceiver(ModelReceiver):
         seen = observation.for_loop()
         sweep = Sweep(self.link, self.channel, self.impulses, self.schedule.paired)
         task = sweep, self.schedule, seen, sweep.start(seen)
-        if self._skips_converged and not trace:
+        if self._skips_converged and observation.weight is None and not trace:
             end, history = run_unconverged(task, width=max(self.batch_size // _VISITS, 1)), None
         else:
             end, history = run_all(*task, trace)
         if end.feedback is not None:
             observation = observation.with_prior(end.feedback.prior)
-        return Inference(observation, *end.beliefs, end.feedback), history
+        channel, impulses = end.beliefs
+        return Inference(observation, channel, impulses, end.feedback), history
 
     def refine(self, inference: Inference) -> Inference:
         """The `inference` after any refinement. A frame that met its checks keeps its decisions."""
