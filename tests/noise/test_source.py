@@ -30,7 +30,7 @@ def test_a_replay_is_scaled_by_its_whole_power():
     ("recording", "message"),
     [
         (np.ones(8), "to_baseband"),
-        (np.ones((2, 8), complex), "one trace"),
+        (np.ones((8, 2), complex), "a row for each sensor"),
         (np.array([1j, np.nan]), "sample 1 is NaN"),
         (np.zeros(8, complex), "all zeros"),
         (RECORDING[:3], "only 3"),
