@@ -32,7 +32,10 @@ from .learning.em.fit import fit_noise as fit_noise
 from .link import Channel as Channel
 from .link import ChannelPrior as ChannelPrior
 from .link import Constellation as Constellation
+from .link import DopplerPrior as DopplerPrior
+from .link import FadingChannel as FadingChannel
 from .link import Frame as Frame
+from .link import FrequencyOffset as FrequencyOffset
 from .link import Grid as Grid
 from .link import Interleaver as Interleaver
 from .link import Link as Link

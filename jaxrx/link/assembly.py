@@ -61,6 +61,11 @@ def count_data_symbols(
 
 def check_pilots(grid: Grid, channel: Channel) -> None:
     """Refuse a channel that the grid's known symbols cannot reveal."""
+    if (taps := len(channel.profile or ())) > grid.tones:
+        raise InputError(
+            f"a channel of {taps} taps is longer than an OFDM symbol of {grid.tones} samples, so "
+            "no tones can reveal it; use more tones, or check the channel's sample rate"
+        )
     has_pilots = np.broadcast_to(grid.is_pilot.any(axis=-1), grid.symbols)
     is_enough = has_pilots.any() if channel.is_shared else has_pilots[grid.pattern.data_rows].all()
     if not (channel.is_known or is_enough):

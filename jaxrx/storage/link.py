@@ -13,10 +13,10 @@ from jaxrx.common.files import PathLike, naming
 from jaxrx.link import LINK_PRESETS, Link, Placement
 from jaxrx.packets.formats.link import PacketLink
 from jaxrx.packets.formats.wifi import WifiA
+from jaxrx.storage.channel import ChannelTable, ComplexValue, as_complex
 from jaxrx.storage.code import CodeTable
 from jaxrx.storage.documents import Document, Table, preset_or_file, read_toml
 from jaxrx.storage.packet import PacketTable
-from jaxrx.storage.powerline import PowerlineTable
 
 _PRESET_FILES = Path(__file__).with_name("presets")
 _PACKET_CODE = CodeTable(polynomials=["133", "171"])
@@ -58,11 +58,6 @@ _Tones = Annotated[
     Annotated[list[int], Tag("<bins>")] | Annotated[_Placement, Tag("<rule>")],
     Discriminator(lambda value: "<rule>" if isinstance(value, dict) else "<bins>"),
 ]
-ComplexValue = Annotated[
-    Annotated[float, Tag("<real>")]
-    | Annotated[list[float], Field(min_length=2, max_length=2), Tag("<parts>")],
-    Discriminator(lambda value: "<parts>" if isinstance(value, list) else "<real>"),
-]
 _Training = Annotated[
     Annotated[int, Tag("<count>")] | Annotated[list[list[ComplexValue]], Tag("<symbols>")],
     Discriminator(lambda value: "<symbols>" if isinstance(value, list) else "<count>"),
@@ -87,29 +82,11 @@ class _Ofdm(Table):
             "modulation": _modulation(self.modulation),
             "nulls": _tones(self.nulls),
             "pilots": _tones(self.pilots),
-            "pilot_values": _complex(self.pilot_values),
+            "pilot_values": as_complex(self.pilot_values),
             "training": self.training
             if isinstance(self.training, int)
-            else list(map(_complex, self.training)),
+            else list(map(as_complex, self.training)),
         }
-
-
-class _Channel(Table):
-    power_delay_profile: list[float] | None = None
-    fading: str | None = None
-    taps: list[ComplexValue] | None = None
-    taps_known: bool = False
-    powerline: PowerlineTable | None = None
-
-    def arguments(self, ofdm: dict[str, Any], packet: PacketTable | None) -> dict[str, Any]:
-        """The table as arguments of `Link`."""
-        if self.powerline and self.taps is not None:
-            raise InputError("channel.powerline makes the taps; leave out channel.taps")
-        taps = self.powerline.taps(ofdm, packet) if self.powerline else _complex(self.taps)
-        if self.power_delay_profile is None and taps is None:
-            raise InputError("the key channel.power_delay_profile is missing; add it, or taps")
-        fading = self.fading and self.fading.strip().lower()
-        return self.model_dump(exclude={"powerline"}) | {"fading": fading, "taps": taps}
 
 
 class _LinkFile(Document):
@@ -117,13 +94,14 @@ class _LinkFile(Document):
     VERSION = 2
 
     ofdm: _Ofdm
-    channel: _Channel | None = None
+    channel: ChannelTable | None = None
     code: CodeTable | None = None
     packet: PacketTable | None = None
 
     def build(self, path: Path) -> Link | PacketLink:
         arguments = self.ofdm.arguments()
-        arguments |= self.channel.arguments(arguments, self.packet) if self.channel else {}
+        if self.channel:
+            arguments["channel"] = self.channel.build(arguments, self.packet)
         if self.packet is None:
             return Link(**arguments, **(self.code.arguments(path.parent) if self.code else {}))
         code = self.code or _PACKET_CODE
@@ -133,13 +111,6 @@ class _LinkFile(Document):
             code = code.model_copy(update={"dimension": 8})
         if "training" not in self.ofdm.model_fields_set:
             arguments["training"] = _PACKET_TRAINING
-        if arguments.get("power_delay_profile") and not arguments["taps"]:
-            arguments["fading"] = arguments["fading"] or "frame"
-        if arguments.get("fading") == "symbol" or arguments.get("taps_known"):
-            raise InputError(
-                "a packet has one channel, which the receiver estimates; "
-                "leave out channel.fading and channel.taps_known"
-            )
         return self.packet.build(path.stem, arguments | code.arguments(path.parent))
 
 
@@ -147,12 +118,6 @@ def _tones(given: list[int] | _Placement) -> list[int] | Placement:
     if isinstance(given, list):
         return given
     return Placement(given.count, given.placement.strip().lower(), given.seed)
-
-
-def _complex(values: list[ComplexValue] | None) -> list[complex] | None:
-    if values is None:
-        return None
-    return [complex(*value) if isinstance(value, list) else complex(value) for value in values]
 
 
 def _modulation(name: str) -> str:

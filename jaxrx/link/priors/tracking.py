@@ -4,7 +4,7 @@ The training symbols give a first response. Against it, the other symbols show t
 the clock's error. With those undone, all symbols give the response together.
 """
 
-from functools import cache, partial
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -16,8 +16,9 @@ from jaxtyping import Array, Complex, Float
 from jaxrx.common.numerics import correlate, scale, squared_magnitude
 from jaxrx.link.grid import Grid
 from jaxrx.link.priors.contract import ChannelPrior, Sites, Windows
+from jaxrx.link.priors.doppler import DopplerPrior
+from jaxrx.link.priors.stretches import stretches
 
-_RANK, _FREEDOM = 16, 10  # of a stretch of tones: its basis, and the dimensions that paths fill
 _SPILL = 3  # samples by which the radios' filters lengthen a channel
 _LEAST_WANDER = 3e-4  # the variance of the phase's step from one OFDM symbol to the next
 _RAMP = 1e-3  # the variance of that step's mean, which is what is left of the carrier's offset
@@ -32,10 +33,14 @@ class DriftPrior(ChannelPrior):
         H[s, k] = G[k]·exp(jφ[s] − j2π·bins[k]·(delays[s] + ε·times[s]) / N)
 
     Synchronisation gives the windows' `delays`. The receiver estimates G, the phases φ, and what is
-    left of the clock's error ε.
+    left of the clock's error ε. That starts from training symbols; a packet that begins without
+    any is taken for one whose channel moves very slowly.
     """
 
     def extrinsic(self, sites: Sites, grid: Grid, windows: Windows) -> tuple[Array, Array]:
+        if not grid.training_symbols:
+            slow = DopplerPrior(self.profile).synchronised(windows)
+            return slow.extrinsic(sites, grid, windows)
         sites = sites.only(windows.present)
         posterior, phase_variance = _track(windows, grid, *sites)
         mean, variance = sites.divided_out(*posterior)
@@ -55,7 +60,7 @@ def _track(
 ) -> tuple[_Posterior, Float[Array, "*batch symbols tones"]]:
     """The posterior of each tone under the likeliest phases, and the variance that they add."""
     assert windows.delays is not None
-    training, times = len(grid.training), np.array(windows.times)
+    training, times = grid.training_symbols, np.array(windows.times)
     turns = -2 * np.pi * np.array(windows.bins) / grid.tones
     known = _phasor(turns * windows.delays[..., None])
     sites = correlate(natural_mean, known)
@@ -139,7 +144,8 @@ def _response(
 ) -> _Posterior:
     """G's posterior, blended from overlapping stretches of tones, so its cost is linear in N."""
     used = tuple(np.flatnonzero(~grid.is_null).tolist())
-    tones, basis, blend = _stretches(windows.bins, used, len(windows.any_delay()) + _SPILL)
+    cut = stretches(windows.bins, used, len(windows.any_delay()) + _SPILL)
+    tones, basis = cut.tones, cut.basis * np.sqrt(cut.variances)
     weights, sites = (values.sum(axis=-2)[..., tones] for values in (precision, natural_mean))
     product = partial(jnp.einsum, precision="highest")
     gram = product("ti,...wt,tj->...wij", basis, weights, basis)
@@ -151,31 +157,9 @@ def _response(
     mean = (spread * product("ti,...wt->...wi", basis, sites)[..., None, :]).sum(axis=-1)
 
     def joined(values: Array) -> Array:
-        nothing = jnp.zeros_like(values, shape=(*values.shape[:-2], grid.tones))
-        return nothing.at[..., tones].add(values * blend)[..., None, :]
+        return cut.joined(values, grid.tones)[..., None, :]
 
     return _Posterior(joined(mean), jnp.maximum(joined((spread * basis).sum(axis=-1)), 0))
-
-
-@cache
-def _stretches(
-    bins: tuple[int, ...], used: tuple[int, ...], length: int
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The tones of each stretch, their share in the blend, and a real basis for G on any of them.
-
-    The basis is a square root of the covariance of paths spread evenly over `length` samples.
-    """
-    order, share = np.argsort(bins), min(length / len(bins), 1)
-    inside = np.flatnonzero(np.isin(order, used))
-    band = order[inside[0] : inside[-1] + 1]
-    width = min(len(band), int(_FREEDOM / share))
-    count = 1 + -(-2 * (len(band) - width) // width)
-    place = np.arange(width)
-    tones = band[np.linspace(0, len(band) - width, count).round().astype(int)[:, None] + place]
-    values, vectors = np.linalg.eigh(np.sinc(share * (place[:, None] - place)))
-    basis = (vectors * np.sqrt(np.maximum(values, 0)))[:, -_RANK:]
-    tent = np.broadcast_to(np.minimum(place + 1.0, width - place) ** 2, tones.shape)
-    return tones, basis, tent / np.bincount(tones.ravel(), tent.ravel())[tones]
 
 
 def _phasor(angle: Array) -> Array:
