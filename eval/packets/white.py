@@ -44,11 +44,11 @@ def found(rate: int, count: int) -> Callable[[float], float]:
 def aligned(rate: int, count: int, is_known: bool) -> Callable[[float], float]:
     """The payloads alone. Their frame has no public name."""
     link, random = jaxrx.load_link("wifi-a"), np.random.default_rng(1)
-    header = link._header_for(SIZE, rate)
-    frame = link._make_payload_frame(header, link._payload_symbols(header))
+    header = link.header(SIZE, rate)
+    frame = link.align(link.framing.payload_frame(header), link.header_symbols).link
     channel = Multipath((1,), None if is_known else (1 / 17,) * 17)
     frame = eqx.tree_at(lambda old: old.channel, frame, channel)
-    bits = np.array([link._payload_bits(sent, header, 0) for sent in payloads(count, SIZE)])
+    bits = np.array([link.framing.encode(sent, header, 0) for sent in payloads(count, SIZE)])
     signal = frame.transmit(np.pad(bits, ((0, 0), (0, frame.bits_per_frame - bits.shape[1]))))
     noise = channels.white(random, signal.size).reshape(signal.shape) * (52 / 64) ** 0.5
 

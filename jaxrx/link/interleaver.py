@@ -106,6 +106,26 @@ class Interleaver(eqx.Module):
         """Bits that are sent."""
         return len(self.source)
 
+    def scrambled(self, bits: ArrayLike) -> "Interleaver":
+        """The same order, with known bits added modulo 2 to those that are sent.
+
+        Args:
+            bits: zeros and ones for the slots in turn, repeated as needed.
+
+        Returns:
+            The interleaver.
+
+        Raises:
+            InputError: if they are not a flat list of bits.
+
+        >>> Interleaver.from_permutation([1, 0]).scrambled([1, 0]).interleave(jnp.array([0, 0]))
+        Array([1, 0], dtype=int32)
+        """
+        sequence = np.asarray(bits)
+        if sequence.ndim != 1 or not (len(sequence) and np.isin(sequence, (0, 1)).all()):
+            raise InputError("the scrambler must be a flat list of bits: 0 or 1")
+        return ScrambledInterleaver(self, np.resize(sequence, self.slots))
+
     def padded(self, slots: int) -> "Interleaver":
         """The same order in the first of so many `slots`, and known random bits in the rest."""
         if not (added := slots - self.slots):
@@ -151,6 +171,35 @@ class SlotMap(Interleaver):
     @property
     def length(self) -> int:
         return self.codeword_length
+
+
+class ScrambledInterleaver(Interleaver):
+    """What `Interleaver.scrambled` gives."""
+
+    inner: Interleaver
+    inverted: UInt8[Array, " slots"]
+
+    def __init__(self, inner: Interleaver, inverted: np.ndarray) -> None:
+        self.source, self.position, self.padding = inner.source, inner.position, inner.padding
+        self.inner, self.inverted = inner, jax.device_put(inverted.astype(np.uint8))
+
+    @property
+    def length(self) -> int:
+        return self.inner.length
+
+    def padded(self, slots: int) -> Interleaver:
+        inverted = np.pad(self.inverted, (0, slots - self.slots))
+        return self if slots == self.slots else type(self)(self.inner.padded(slots), inverted)
+
+    def interleave(self, bits: UInt8[Array, "*batch length"]) -> UInt8[Array, "*batch slots"]:
+        return self.inner.interleave(bits) ^ self.inverted
+
+    def interleave_llr(self, llr: Float[Array, "*batch length"]) -> Float[Array, "*batch slots"]:
+        sent = self.inner.interleave_llr(llr)
+        return jnp.where(self.inverted, -sent, sent)
+
+    def deinterleave(self, sent: Float[Array, "*batch slots"]) -> Float[Array, "*batch length"]:
+        return self.inner.deinterleave(jnp.where(self.inverted, -sent, sent))
 
 
 def _as_indices(what: str, values: ArrayLike) -> Array:

@@ -1,1 +1,1 @@
-"""Packets: their formats, and the way from a capture to the packets in it."""
+"""The way from a capture to the packets in it; `stream.py` joins the stages."""

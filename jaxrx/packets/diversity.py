@@ -4,7 +4,7 @@ import heapq
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import repeat
 
-from jaxrx.packets.reader import Packet
+from jaxrx.packets.packet import Packet
 
 Heard = tuple[str, Packet]  # with the name of its channel
 

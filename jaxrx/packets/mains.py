@@ -13,7 +13,6 @@ from jaxrx.learning.em.cycle import Cycle, find_cycle
 from jaxrx.learning.em.periodic import MOST_REGIONS, bins_for, fit_regions
 from jaxrx.noise import PeriodicNoise
 from jaxrx.noise.periodic import resized
-from jaxrx.packets.source import Samples
 
 _MOST_SAMPLES = 2**18
 _STATES, _EM_ITERATIONS = 4, 200
@@ -23,7 +22,7 @@ _LEAST_STRENGTH = 0.1  # a weaker cycle is not worth the memory of a Markov mode
 class MainsLearner:
     """Learns from the `heard` samples from number `first`, at this `rate`."""
 
-    def __init__(self, heard: Samples, first: int, rate: float) -> None:
+    def __init__(self, heard: Complex[np.ndarray, " samples"], first: int, rate: float) -> None:
         self._heard, self._first, self._rate = heard[:_MOST_SAMPLES], first, rate
         self._known: list[tuple[np.ndarray, np.ndarray]] = []
 

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from jaxrx.common.plotting import COLOURS, new_figure
-from jaxrx.packets.reader import Packet, is_cancelled
+from jaxrx.packets.packet import Packet, is_cancelled
 
 _LEAST_REACH, _MOST_REACH = 1.7, 4.0  # of the axes; a constellation has a mean power of 1
 

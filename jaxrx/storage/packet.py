@@ -8,11 +8,12 @@ from pydantic import Field
 from jaxrx.common.errors import InputError
 from jaxrx.common.limits import MAX_TONES, check_size
 from jaxrx.link import Link, Placement
-from jaxrx.packets.formats.custom import CustomLink, layout_of
 from jaxrx.storage.documents import Table
+from jaxrx.waveforms import Waveform
+from jaxrx.waveforms.length_header import LengthFraming
+from jaxrx.waveforms.waveform import MOST_CLOCK_OFFSET
 
 _BESIDE = 1.25  # a real link's receiver keeps at least so many times the tones of its band
-_MOST_CLOCK_OFFSET = 5e-3
 
 
 class PacketTable(Table):
@@ -25,14 +26,14 @@ class PacketTable(Table):
     max_payload: int = 1500
     header_symbols: int | None = None
     frequency_offset: Annotated[float, Field(ge=0)] | None = None
-    clock_offset: Annotated[float, Field(ge=0, le=_MOST_CLOCK_OFFSET)] = 1e-4
+    clock_offset: Annotated[float, Field(ge=0, le=MOST_CLOCK_OFFSET)] = 1e-4
 
-    def build(self, name: str, arguments: dict[str, Any]) -> CustomLink:
+    def build(self, name: str, arguments: dict[str, Any]) -> Waveform:
         """The link, from the other tables as `arguments` of `Link`."""
         if arguments["data_symbols"] is not None:
             raise InputError("a packet's length sets its OFDM symbols; leave out data_symbols")
         check_size("the number of tones", size := arguments["tones"], MAX_TONES, least=2)
-        spacing, kept = self.sample_rate / size, None
+        kept = None
         if self.band is not None:
             inside = self.inside(size)
             arguments = arguments | {"nulls": _with_outside(arguments["nulls"], inside, size)}
@@ -43,26 +44,24 @@ class PacketTable(Table):
             raise InputError(
                 f"packet.{unused} is for a link {'without' if self.band else 'with'} a band"
             )
-        offset = spacing / 2 if self.frequency_offset is None else self.frequency_offset
-        if offset > 8 * spacing:
-            raise InputError(
-                f"packet.frequency_offset is {offset:g} Hz; the limit is 8 tones, {8 * spacing:g}"
-            )
         link = Link(**arguments)
-        layout = layout_of(
+        _check_training(link)
+        framing = LengthFraming(
             link,
             self.sample_rate,
-            kept=kept,
-            frequency_offset=offset,
-            clock_offset=self.clock_offset,
-        )
-        return CustomLink(
-            name,
-            link,
-            layout,
             check=self.check.strip().lower().replace("-", ""),
             max_payload=self.max_payload,
             header_symbols=self.header_symbols,
+        )
+        return Waveform(
+            link,
+            self.sample_rate,
+            real=self.band is not None,
+            framing=framing,
+            frequency_offset=self.frequency_offset,
+            clock_offset=self.clock_offset,
+            kept_tones=kept,
+            name=name,
         )
 
     def inside(self, size: int) -> np.ndarray:
@@ -87,3 +86,11 @@ def _with_outside(nulls: list[int] | Placement, inside: np.ndarray, size: int) -
         check_size("the number of null tones", nulls.count, len(inside) - 1, least=0)
         nulls = nulls.choose(inside, size).tolist()
     return sorted(set(range(size)) - set(inside.tolist()) | set(nulls))
+
+
+def _check_training(link: Link) -> None:
+    grid = link.grid
+    if grid.training_symbols < 2:
+        raise InputError("a packet's preamble needs two training symbols or more; raise training")
+    if not (grid.training.any(axis=0) | grid.is_null).all():
+        raise InputError("a packet's training symbols must together use every tone but the nulls")

@@ -12,12 +12,13 @@ from jaxrx.common import devices
 from jaxrx.common.errors import InputError
 from jaxrx.link import Frame, Link
 from jaxrx.noise import Noise
-from jaxrx.packets.decoding import set_for
-from jaxrx.packets.reader import LEAST_FLOOR, PacketReader
-from jaxrx.packets.source import Source
-from jaxrx.packets.stream import front_end, packet_receiver
-from jaxrx.packets.sync import Lock
-from jaxrx.packets.traffic import Noisy, Sent, Traffic, draw_noise
+from jaxrx.packets.baseband import Baseband
+from jaxrx.packets.decoding import LEAST_BACKGROUND, set_for
+from jaxrx.packets.reader import PacketReader
+from jaxrx.packets.receive import packet_receiver
+from jaxrx.packets.stream import front_end
+from jaxrx.packets.traffic import NoisyBaseband, Sent, Traffic, draw_noise
+from jaxrx.packets.windows import Synchronisation
 from jaxrx.receivers import TurboReceiver
 from jaxrx.training.batches import Batches
 from jaxrx.training.losses import Loss, Score
@@ -40,7 +41,8 @@ class _AsPlaced:
 
     def __call__(self, receiver: TurboReceiver, frames: Any) -> Score:
         (delays,), (scale,) = frames.delays, frames.scale
-        placed = set_for(receiver, receiver.link, delays, len(delays), scale, LEAST_FLOOR)
+        present = np.ones(len(delays), bool)
+        placed = set_for(receiver, receiver.link, delays, present, scale, LEAST_BACKGROUND)
         return self.loss(placed, frames)
 
 
@@ -61,9 +63,9 @@ class PacketBatches(Batches):
         stream: int,
     ) -> None:
         self._traffic, self._frame, self._noise = traffic, traffic.frame, noise
-        self._seeds, layout = (seed, stream), traffic.link._layout
-        self._detector, self._synchroniser = front_end(layout, True)
-        packet_receiver(traffic.link, receiver, None)  # which refuses one that cannot take packets
+        self._seeds = seed, stream
+        self._detector, self._synchroniser = front_end(traffic.link, True)
+        packet_receiver(traffic.link, receiver)  # which refuses one that cannot take packets
         receiver = eqx.tree_at(lambda old: old.link, receiver, self._frame)
         super().__init__(receiver, noise, factors, _AsPlaced(loss), size, seed, stream)
 
@@ -75,34 +77,33 @@ class PacketBatches(Batches):
         return devices.shard(stacked, self._mesh)
 
     def _group(self, number: int, power: float) -> _Payloads:
-        traffic, layout = self._traffic, self._traffic.link._layout
-        random = np.random.default_rng([*self._seeds, number])
+        traffic, random = self._traffic, np.random.default_rng([*self._seeds, number])
         for _ in range(_TRIES):
             sent = traffic.send(random)
             noise, _ = draw_noise(self._noise, random, traffic.frame_length)
-            source = Noisy(sent.samples, noise * float(power) ** 0.5, layout)
-            if lock := self._lock(source, sent.start):
-                return self._payload(source, lock, sent)
+            baseband = NoisyBaseband(sent.samples, noise * float(power) ** 0.5, traffic.link.layout)
+            if place := self._find(baseband, sent.start):
+                return self._payload(baseband, place, sent)
         raise InputError(
             f"synchronisation missed {_TRIES} packets in a row at {-10 * np.log10(power):.4g} dB, "
             "so there is nothing to train on; use higher SNRs"
         )
 
-    def _lock(self, source: Source, start: float) -> Lock | None:
-        """The lock on the packet at `start`, if the detector finds it there."""
-        margin = self._detector.margin
-        candidates = self._detector(source.read(-margin, int(start) + 2 * margin), -margin)
-        locks = self._synchroniser.lock(source, candidates)
-        near = (lock for lock in locks if abs(lock.at(0) - start) <= source.layout.prefix + 2)
-        return next(near, None)
+    def _find(self, baseband: Baseband, start: float) -> Synchronisation | None:
+        """The packet at `start`, if the detector finds it there."""
+        margin, reach = self._detector.margin, baseband.layout.prefix + 2
+        candidates = self._detector(baseband.read(-margin, int(start) + 2 * margin), -margin)
+        places = self._synchroniser(baseband, candidates)
+        return next((place for place in places if abs(place.at(0) - start) <= reach), None)
 
-    def _payload(self, source: Source, lock: Lock, sent: Sent) -> _Payloads:
-        link, header = self._traffic.link, self._traffic.header
-        _, cut = PacketReader(link, source, self._synchroniser).cut_payload(lock, header)
-        bits = link._payload_bits(sent.payload, header, sent.seed)
-        labels = _encode(self._frame, np.pad(bits, (0, self._frame.bits_per_frame - len(bits))))
-        parts: Any = cut.windows.ravel(), bits[: 8 * header.length], labels, None, None
-        parts += cut.delays[0], 1 / lock.power
+    def _payload(self, baseband: Baseband, place: Synchronisation, sent: Sent) -> _Payloads:
+        link, header, frame = self._traffic.link, self._traffic.header, self._frame
+        _, windows = PacketReader(link, baseband, self._synchroniser).cut_payload(place, header)
+        bits = np.zeros(frame.bits_per_frame, np.uint8)
+        message = link.framing.encode(sent.payload[: header.size], header, sent.seed)
+        bits[self._traffic.aligned.order] = np.pad(message, (0, len(bits) - len(message)))
+        parts: Any = windows.samples.ravel(), bits[: 8 * header.size], _encode(frame, bits)
+        parts += None, None, windows.delays[0], 1 / place.power[0]
         return _Payloads(*parts)
 
 

@@ -8,6 +8,7 @@ from scipy import signal
 import jaxrx
 from eval.packets import channels
 from jaxrx.packets import stream
+from jaxrx.packets.learning import first_guess
 
 WIFI, RANDOM = jaxrx.load_link("wifi-a"), np.random.default_rng
 
@@ -110,7 +111,7 @@ def test_impulses_are_cancelled_and_their_model_is_found_with_no_quiet_stretch(g
     samples = capture(sent, 24, lambda x, _: off_by(x, 9e-6), gap=0, snr_db=40)
     truth = jaxrx.load_noise("paper-iid").with_power(52 / 64 * 10**0.4)
     samples = samples + np.asarray(truth.sample(jax.random.key(1), len(samples)))
-    model = given and stream.first_guess(64).scaled(given * truth.background)
+    model = given and first_guess(64).scaled(given * truth.background)
     found = jaxrx.receive_packets(WIFI, samples, noise=model)
     packets = list(found)
     assert sum(p.ok and p.payload[:-4] in sent for p in packets) >= (11 if given is None else 9)

@@ -1,7 +1,6 @@
-"""A packet's header or payload as a `Link`, so that every receiver can take it.
+"""Codes for payloads of any length, which are decoded once the packet's check holds.
 
-A frame has room for more OFDM symbols than a packet may use, and all that depends on the packet's
-length and rate is in its leaves. Packets thus share a few compiled programs.
+All that depends on a packet's length is in their leaves, so packets share a few compiled programs.
 """
 
 from typing import Any
@@ -9,36 +8,11 @@ from typing import Any
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike, Bool, Complex, Float, Integer, UInt8, UInt32
+from jaxtyping import Array, ArrayLike, Bool, Float, Integer, UInt8, UInt32
 
 from jaxrx.codes import Code, Decoder, Decoding
 from jaxrx.codes.convolutional.bcjr import bcjr
 from jaxrx.codes.convolutional.trellis import Trellis
-from jaxrx.link import Channel, Constellation, Grid, Link
-from jaxrx.link.interleaver import Interleaver
-
-
-class PacketFrame(Link):
-    """A link of ready parts. Its OFDM symbols come without their prefixes."""
-
-    def __init__(
-        self,
-        grid: Grid,
-        constellation: Constellation,
-        channel: Channel,
-        code: Code,
-        slots: Interleaver,
-        decoder: Decoder,
-    ) -> None:
-        self.grid, self.constellation, self.cyclic_prefix = grid, constellation, 0
-        self.channel, self.code, self.interleaver, self.decoder = channel, code, slots, decoder
-
-
-def AnyQAM(table: ArrayLike) -> Constellation:
-    return Constellation.from_levels(*table)
-
-
-Slots = Interleaver.from_slots
 
 
 class CheckedCode(Code):
@@ -121,10 +95,3 @@ class BlockCode(CheckedCode):
 
 def _joined(blocks: Any) -> Array:
     return blocks.reshape(*blocks.shape[:-2], blocks.shape[-2] * blocks.shape[-1])
-
-
-@jax.jit
-def frame_tones(frame: Link, bits: UInt8[ArrayLike, " bits"]) -> Complex[Array, "symbols tones"]:
-    """What a frame puts on the tones of its data symbols."""
-    samples = frame.remove_prefix(frame.transmit(bits))[len(frame.grid.training) :]
-    return jnp.fft.fft(samples, norm="ortho")

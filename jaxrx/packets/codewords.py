@@ -1,0 +1,71 @@
+"""A stream: any number of frames after one preamble, followed from those that are decoded."""
+
+import math
+from collections.abc import Iterator
+from functools import lru_cache
+
+from jaxrx.packets.baseband import Baseband
+from jaxrx.packets.detection import PacketDetector
+from jaxrx.packets.learning import NoiseLearner
+from jaxrx.packets.packet import Packet
+from jaxrx.packets.synchronisation import Synchroniser
+from jaxrx.packets.transmission import Transmission
+from jaxrx.packets.windows import Synchronisation
+from jaxrx.receivers import Receiver
+from jaxrx.waveforms import Waveform
+from jaxrx.waveforms.known import Segment
+from jaxrx.waveforms.modulation import on_air
+
+
+class StreamReader:
+    """Follows each transmission to its postamble, to the next one, or until it is lost."""
+
+    def __init__(
+        self,
+        waveform: Waveform,
+        baseband: Baseband,
+        synchroniser: Synchroniser,
+        receiver: Receiver,
+        learner: NoiseLearner,
+    ) -> None:
+        self._parts = waveform, baseband, synchroniser, receiver, learner
+        self._baseband = baseband
+        self._postambles = _postamble_detector(waveform, synchroniser.is_robust)
+        self._open: Transmission | None = None
+        self._closed_at = -math.inf
+
+    def read(self, places: list[Synchronisation], first: int, stop: int) -> Iterator[Packet]:
+        """The frames of the block from `first` to `stop`, in which these `places` are preambles."""
+        events = [(place.origin, place) for place in places] + self._ends(first, stop)
+        for time, place in sorted(events, key=lambda event: event[0]):
+            if self._open is not None and time > self._open.first_frame:
+                yield from self._open.read_until(time)
+                yield from self._open.close(has_postamble=self._postambles is not None)
+                self._closed_at = -math.inf if self._open.is_tentative else time
+                self._open = None
+            if place is not None:  # a postamble like the preamble looks like another start
+                is_at_end = time < self._closed_at + 2 * self._baseband.layout.period
+                is_alike = self._postambles is not None and not place.is_smooth
+                self._open = Transmission(*self._parts, place, is_at_end and is_alike)
+        if self._open is not None:
+            yield from self._open.read_until(stop)
+
+    def finish(self) -> Iterator[Packet]:
+        """The frames that waited to see whether the transmission goes on."""
+        if self._open is not None:
+            yield from self._open.close(has_postamble=False)
+
+    def _ends(self, first: int, stop: int) -> list[tuple[int, Synchronisation | None]]:
+        if (detector := self._postambles) is None:
+            return []
+        heard = self._baseband.read(first - detector.margin, stop - first + 2 * detector.margin)
+        found = detector(heard, first - detector.margin)
+        return [(each.start, None) for each in found if first <= each.start < stop]
+
+
+@lru_cache(8)
+def _postamble_detector(waveform: Waveform, is_robust: bool) -> PacketDetector | None:
+    if not len(waveform.postamble):
+        return None
+    segment = Segment(0.0, on_air(waveform.layout, waveform.postamble))
+    return PacketDetector(waveform.layout, [segment], is_robust)

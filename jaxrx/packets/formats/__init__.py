@@ -1,1 +1,0 @@
-"""Packet formats: from bytes to a preamble and two frames, and back."""
