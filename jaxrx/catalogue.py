@@ -176,6 +176,8 @@ def trial_fault(receiver: Receiver) -> str | None:
 def _trial(receiver: Receiver) -> tuple[jax.Array, jax.Array]:
     """The share of wrong signs among the LLRs that have one, and whether none is NaN."""
     link = receiver.link.with_sensors(1)
+    if link.waveform is not None:  # whose own channel is met only by whole packets
+        link = eqx.tree_at(lambda old: old.channel, link, Multipath())
     receiver = receiver.with_link(link).with_noise_power(link.noise_power(TRIAL_SNR_DB))
     if receiver.noise.sensors:
         receiver = receiver.with_noise(receiver.noise[0])  # type: ignore[index]

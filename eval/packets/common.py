@@ -17,7 +17,7 @@ def payloads(count: int, size: int, seed: int = 0) -> list[bytes]:
 
 
 def arrived(
-    sent: Sequence[bytes], link: jaxrx.PacketLink, samples: np.ndarray, **options: object
+    sent: Sequence[bytes], link: jaxrx.Waveform, samples: np.ndarray, **options: object
 ) -> float:
     """The share of the `sent` payloads that is received. None may be `ok` that was not sent."""
     size = len(sent[0])

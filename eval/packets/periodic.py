@@ -40,14 +40,14 @@ def main(study: Study) -> None:
     study.table("periodic", ["receiver", *columns], zip(receivers, *columns.values(), strict=True))
 
 
-def links() -> dict[str, jaxrx.PacketLink]:
+def links() -> dict[str, jaxrx.Waveform]:
     preset = (files("jaxrx") / "storage/presets/powerline.toml").read_text()
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder, "multipath.toml")).write_text(f"{preset}\n[channel.powerline]\n")
         return {"flat, dB": jaxrx.load_link("powerline"), "multipath, dB": jaxrx.load_link(path)}
 
 
-def needed_snr(link: jaxrx.PacketLink, noise: jaxrx.Noise, receiver: jaxrx.Receiver) -> float:
+def needed_snr(link: jaxrx.Waveform, noise: jaxrx.Noise, receiver: jaxrx.Receiver) -> float:
     def share(snr_db: float) -> float:
         results = jaxrx.evaluate(link, noise, receiver, snr_db, errors=60, max_frames=PACKETS)
         return 1 - results[receiver.name, snr_db].fer

@@ -35,7 +35,7 @@ def main(study: Study) -> None:
     study.table("recorded", ["noise", "Mb/s", *(f"`{name}`" for name in starts)], rows)
 
 
-def packets(study: Study, link: jaxrx.PacketLink, rate: int) -> tuple[np.ndarray, list, set]:
+def packets(study: Study, link: jaxrx.Waveform, rate: int) -> tuple[np.ndarray, list, set]:
     """A recording at unit power, the start and check of its data frames, and all its checks."""
     if study.quick:
         samples = link.transmit(bytes(100), rate)
@@ -63,7 +63,7 @@ def source(study: Study, name: str) -> Callable[[int, int], np.ndarray]:
 
 
 def arrivals(
-    link: jaxrx.PacketLink,
+    link: jaxrx.Waveform,
     samples: np.ndarray,
     data: list[tuple[int, str]],
     sent: set[str],

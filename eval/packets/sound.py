@@ -32,7 +32,7 @@ def main(study: Study) -> None:
     names = study.pick(["GR01", "CI01", "PM05"], quick=["white"])
     noises = {name: np.resize(shrimp(study, name), len(heard)) for name in names}
 
-    def needed(link: jaxrx.PacketLink, receiver: str, name: str) -> str:
+    def needed(link: jaxrx.Waveform, receiver: str, name: str) -> str:
         def share(snr_db: float) -> float:
             samples = heard + noises[name] * 10 ** (-snr_db / 20)
             return arrived(sent, link, samples, receiver=receiver)
@@ -62,7 +62,7 @@ def shrimp(study: Study, name: str) -> np.ndarray:
     return noise / channels.power_in(noise, SIGNAL_BAND, RATE) ** 0.5
 
 
-def keeping(tones: int) -> jaxrx.PacketLink:
+def keeping(tones: int) -> jaxrx.Waveform:
     """`acoustic`, with a receiver that keeps so many tones."""
     lines = (files("jaxrx") / "storage/presets/acoustic.toml").read_text().splitlines()
     lines = [f"kept_tones = {tones}" if line.startswith("kept_tones") else line for line in lines]

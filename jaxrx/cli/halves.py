@@ -26,17 +26,16 @@ def check_one_source(
 
 
 def read_halves(
-    capture: Path, reading: BasebandOptions, link: "jaxrx.Link | jaxrx.PacketLink"
+    capture: Path, reading: BasebandOptions, link: "jaxrx.Link | jaxrx.Waveform"
 ) -> "tuple[jaxrx.Capture, jaxrx.Capture]":
     """The two halves of a recording at complex baseband, each fit to be replayed on this link.
 
     Only a real-valued link sets the band. Otherwise the noise is replayed sample for sample.
     """
-    from jaxrx.packets.formats.link import frame_of
 
-    real = link if isinstance(link, jaxrx.PacketLink) and link.band else None
+    real = link.waveform if link.waveform and link.waveform.band else None
     trace = reading.baseband(capture, real)
-    half, least = len(trace) // 2, frame_of(link).frame_length
+    half, least = len(trace) // 2, link.frame.frame_length
     if half < least:
         raise InputError(
             f"half of {capture} gives {half:,} baseband samples, and one frame needs "

@@ -95,14 +95,14 @@ class BasebandOptions(CaptureOptions):
 
     band: tuple[float, float] | None = None
 
-    def baseband(self, path: Path, link: "jaxrx.PacketLink | None" = None) -> "jaxrx.Capture":
+    def baseband(self, path: Path, link: "jaxrx.Waveform | None" = None) -> "jaxrx.Capture":
         """The noise at complex baseband less any silence, after printing how it was read."""
         capture = self.read(path)
         baseband = self.convert(capture, link)
         return baseband.without_silence() if capture.silence else baseband
 
     def convert(
-        self, capture: "jaxrx.Capture", link: "jaxrx.PacketLink | None" = None
+        self, capture: "jaxrx.Capture", link: "jaxrx.Waveform | None" = None
     ) -> "jaxrx.Capture":
         """A capture at complex baseband, after printing the band used."""
         own = None if link is None else _band_of(link, capture)
@@ -123,9 +123,9 @@ class BasebandOptions(CaptureOptions):
         return baseband
 
 
-def _band_of(link: "jaxrx.PacketLink", capture: "jaxrx.Capture") -> tuple[float, float] | None:
+def _band_of(link: "jaxrx.Waveform", capture: "jaxrx.Capture") -> tuple[float, float] | None:
     """What the link's receiver would keep of a capture. A complex one is centred on the link."""
-    width = link._layout.rate
+    width = link.layout.rate
     if not capture.is_complex:
         return link.band
     return (-width / 2, width / 2) if (capture.sample_rate or 0) > width else None

@@ -13,10 +13,10 @@ if TYPE_CHECKING:
     from jaxrx.receivers import Detector
 
 
-def load_link(given: str, **parameters: Any) -> "jaxrx.Link | jaxrx.PacketLink":
+def load_link(given: str, **parameters: Any) -> "jaxrx.Link | jaxrx.Waveform":
     """A link. In a Python file it may also be a function that returns one."""
     if reference := split_reference(given):
-        return _defined(*reference, (jaxrx.Link, jaxrx.PacketLink), "a link", parameters)
+        return _defined(*reference, (jaxrx.Link, jaxrx.Waveform), "a link", parameters)
     return jaxrx.load_link(given)
 
 
@@ -54,7 +54,7 @@ def receiver_label(given: str) -> str:
 
 
 def load_receiver(
-    given: str, link: "jaxrx.Link | jaxrx.PacketLink", noise: "jaxrx.NoiseModel"
+    given: str, link: "jaxrx.Link | jaxrx.Waveform", noise: "jaxrx.NoiseModel"
 ) -> "Detector":
     """The receiver in a receiver.json or a Python file. Only one without a model takes `noise`."""
     from jaxrx.receivers import Detector
@@ -69,7 +69,7 @@ def load_receiver(
 
 def pick_receiver(
     given: str | None,
-    link: "jaxrx.Link | jaxrx.PacketLink",
+    link: "jaxrx.Link | jaxrx.Waveform",
     noise: "jaxrx.NoiseModel",
     iterations: int | None = None,
 ) -> "Detector":

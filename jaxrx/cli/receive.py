@@ -78,7 +78,7 @@ def receive(
     if not 0 <= forgetting <= 1:
         raise InputError(f"--forgetting is {forgetting}; it must be from 0 to 1")
     loaded = load_link(link)
-    if isinstance(loaded, jaxrx.PacketLink):
+    if loaded.waveform is not None:
         from jaxrx.cli.packets.receiving import receive_recordings
 
         for_frames(link, forgetting=None if forgetting == _FORGETTING else forgetting)

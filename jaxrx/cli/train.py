@@ -134,10 +134,9 @@ def _noise(
     initial: str | None,
     reading: BasebandOptions,
     fitting: FitOptions,
-    link: "jaxrx.Link | jaxrx.PacketLink",
+    link: "jaxrx.Link | jaxrx.Waveform",
 ) -> "tuple[jaxrx.Noise, jaxrx.NoiseModel]":
     """The noise to train in, and the model to start from."""
-    from jaxrx.packets.formats.link import frame_of
     from jaxrx.training.inputs import training_length
 
     shape = None if initial is None else load_noise(initial)
@@ -145,7 +144,7 @@ def _noise(
         model = load_noise(name or "")
         return model, model if shape is None else shape.with_power(model.power)
     first, _ = read_halves(capture, reading, link)
-    cut = training_length(len(first), frame_of(link).frame_length)
+    cut = training_length(len(first), link.frame.frame_length)
     replay = jaxrx.NoiseReplay(first[:])
     console.say(
         f"  Of the first half, {cut:,} samples are for learning and {len(first) - cut:,} for "

@@ -74,7 +74,7 @@ def transmit(
         check_bits_name(save_bits)
         check_output(save_bits, [link, bits, out])
     loaded = load_link(link)
-    if isinstance(loaded, jaxrx.PacketLink):
+    if loaded.waveform is not None:
         from jaxrx.cli.packets.sending import send_file
 
         form = None if bits_format == "auto" else bits_format

@@ -70,7 +70,7 @@ class Ledger:
         tally, link = self.tallies[label, snr_db], self.link
         bits = link.bits_per_frame
         symbols = (  # a packet's are its bytes
-            link.size if isinstance(link, Traffic) else link.grid.data_count
+            link.size if link.waveform is not None else link.grid.data_count
         )
         kinds = {
             "fer": (tally.frame_errors, 1),

@@ -27,12 +27,12 @@ from jaxrx.evaluation.stopping import StopRule
 from jaxrx.evaluation.tally import ReplayBlocks
 from jaxrx.link import Link
 from jaxrx.noise import Noise
-from jaxrx.packets.formats.link import PacketLink
 from jaxrx.packets.traffic import Traffic
 from jaxrx.receivers import Bound
 from jaxrx.storage.results import RunFolder
 from jaxrx.storage.settings.description import describe_run, watching_code
 from jaxrx.storage.settings.stored import check_hosts_agree
+from jaxrx.waveforms import Waveform
 
 if TYPE_CHECKING:
     from jaxrx.evaluation.packets import PacketSimulation
@@ -41,7 +41,7 @@ _SECONDS_BETWEEN_SAVES = 2.0
 
 
 def evaluate(
-    link: Link | PacketLink,
+    link: Link | Waveform,
     noise: Noise,
     receivers: Receivers,
     snr_db: ArrayLike | Sequence[float],
@@ -110,7 +110,7 @@ def evaluate(
         sent = Traffic.of(link, packet_size, rate)
         offset_db = axis_offset_db(sent, noise, axis)
         if batch_size is not None:
-            if isinstance(sent, Traffic):
+            if sent.waveform is not None:
                 raise InputError("packets are received one at a time; leave out the batch size")
             most = max(MAX_BATCH_SAMPLES // sent.frame_length, 1)
             check_whole("the batch size", batch_size, most)
@@ -129,7 +129,7 @@ def evaluate(
         settings = describe_run(sent, noise, entrants, seed=int(seed), **ledger.settings)
         check_hosts_agree(settings)
         simulation: Simulation | PacketSimulation
-        if isinstance(sent, Traffic):
+        if sent.waveform is not None:
             from jaxrx.evaluation import packets  # slow to import
 
             simulation = packets.PacketSimulation(sent, noise, entrants, int(seed))
@@ -150,7 +150,7 @@ def evaluate(
 
 
 def _usual_metric(sent: Link | Traffic) -> str:
-    return "fer" if isinstance(sent, Traffic) else "ser" if sent.code is None else "ber"
+    return "fer" if sent.waveform is not None else "ser" if sent.code is None else "ber"
 
 
 def _steps(

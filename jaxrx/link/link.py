@@ -216,6 +216,11 @@ class Link(eqx.Module):
         return self
 
     @property
+    def waveform(self) -> Any:
+        """The `Waveform` whose packets this frame is part of; None if frames come aligned."""
+        return None
+
+    @property
     def plan(self) -> TonePlan:
         """The null, pilot and data tones of the first data symbol."""
         return self.grid.plan

@@ -114,7 +114,7 @@ class PacketDetector:
         ]
 
     def _tolerates(self, sent: np.ndarray, offset: tuple[float, float]) -> bool:
-        """Whether an `offset` only shifts a segment's peak, as a chirp's. It then cannot tell it."""
+        """Whether an `offset` only shifts a segment's peak, which then cannot measure it."""
         nominal, other = self._bank(sent, np.array([(0, 0), offset])).spectra
         width = self._box * self._group
         own, mismatched = (
@@ -166,7 +166,7 @@ class PacketDetector:
         return peaks
 
     def _offset(self, by_filter: Float[np.ndarray, " filters"]) -> list[float]:
-        """That of the best filter; or between filters, if one OFDM symbol is all that can tell it."""
+        """That of the best filter; or between filters, if only one OFDM symbol can tell it."""
         if not self._interpolates:
             return self._offsets[by_filter.argmax()].tolist()
         table = np.log(by_filter.reshape(self._grid.shape[:2]))

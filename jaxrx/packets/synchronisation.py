@@ -98,7 +98,7 @@ class Synchroniser:
     def _shows_paths(self, products: np.ndarray, shift: int, scale: float) -> bool:
         """Whether the known tones' phases alone put more into the prefix than chance does.
 
-        A large time `scale` needs more, as it can move a part of the band onto other tones that fit.
+        A large time `scale` needs more, as it can move part of the band onto tones that fit.
         """
         layout, rows = self.layout, self._groups[0]
         spectra = np.zeros((len(rows), layout.tones), complex)

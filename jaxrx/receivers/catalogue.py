@@ -12,7 +12,6 @@ from jaxrx.inference.bursts import BurstRefinement
 from jaxrx.link import Link
 from jaxrx.link.tones import Bins, check_bins
 from jaxrx.noise import NoiseModel
-from jaxrx.packets.formats.link import AnyFrame, PacketLink, frame_of
 from jaxrx.receivers.adaptive import AdaptiveDFTReceiver
 from jaxrx.receivers.base import Detector
 from jaxrx.receivers.baselines import DFTReceiver
@@ -21,6 +20,7 @@ from jaxrx.receivers.preprocessors import Blanker, Clipper, ClipperBlanker, MMSE
 from jaxrx.receivers.sbl import SBLReceiver
 from jaxrx.receivers.turbo import configurations
 from jaxrx.receivers.turbo.configurations import Settings
+from jaxrx.waveforms import Waveform
 
 WITHOUT_MEMORY = "-nofb"
 
@@ -65,7 +65,7 @@ def receiver_parameters(name: str) -> tuple[str, ...]:
 
 def make_receiver(
     name: str | None,
-    link: Link | PacketLink,
+    link: Link | Waveform,
     noise: NoiseModel,
     *,
     iterations: int | None = None,
@@ -97,8 +97,8 @@ def make_receiver(
         given = {"iterations": iterations, "rounds": rounds, "tones": tones, **thresholds}
         options: Any = named | {key: value for key, value in given.items() if value is not None}
         return make_receiver(name, link, noise, **options)
-    link = frame_of(link)
-    if name is None and isinstance(link, AnyFrame):
+    link = link.frame
+    if name is None and link.waveform is not None:
         name = "ep"
     elif name is None:
         has_bursts = noise.transition is not None and noise.interference is None

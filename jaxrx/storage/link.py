@@ -11,12 +11,12 @@ from pydantic import Discriminator, Field, Tag
 from jaxrx.common.errors import InputError
 from jaxrx.common.files import PathLike, naming
 from jaxrx.link import LINK_PRESETS, Link, Placement
-from jaxrx.packets.formats.link import PacketLink
-from jaxrx.packets.formats.wifi import WifiA
 from jaxrx.storage.channel import ChannelTable, ComplexValue, as_complex
 from jaxrx.storage.code import CodeTable
 from jaxrx.storage.documents import Document, Table, preset_or_file, read_toml
 from jaxrx.storage.packet import PacketTable
+from jaxrx.waveforms import Waveform
+from jaxrx.waveforms.wifi import wifi_a
 
 _PRESET_FILES = Path(__file__).with_name("presets")
 _PACKET_CODE = CodeTable(polynomials=["133", "171"])
@@ -27,7 +27,7 @@ def load_link(source: PathLike) -> Link | Any:
     """The link in a TOML file, or a preset.
 
     ``paper-plc``, ``paper-flat`` and ``paper-coded`` give a `Link`. ``wifi-a``, ``acoustic``,
-    ``powerline`` and a file with a ``[packet]`` table give a `PacketLink`.
+    ``powerline`` and a file with a ``[packet]`` table give a `Waveform`.
 
     >>> load_link("paper-plc").bits_per_frame
     322
@@ -35,15 +35,15 @@ def load_link(source: PathLike) -> Link | Any:
     return preset_or_file(source, "link", _PRESETS, _read_link)
 
 
-def _read_link(path: Path) -> Link | PacketLink:
+def _read_link(path: Path) -> Link | Waveform:
     content = read_toml(path)
     with naming(path):
         return _LinkFile.parse(content).build(path)
 
 
-_PRESETS: dict[str, Callable[[], Link | PacketLink]] = {
+_PRESETS: dict[str, Callable[[], Link | Waveform]] = {
     **LINK_PRESETS,
-    "wifi-a": cache(WifiA),
+    "wifi-a": cache(wifi_a),
     **{path.stem: cache(partial(_read_link, path)) for path in sorted(_PRESET_FILES.iterdir())},
 }
 
@@ -98,7 +98,7 @@ class _LinkFile(Document):
     code: CodeTable | None = None
     packet: PacketTable | None = None
 
-    def build(self, path: Path) -> Link | PacketLink:
+    def build(self, path: Path) -> Link | Waveform:
         arguments = self.ofdm.arguments()
         if self.channel:
             arguments["channel"] = self.channel.build(arguments, self.packet)

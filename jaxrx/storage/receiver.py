@@ -13,11 +13,11 @@ from jaxrx.common.files import PathLike, naming
 from jaxrx.inference.schedule import Schedule
 from jaxrx.link import Link
 from jaxrx.link.arrays import digest
-from jaxrx.packets.formats.link import AnyFrame, PacketLink, frame_of
 from jaxrx.receivers import RECEIVER_NAMES, Detector, Receiver, TurboReceiver, make_receiver
 from jaxrx.storage.code import describe_code
 from jaxrx.storage.documents import Document, Table, brief, read_json
 from jaxrx.storage.noise import NoiseTable, describe_noise, least_version, rounded
+from jaxrx.waveforms import Waveform
 
 _FELL_BACK = ("ep", "ep-refined")  # in version 1, which has no key for it
 _NAMES_SINCE_VERSION_2 = ("dft-adaptive", "clipping-blanking")
@@ -66,21 +66,21 @@ def save_receiver(
     _ReceiverFile.write(path, content, 1 if is_as_of_old else 2)
 
 
-def load_receiver(path: PathLike, link: Link | PacketLink) -> Receiver:
+def load_receiver(path: PathLike, link: Link | Waveform) -> Receiver:
     """The receiver in a JSON file, which must have been saved for this `link`.
 
     It is set for noise of the power that it was saved with; `with_noise_power` changes that.
     """
     content = read_json(path)
     with naming(path):
-        return _ReceiverFile.parse(content).build(frame_of(link))
+        return _ReceiverFile.parse(content).build(link.frame)
 
 
-def check_made_for(receiver: Detector, link: PacketLink) -> None:
+def check_made_for(receiver: Detector, link: Waveform) -> None:
     """Refuse a receiver whose file `load_receiver` would refuse on this link."""
-    if getattr(receiver.link, "packets", None) is not link:
+    if receiver.link.waveform is not link:
         with naming(f"the receiver {receiver.name}"):
-            _check_fit(_describe_link(receiver.link), _describe_link(frame_of(link)))
+            _check_fit(_describe_link(receiver.link), _describe_link(link.frame))
 
 
 class _Steps(Table):
@@ -141,8 +141,8 @@ class _ReceiverFile(Document):
 
 def _describe_link(link: Link) -> dict[str, Any]:
     """All of a link that tuning depends on."""
-    if isinstance(link, AnyFrame):
-        settings = link.packets._settings
+    if link.waveform is not None:
+        settings = link.waveform.settings
         ofdm = _describe_link(settings["ofdm"]) if "ofdm" in settings else {}
         return {key: value for key, value in (settings | ofdm).items() if key in _OF_PACKETS}
     plan, code, profile = link.plan, link.code, link.power_delay_profile

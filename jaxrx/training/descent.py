@@ -71,8 +71,8 @@ def train(
     synchronisation cuts it out. The result serves every size and rate.
     """
     receiver = check_receiver(receiver)
-    sent = Traffic.of(getattr(receiver.link, "packets", receiver.link), packet_size, rate)
-    link = sent.frame if isinstance(sent, Traffic) else sent
+    sent = Traffic.of(receiver.link, packet_size, rate)
+    link = sent.frame
     snrs, groups = check_snr(snr_db), parameters.check_learn(learn, receiver)
     if batch_size is None:
         batch_size = max(round(_BATCH_TONES / (link.symbols_per_frame * link.tones)), 1)
@@ -82,7 +82,7 @@ def train(
     factors = np.asarray(sent.noise_power(jnp.asarray(snrs)) / noise.power)
 
     def batches(part: Noise, stream: int) -> Batches:
-        kind = partial(PacketBatches, sent) if isinstance(sent, Traffic) else Batches
+        kind = partial(PacketBatches, sent) if sent.waveform is not None else Batches
         return kind(receiver, part, factors, LOSSES[loss], batch_size, seed, stream)
 
     sizes = parameters.sizes(receiver)

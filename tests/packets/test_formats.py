@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxrx
-from jaxrx.packets.formats.bits import CHECKS, scrambler, to_bits
+from jaxrx.waveforms.bits import CHECKS, scrambler, to_bits
 
 OFDM = "[ofdm]\ntones = 64\ncyclic_prefix = 8\npilots = { count = 4 }\n"
 PACKET = "[packet]\nsample_rate = 64000\n"

@@ -16,7 +16,7 @@ FADING = "[channel]\npower_delay_profile = [4, 2, 1]"
 def test_packets_arrive_at_unit_power_through_any_channel(tmp_path, tables, spread):
     (tmp_path / "link.toml").write_text(OFDM + tables)
     traffic = Traffic.of(link := jaxrx.load_link(tmp_path / "link.toml"), 20, None)
-    random, layout = np.random.default_rng(0), link._layout
+    random, layout = np.random.default_rng(0), link.layout
     length = len(link.transmit(bytes(20))) * layout.tones / layout.size * layout.oversampling
     powers = [(abs(traffic.send(random).samples) ** 2).sum() / length for _ in range(300)]
     assert np.mean(powers) == pytest.approx(1, abs=0.1)

@@ -83,4 +83,9 @@ def test_an_unfinished_run_resumes_to_the_release_s_counts(name, tmp_path, capsy
     results = survey.evaluate(name, out=folder, progress=True)
     assert "resuming" in capsys.readouterr().err
     unbroken = jaxrx.Results.load(PINS / f"run-{name}-unbroken.csv")
-    assert counts(results) == pytest.approx(counts(unbroken), rel=0.005, abs=1)
+    if name.startswith("packets"):  # whose further fading is drawn from another random stream
+        (stored,), (now,), (whole,) = jaxrx.Results.load(PINS / f"run-{name}"), results, unbroken
+        assert now.frames == whole.frames and now.bit_errors > stored.bit_errors
+        assert whole.fer_low < now.fer < whole.fer_high
+    else:
+        assert counts(results) == pytest.approx(counts(unbroken), rel=0.005, abs=1)

@@ -8,12 +8,12 @@ import numpy as np
 from jaxrx.captures import Capture
 from jaxrx.cli import console
 from jaxrx.cli.options import CaptureOptions
-from jaxrx.packets.formats.link import PacketLink
+from jaxrx.waveforms import Waveform
 
 _MOST_CHANNELS = 8
 
 
-def read_channels(path: Path, reading: CaptureOptions, link: PacketLink) -> list[Capture]:
+def read_channels(path: Path, reading: CaptureOptions, link: Waveform) -> list[Capture]:
     """The channels to receive, after printing how the file was understood.
 
     For a complex link, two real channels are I and Q. Otherwise each is a recording of its own.

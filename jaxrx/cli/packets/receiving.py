@@ -17,15 +17,15 @@ from jaxrx.cli.packets.payloads import PayloadSaver
 from jaxrx.cli.parts import is_receiver_file, load_noise, load_receiver
 from jaxrx.cli.report import show_rescaling
 from jaxrx.packets.diversity import best_of
-from jaxrx.packets.formats.link import PacketLink
-from jaxrx.packets.formats.wifi import WifiA
-from jaxrx.packets.reader import Packet, is_cancelled
-from jaxrx.packets.stream import PacketStream, receive_packets
+from jaxrx.packets.packet import Packet, is_cancelled
+from jaxrx.packets.receive import receive_packets
+from jaxrx.packets.stream import PacketStream
 from jaxrx.storage.packet_list import ListFormat, PacketRecord, list_format
+from jaxrx.waveforms import Waveform
 
 
 def receive_recordings(
-    link: PacketLink,
+    link: Waveform,
     samples: Sequence[Path],
     reading: CaptureOptions,
     noise: str | None,
@@ -40,7 +40,7 @@ def receive_recordings(
     plot: Path | None,
 ) -> None:
     """Receive the recordings in turn, and write the outputs. What has arrived is never lost."""
-    format = list_format(out, out_format, isinstance(link, WifiA))
+    format = list_format(out, out_format, link.framing.link_type is not None)
     model, chosen = _choose(link, noise, receiver, iterations)
     recordings = [read_channels(path, reading, link) for path in samples]
     summary, saver = _PacketCounts(), save_payload and PayloadSaver(save_payload)
@@ -62,11 +62,11 @@ def receive_recordings(
                         )
                         for capture in captures
                     }
-                    preamble = link._layout.end() / link._layout.rate * rate
+                    preamble = link.layout.end() / link.layout.rate * rate
                     for channel, packet in best_of(streams, within=preamble):
                         summary.add(channel, packet)
                         if packet.ok and saver:
-                            saver.add(link._content(packet.payload))
+                            saver.add(link.framing.content(packet.payload))
                         start = skipped + packet.start
                         found = packet.ok, packet.payload, packet.rate, packet.snr_db
                         record = PacketRecord(
@@ -86,7 +86,7 @@ def receive_recordings(
     if saver:
         saver.finish()
     best = streams[max(streams, key=summary.passed.__getitem__)]
-    show_rescaling(best._learner.rescaling, noise)
+    show_rescaling(best.learner.rescaling, noise)
     if save_noise is not None:
         _save_noise(best, save_noise)
     if plot is not None:
@@ -94,7 +94,7 @@ def receive_recordings(
 
 
 def _choose(
-    link: PacketLink, noise: str | None, receiver: str | None, iterations: int | None
+    link: Waveform, noise: str | None, receiver: str | None, iterations: int | None
 ) -> "tuple[jaxrx.NoiseModel | None, str | jaxrx.Receiver | None]":
     """The model and the receiver for `receive_packets`. A file's receiver keeps its own model."""
     model = None if noise is None else load_noise(noise)
@@ -126,7 +126,7 @@ class _PacketCounts:
             key=lambda each: (each.ok, is_cancelled(each), each.after.size),
         )
 
-    def show(self, link: PacketLink, capture: "jaxrx.Capture") -> None:
+    def show(self, link: Waveform, capture: "jaxrx.Capture") -> None:
         passed = self.passed.total()
         if self.found:
             found = console.count(self.found, "packet")

@@ -10,14 +10,14 @@ from jaxrx.common.errors import InputError
 from jaxrx.common.files import naming
 from jaxrx.common.limits import MAX_FILE_BYTES
 from jaxrx.packets.files import HEADER_BYTES, count_packets, cut_file
-from jaxrx.packets.formats.link import PacketLink
+from jaxrx.waveforms import Waveform
 
 _LEAST_GAP = 400  # samples between packets: in 802.11a, more than the shortest space it allows
 _GAPS_AT_ENDS = 8
 
 
 def send_file(
-    link: PacketLink,
+    link: Waveform,
     payload: Path | None,
     out: Path,
     write: Callable[..., None],
@@ -31,7 +31,7 @@ def send_file(
     if sample_rate not in (None, link.sample_rate):
         own = console.hertz(link.sample_rate)
         raise InputError(f"{link.name} has its own sample rate, {own}; leave out --sample-rate")
-    size, rate = link._choose(packet_size, rate)
+    size, rate = link.header(packet_size, rate)
     with naming(payload), payload.open("rb") as file:
         if len(data := file.read(MAX_FILE_BYTES + 1)) > MAX_FILE_BYTES:
             raise InputError(f"it is over the limit of {MAX_FILE_BYTES:,} bytes; split it")
@@ -62,10 +62,10 @@ def send_file(
 
 
 def _signal(
-    link: PacketLink, data: bytes, packet_size: int, rate: float | None
+    link: Waveform, data: bytes, packet_size: int, rate: float | None
 ) -> Iterator[np.ndarray]:
     """The signal that carries a file, in blocks: its packets, and silence around each."""
-    gap = np.zeros(max(link._layout.cyclic_prefix, _LEAST_GAP), np.float32)
+    gap = np.zeros(max(link.layout.cyclic_prefix, _LEAST_GAP), np.float32)
     yield np.tile(gap, _GAPS_AT_ENDS - 1)
     for seed, payload in enumerate(cut_file(data, packet_size)):
         yield gap

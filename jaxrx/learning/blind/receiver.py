@@ -19,10 +19,10 @@ from jaxrx.link import Link
 from jaxrx.noise import GaussianMixture, MarkovNoise, NoiseModel
 from jaxrx.noise.sensors import SensorNoise
 from jaxrx.noise.subclasses import refuse_own_prior
-from jaxrx.packets.formats.link import PacketLink, frame_of
 from jaxrx.receivers import Reception, TurboReceiver, make_receiver
 from jaxrx.receivers.base import ModelReceiver
 from jaxrx.receivers.sensors import gains_of, merged, over_sensors, screened
+from jaxrx.waveforms import Waveform
 
 _POOL_SYMBOLS = 100
 
@@ -46,13 +46,13 @@ class BlindReceiver(ModelReceiver):
 
     def __init__(
         self,
-        link: Link | PacketLink,
+        link: Link | Waveform,
         receiver: str | TurboReceiver | None = None,
         *,
         noise: NoiseModel | None = None,
         pool: int | None = None,
     ) -> None:
-        link, given = frame_of(link), noise
+        link, given = link.frame, noise
         noise = given[0] if isinstance(given, SensorNoise) else given
         inner: Any = receiver
         if receiver is None or isinstance(receiver, str):

@@ -14,11 +14,11 @@ import jax
 import numpy as np
 
 from jaxrx.noise import Noise
-from jaxrx.packets.formats.link import PacketLink
 from jaxrx.receivers import Detector
 from jaxrx.storage.settings.fingerprint import fingerprint, running
 from jaxrx.storage.settings.stored import CODE, KIND, flatten
 from jaxrx.storage.settings.vocabulary import VOCABULARY, Entry
+from jaxrx.waveforms import Waveform
 
 _MOST_VALUES = 2048  # of an array that is written out; a longer one is known by its digest
 
@@ -66,8 +66,8 @@ def _parts(value: Any) -> Mapping[Any, Any]:
         return value
     if isinstance(value, tuple | list):
         return dict(enumerate(value))
-    if isinstance(value, PacketLink):
-        return value._settings
+    if isinstance(value, Waveform):
+        return value.settings
     if not dataclasses.is_dataclass(value) or inspect.isclass(value):
         return _foreign_parts(value)
     name = type(value).__name__

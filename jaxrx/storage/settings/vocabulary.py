@@ -88,8 +88,8 @@ _ESTIMATOR: dict[str, Source] = {
 VOCABULARY: dict[str, Entry] = {
     "Link": Entry("link", _LINK, "grid decoder"),
     "Traffic": Entry("packets", {"format": "link", "packet_size": "size", "rate": "rate"}),
-    "AnyFrame": Entry(
-        "packets", {}, "grid constellation cyclic_prefix channel code decoder interleaver packets"
+    "WaveformFrame": Entry(
+        "packets", {}, "grid constellation cyclic_prefix channel code decoder interleaver source"
     ),
     "Multipath": Entry(None, _CHANNEL, "taps powers"),
     "Interleaver": Entry(None, {"order": "source", "padding": "padding"}, "position"),

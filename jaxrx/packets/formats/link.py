@@ -1,0 +1,1 @@
+from jaxrx.waveforms import PacketLink as PacketLink
