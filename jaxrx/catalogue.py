@@ -1,6 +1,5 @@
 """Any receiver, from its name or from a user's code."""
 
-import inspect
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -14,10 +13,10 @@ from jaxrx.common.parameters import split_parameters
 from jaxrx.learning.blind.receiver import BlindReceiver
 from jaxrx.link.arrays import is_concrete
 from jaxrx.link.tones import Bins
-from jaxrx.noise import GaussianMixture, Noise, NoiseModel
+from jaxrx.noise import Noise, NoiseModel
 from jaxrx.noise.sensors import SensorNoise
 from jaxrx.receivers import Detector, Receiver, catalogue
-from jaxrx.receivers.function import FunctionReceiver, name_of
+from jaxrx.receivers.function import from_code, name_of
 from jaxrx.receivers.soft_bits import checked_llr
 
 RECEIVER_NAMES = (*catalogue.RECEIVER_NAMES, "blind")
@@ -116,36 +115,12 @@ def as_receiver(
     if iterations is not None:
         name = getattr(receiver, "name", None) or name_of(receiver)
         raise InputError(f"{name} has a schedule of its own; leave out iterations")
-    built = receiver if isinstance(receiver, Detector) else wrap(receiver, link, noise)
+    built = receiver if isinstance(receiver, Detector) else from_code(receiver, link, noise)
     if not isinstance(built, Receiver) or built.is_built_in or not is_concrete(built):
         return built
     if fault := trial_fault(built):
         warnings.warn(fault, stacklevel=2)
     return built
-
-
-def wrap(code: Any, link: Any, noise: Noise | None) -> Receiver:
-    """The receiver that a user's function or subclass defines, untried."""
-    if not isinstance(noise, NoiseModel | SensorNoise):
-        noise = GaussianMixture([1], [1]).with_power(1 if noise is None else noise.power)
-    if inspect.isclass(code) and issubclass(code, Receiver):
-        try:
-            return code.of(link, noise)
-        except TypeError as error:
-            raise InputError(
-                f"cannot build {code.__name__} ({error}); give its fields defaults, or pass "
-                f"{code.__name__}.of(link, noise, ...)"
-            ) from error
-    if inspect.isclass(code) or not callable(code):
-        what = f"the class {code.__name__}" if inspect.isclass(code) else f"a {type(code).__name__}"
-        raise InputError(f"expected a receiver, its name or a function, not {what}")
-    try:
-        inspect.signature(code).bind(None, None, None)
-    except TypeError as error:
-        raise InputError(
-            f"the receiver {name_of(code)} must take the arguments (samples, link, noise): {error}"
-        ) from None
-    return FunctionReceiver(code, link.frame, noise)
 
 
 def trial_fault(receiver: Receiver) -> str | None:

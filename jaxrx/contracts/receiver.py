@@ -6,12 +6,13 @@ import equinox as eqx
 import jax
 import numpy as np
 
-from jaxrx.catalogue import ReceiverLike, make_receiver, trial_fault, wrap
+from jaxrx.catalogue import ReceiverLike, make_receiver, trial_fault
 from jaxrx.common.errors import InputError
 from jaxrx.contracts.reporting import Subject
 from jaxrx.link import Frame, Link
 from jaxrx.noise import GaussianMixture, NoiseModel
 from jaxrx.receivers import Detector, Receiver
+from jaxrx.receivers.function import from_code
 
 _SNR_DB, _FRAMES = 10, 3
 
@@ -38,7 +39,7 @@ def check_receiver(
     if not isinstance(receiver, Detector):
         link = Link(tones=64, nulls=range(24, 40)) if link is None else link
         noise = GaussianMixture([1, 100], [0.95, 0.05]) if noise is None else noise
-        build: Any = make_receiver if isinstance(receiver, str | None) else wrap
+        build: Any = make_receiver if isinstance(receiver, str | None) else from_code
         receiver = build(receiver, link, noise)
     if not isinstance(receiver, Receiver):
         raise InputError("a bound is told the truth, so it is no receiver")

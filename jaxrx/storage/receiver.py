@@ -13,14 +13,18 @@ from jaxrx.common.files import PathLike, naming
 from jaxrx.inference.schedule import Schedule
 from jaxrx.link import Link
 from jaxrx.link.arrays import digest
+from jaxrx.noise import NoiseModel
+from jaxrx.noise.sensors import SensorNoise
 from jaxrx.receivers import RECEIVER_NAMES, Detector, Receiver, TurboReceiver, make_receiver
+from jaxrx.receivers.function import from_code
 from jaxrx.storage.code import describe_code
 from jaxrx.storage.documents import Document, Table, brief, read_json
 from jaxrx.storage.noise import NoiseTable, describe_noise, least_version, rounded
+from jaxrx.storage.own_receiver import ArrayTable, describe_arrays, with_arrays
 from jaxrx.waveforms import Waveform
 
 _FELL_BACK = ("ep", "ep-refined")  # in version 1, which has no key for it
-_NAMES_SINCE_VERSION_2 = ("dft-adaptive", "clipping-blanking")
+_NAMES_SINCE_VERSION_2, _NAMES_SINCE_VERSION_3 = ("dft-adaptive",), ("clipping-blanking",)
 _THRESHOLDS = ("threshold", "clipping_threshold", "blanking_threshold")
 _LINK_KEYS_OF_VERSION_1 = 8
 # A packet's receiver is told nothing of the channel, and takes any length.
@@ -33,47 +37,86 @@ _OF_PACKETS = (
 def save_receiver(
     path: PathLike, receiver: Receiver, *, training: Mapping[str, Any] | None = None
 ) -> None:
-    """Write a receiver as JSON. `training` is a record of how it was tuned, for people to read."""
-    if (
-        not isinstance(receiver, Receiver)
-        or receiver.name.removesuffix("-nofb") not in RECEIVER_NAMES
-    ):
+    """Write a receiver as JSON: its noise model, its settings, and the link that they are for.
+
+    Of a receiver of your own, the floating-point arrays are stored, and never the code.
+
+    Args:
+        path: the file, which is replaced whole or not at all.
+        receiver: from `make_receiver`, `as_receiver` or `train`.
+        training: a record of how it was tuned, for people to read.
+
+    Raises:
+        InputError: for a bound or a blind receiver, or if the file cannot be written.
+    """
+    if not isinstance(receiver, Detector):
+        raise InputError(
+            f"expected a receiver, not a {type(receiver).__name__}; make one with as_receiver"
+        )
+    if not isinstance(receiver, Receiver) or receiver.without_learning() is not receiver:
         raise InputError(f"{receiver.name} is a bound or blind, so it has no settings to save")
+    kind = receiver.name.removesuffix("-nofb")
+    if receiver.is_built_in and kind not in RECEIVER_NAMES:
+        raise InputError(
+            f"no built-in receiver is named {receiver.name}, so it could not be loaded"
+        )
     turbo = receiver if isinstance(receiver, TurboReceiver) else None
+    noise: Any = receiver.noise
     content: dict[str, Any] = {
         "name": receiver.name,
         "tones": turbo and turbo.tones,
         "noise_power": rounded(receiver.noise_power)[0],
-        "noise": describe_noise(receiver.noise),
+        "noise": describe_noise(noise[0] if noise.sensors else noise),
         "schedule": turbo and _tidy(turbo.schedule.to_dict()),
         "link": _describe_link(receiver.link),
     }
-    falls_back, kind = bool(turbo and turbo.falls_back), receiver.name.removesuffix("-nofb")
-    fixed = {key: getattr(receiver, key, None) for key in _THRESHOLDS}
-    fixed = {key: rounded(value)[0] for key, value in fixed.items() if value is not None}
-    content |= {"thresholds": fixed} if fixed else {}
-    is_as_of_old = (
-        not fixed
-        and falls_back == (kind in _FELL_BACK)
-        and not (turbo and turbo.schedule.settling)
+    newer: dict[str, Any] = {}  # the keys of version 3
+    if noise.sensors:
+        newer["other_sensors"] = [describe_noise(model) for model in list(noise)[1:]]
+    if receiver.is_built_in:
+        fixed = {key: getattr(receiver, key, None) for key in _THRESHOLDS}
+        fixed = {key: rounded(value)[0] for key, value in fixed.items() if value is not None}
+        newer |= {"thresholds": fixed} if fixed else {}
+    else:
+        newer["arrays"] = describe_arrays(receiver)
+    falls_back = bool(turbo and turbo.falls_back)
+    if newer or kind in _NAMES_SINCE_VERSION_3:
+        version = 3
+    elif (
+        falls_back == (kind in _FELL_BACK)
+        and not (turbo and turbo.schedule.early_stopping)
         and kind not in _NAMES_SINCE_VERSION_2
         and least_version(content["noise"]) == 1
         and len(content["link"]) == _LINK_KEYS_OF_VERSION_1
-    )
-    content |= {"falls_back": True} if falls_back and not is_as_of_old else {}
-    content |= {"noise_median": turbo.noise_median} if turbo and turbo.noise_median else {}
+    ):
+        version = 1
+    else:
+        version = 2
+    content |= {"falls_back": True} if falls_back and version > 1 else {}
+    content |= {"noise_median": receiver.noise_median} if receiver.noise_median else {}
     content |= {"training": training} if training else {}
-    _ReceiverFile.write(path, content, 1 if is_as_of_old else 2)
+    _ReceiverFile.write(path, content | newer, version)
 
 
-def load_receiver(path: PathLike, link: Link | Waveform) -> Receiver:
-    """The receiver in a JSON file, which must have been saved for this `link`.
+def load_receiver(path: PathLike, link: Link | Waveform, code: Any = None) -> Receiver:
+    """The receiver in a JSON file. The file itself can make no code run.
 
-    It is set for noise of the power that it was saved with; `with_noise_power` changes that.
+    Args:
+        path: from `save_receiver` or ``jaxrx train``.
+        link: the one that it was saved for.
+        code: for a receiver of your own, the function, module, class or instance that it was made
+            from. Its arrays give way to the stored ones.
+
+    Returns:
+        The receiver, set for noise of the power that it was saved with; `with_noise_power` changes
+        that.
+
+    Raises:
+        InputError: if the file is damaged or is for another link, or the code does not match it.
     """
     content = read_json(path)
     with naming(path):
-        return _ReceiverFile.parse(content).build(link.frame)
+        return _ReceiverFile.parse(content).build(link.frame, code)
 
 
 def check_made_for(receiver: Detector, link: Waveform) -> None:
@@ -104,7 +147,7 @@ class _Schedule(Table):
 
 class _ReceiverFile(Document):
     FORMAT = "jaxrx.receiver"
-    VERSION = 2
+    VERSION = 3
 
     name: str
     tones: list[int] | None = None
@@ -115,13 +158,35 @@ class _ReceiverFile(Document):
     link: dict[str, Any]
     falls_back: bool = False
     thresholds: dict[str, float] = {}  # noqa: RUF012
+    other_sensors: list[NoiseTable] = []  # noqa: RUF012
+    arrays: dict[str, ArrayTable] | None = None
     training: dict[str, Any] | None = None
 
-    def build(self, link: Link) -> Receiver:
+    def build(self, link: Link, code: Any) -> Receiver:
         _check_fit(self.link, _describe_link(link))
-        receiver = make_receiver(
-            self.name, link, self.noise.build(), tones=self.tones, **self.thresholds
-        )
+        noise: Any = self.noise.build()
+        receiver = self._named(link, noise) if code is None else self._own(link, noise, code)
+        if self.other_sensors:
+            noise = SensorNoise([noise, *(table.build() for table in self.other_sensors)])
+            noise.check_sensors(link.sensors)
+            receiver = receiver.with_noise(noise)
+        power = jnp.asarray(self.noise_power, float)
+        return eqx.tree_at(lambda old: old.noise_power, receiver, power)
+
+    def _own(self, link: Link, noise: NoiseModel, code: Any) -> Receiver:
+        if self.arrays is None:
+            raise InputError(f"it holds the built-in receiver {self.name}; leave out the code")
+        receiver = code if isinstance(code, Receiver) else from_code(code, link, noise)
+        return with_arrays(receiver.with_link(link).with_noise(noise), self.arrays)
+
+    def _named(self, link: Link, noise: NoiseModel) -> Receiver:
+        if self.arrays is not None:
+            raise InputError(
+                f"it holds the arrays of your own receiver {self.name}, and no code; name that "
+                "too, as in load_receiver(path, link, code) or --receiver FILE.py:NAME@FILE.json"
+            )
+        options: Any = {"tones": self.tones, **self.thresholds}
+        receiver = make_receiver(self.name, link, noise, **options)
         if not isinstance(receiver, Receiver):
             raise InputError(f"{self.name} is a bound, not a receiver")
         if self.schedule is not None:
@@ -135,8 +200,7 @@ class _ReceiverFile(Document):
             receiver = replace(receiver, falls_back=True)
         if isinstance(receiver, TurboReceiver):
             receiver = replace(receiver, noise_median=self.noise_median)
-        power = jnp.asarray(self.noise_power, float)
-        return eqx.tree_at(lambda old: old.noise_power, receiver, power)
+        return receiver
 
 
 def _describe_link(link: Link) -> dict[str, Any]:

@@ -1,6 +1,8 @@
 from pathlib import Path
 
+import equinox as eqx
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 
@@ -73,7 +75,7 @@ def test_another_link_is_told_what_differs(change, cause):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ('"version": 1', '"version": 3', "from a newer jaxrx"),
+        ('"version": 1', '"version": 4', "from a newer jaxrx"),
         ("jaxrx.receiver", "jaxrx.noise", "its format is 'jaxrx.noise'"),
         ('"ep"', '"pe"', "unknown receiver 'pe'"),
         ('"ep"', '"jcis"', "schedule is not for"),
@@ -96,3 +98,38 @@ def test_a_bound_cannot_be_saved(link, tmp_path):
     bound = jaxrx.make_receiver("mfb-bound", link, jaxrx.GaussianMixture([1, 9], [0.9, 0.1]))
     with pytest.raises(jaxrx.InputError, match="is a bound"):
         jaxrx.save_receiver(tmp_path / "receiver.json", bound)
+
+
+class Weighted(eqx.Module):
+    gain: jax.Array
+    turn: jax.Array
+
+    def __call__(self, samples, link, noise):
+        return (link.demodulate(samples)[..., 0, :] * self.turn).real * self.gain / noise.power
+
+
+def test_a_receiver_of_one_s_own_comes_back_only_with_its_code(tmp_path):
+    link, noise = jaxrx.Link(tones=4, modulation="bpsk"), jaxrx.GaussianMixture([0.5], [1])
+    start, tuned = (Weighted(jnp.full(4, x), jnp.array(x + 0.25j)) for x in (1.0, 1 / 3))
+    jaxrx.save_receiver(tmp_path / "own.json", jaxrx.as_receiver(tuned, link, noise))
+    for path in (tmp_path / "own.json", Path(__file__).parents[1] / "samples/receiver-v3.json"):
+        loaded = jaxrx.load_receiver(path, link, start)
+        assert eqx.tree_equal(loaded.function, tuned, typematch=False) and loaded.noise_power == 0.5
+    for code, cause in [
+        (None, "name that too"),
+        (Weighted(jnp.ones(3), start.turn), r"shape \(4,\)"),
+        (lambda samples, link, noise: samples, "code that it was saved from"),
+    ]:
+        with pytest.raises(jaxrx.InputError, match=cause):
+            jaxrx.load_receiver(path, link, code)
+
+
+def test_each_sensor_s_model_is_stored(tmp_path):
+    link = jaxrx.Link(tones=4, sensors=2)
+    noise = jaxrx.SensorNoise([jaxrx.GaussianMixture([power], [1]) for power in (1, 3)])
+    jaxrx.save_receiver(tmp_path / "two.json", jaxrx.make_receiver("dft", link, noise))
+    assert [
+        round(float(x.power)) for x in jaxrx.load_receiver(tmp_path / "two.json", link).noise
+    ] == [1, 3]
+    with pytest.raises(jaxrx.InputError, match="2 sensors"):
+        jaxrx.load_receiver(tmp_path / "two.json", link.with_sensors(1))
