@@ -129,3 +129,24 @@ class Decoder(eqx.Module):
             The posterior and extrinsic LLRs, and whether decoding is done.
         """
         return code.decode(llr, messages)
+
+    def resume(
+        self, code: Code, llr: Array, messages: Float[Array, "*batch edges"], is_last: ArrayLike
+    ) -> Decoding:
+        """Decode in one round of a turbo loop.
+
+        Args:
+            code: The code.
+            llr: The channel's log P(0)/P(1), ``[..., length]``.
+            messages: Those of the round before, or of `init`.
+            is_last: A boolean scalar. If it is false, better LLRs will follow, so a decoder may
+                leave off once it makes little progress.
+
+        Returns:
+            As a call does.
+        """
+        return self(code, llr, messages)
+
+    def layered_by_default(self, code: Code) -> "Decoder":
+        """This decoder with a layered schedule, if it has one and its settings were left open."""
+        return self

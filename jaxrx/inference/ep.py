@@ -95,7 +95,7 @@ def pseudo_observation(
     """What the tones say about the impulses: r = Fᴴ(pI + sI/τ), of variance vr = 1/τ − vI."""
     impulses = Belief(impulses.mean, average(impulses.variance))
     inverse = 1 / mean_precision(messages, observation, impulses)
-    least = 1 / (1 / observation.background).mean(axis=-1, keepdims=True)
+    least = 1 / average(1 / observation.background)
     observed = inverse_dft(difference(impulses.mean, scale(messages.impulses.score, -inverse)))
     return observed, jnp.maximum(inverse - impulses.variance, least)
 

@@ -29,6 +29,24 @@ def test_packing_gives_what_the_scan_does_with_frames_that_stop_apart(case):
     assert (taken.min(), taken.max()) == (3, 8) and taken.mean() < 5
 
 
+def test_coded_frames_leave_the_batch_as_they_decode_with_the_result_of_the_scan():
+    noise, frames = simulate(CODED, IID, jax.numpy.asarray(-5), 70)
+    receiver = jaxrx.make_receiver("ep", CODED, noise)
+    packed = receiver(frames.samples)
+    with jaxrx.code_path("accelerator"):
+        scanned = receiver(frames.samples)
+    decoded = np.asarray(scanned.status) == jaxrx.Status.OK
+    assert 0.2 < decoded.mean() < 0.98 and (packed.status == scanned.status).mean() > 0.95
+    assert np.median(abs(packed.llr - scanned.llr)) < 1e-2
+
+
+def test_ep_decodes_layered_only_where_the_decoder_was_left_open():
+    for decoder in (None, jaxrx.LDPCDecoder(20), jaxrx.LDPCDecoder(schedule="flooding")):
+        link = jaxrx.Link(**TONES, code=CODED.code, decoder=decoder)
+        assert jaxrx.make_receiver("ep", link, IID).prefers_layered == (decoder is None)
+        assert not jaxrx.make_receiver("jcisb", link, IID).prefers_layered
+
+
 def test_a_frame_s_result_does_not_depend_on_its_neighbours(case):
     receiver, frames = case
     first = receiver(frames.samples)

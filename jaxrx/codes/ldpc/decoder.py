@@ -1,11 +1,13 @@
 """The soft-in soft-out LDPC decoder."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int32
 
 from jaxrx.codes.arguments import real_llr, whole_number
@@ -21,6 +23,11 @@ from jaxrx.common.limits import MAX_ITERATIONS, check_size
 
 _SCHEDULES = ("flooding", "layered")
 
+# The ranges of progress, by one layered iteration, at which a codeword stops.
+_NEVER = np.array([0, 0], np.float32)
+_SLOW = np.array([-np.inf, 0.06], np.float32)  # another round of the estimators would gain more
+_FIXED_POINT = np.array([-2e-4, 2e-4], np.float32)  # it will not decode
+
 
 class LDPCDecoder(Decoder):
     """Belief propagation on an `LDPCCode`, differentiable in the LLRs and the messages.
@@ -31,6 +38,7 @@ class LDPCDecoder(Decoder):
         early_stop: Whether a codeword stops after the first iteration that satisfies its checks.
         schedule: ``"flooding"`` updates all checks at once. ``"layered"`` takes them in turn, and
             needs about half the iterations; under sum-product it clips the input at ±40.
+            None floods, except that ``ep`` runs a decoder with all the defaults layered.
 
     Raises:
         InputError: For an unknown rule or schedule.
@@ -44,7 +52,7 @@ class LDPCDecoder(Decoder):
 
     iterations: int = eqx.field(static=True, kw_only=True)
     rule: str = eqx.field(static=True, kw_only=True)
-    schedule: str = eqx.field(static=True, kw_only=True, default="flooding")
+    schedule: str | None = eqx.field(static=True, kw_only=True, default=None)
 
     def __init__(
         self,
@@ -52,13 +60,13 @@ class LDPCDecoder(Decoder):
         *,
         rule: str = "sum-product",
         early_stop: bool = True,
-        schedule: str = "flooding",
+        schedule: str | None = None,
     ) -> None:
         self.iterations = whole_number("the number of decoder iterations", iterations)
         check_size("the number of decoder iterations", self.iterations, MAX_ITERATIONS)
         if rule not in RULES:
             raise unknown_choice("decoding rule", rule, RULES)
-        if schedule not in _SCHEDULES:
+        if schedule is not None and schedule not in _SCHEDULES:
             raise unknown_choice("decoding schedule", schedule, _SCHEDULES)
         self.rule, self.schedule = rule, schedule
         self.early_stop = bool(early_stop)
@@ -83,7 +91,24 @@ class LDPCDecoder(Decoder):
         Raises:
             InputError: If the shapes do not fit the code.
         """
-        schedule = self._propagation(code)
+        return self._run(self._propagation(code), code, llr, messages)
+
+    def resume(
+        self, code: Any, llr: Array, messages: Float[Array, "*batch edges"], is_last: ArrayLike
+    ) -> Decoding:
+        """As `Decoder.resume`. With `early_stop`, the layered schedule also stops if it stalls."""
+        stall = jnp.where(is_last, _FIXED_POINT, _SLOW)
+        return self._run(self._propagation(code, stall), code, llr, messages)
+
+    def layered_by_default(self, code: Any) -> Decoder:
+        """This decoder, layered if its iterations, rule and schedule are the defaults."""
+        is_open = bool(eqx.tree_equal(self, LDPCDecoder(early_stop=self.early_stop)))
+        has_layers = hasattr(code, "graph") and code.graph.layers is not None
+        return replace(self, schedule="layered") if is_open and has_layers else self
+
+    def _run(
+        self, schedule: Propagation, code: Any, llr: ArrayLike, messages: Array | None
+    ) -> Decoding:
         llr = real_llr(llr, code.length)
         shape = (*llr.shape[:-1], schedule.edges)
         if messages is not None and messages.shape != shape:
@@ -94,20 +119,20 @@ class LDPCDecoder(Decoder):
             )
         return _decode(schedule, code.encoder.information, code.rate_matching, llr, messages)
 
-    def _propagation(self, code: Any) -> Propagation:
+    def _propagation(self, code: Any, stall: ArrayLike = _NEVER) -> Propagation:
         if not hasattr(code, "graph"):
             raise InputError(
                 f"an LDPCDecoder cannot decode a {type(code).__name__}; leave the decoder out"
             )
         settings = RULES[self.rule], self.iterations, self.early_stop
-        if self.schedule == "flooding":
+        if self.schedule != "layered":
             return Flooding(*settings, code.graph)
         if code.graph.layers is None:
             raise InputError(
                 f"a bit of this code is in more than {MAX_BIT_DEGREE} checks, too many for the "
                 "layered schedule; use flooding"
             )
-        return Layered(*settings, code.graph.layers)
+        return Layered(*settings, code.graph.layers, jnp.asarray(stall))
 
 
 @jax.jit

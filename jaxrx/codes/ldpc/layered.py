@@ -5,7 +5,7 @@ iterations of flooding. A belief is always the channel's LLR plus the bit's mess
 would take it out of the rule's range is not updated, where clipping would lose that sum.
 """
 
-from functools import partial
+from functools import partial, reduce
 from typing import NamedTuple
 
 import jax
@@ -14,9 +14,11 @@ from jaxtyping import Array, Bool, Float, Int32
 
 from jaxrx.codes.ldpc.layers import Layers
 from jaxrx.codes.ldpc.propagation import Loop, Messages, Outcome, Propagation
-from jaxrx.codes.ldpc.rules import Rule
+from jaxrx.codes.ldpc.rules import Rule, Summary
 from jaxrx.codes.ldpc.tables import take
-from jaxrx.common.kernels import as_one_kernel
+from jaxrx.common.kernels import as_one_kernel, stored
+
+_UNKNOWN = 1e30  # the soft syndrome before the first iteration
 
 _row = partial(jax.lax.dynamic_index_in_dim, keepdims=False, allow_negative_indices=False)
 _with_row = partial(jax.lax.dynamic_update_index_in_dim, axis=0, allow_negative_indices=False)
@@ -25,13 +27,20 @@ _with_row = partial(jax.lax.dynamic_update_index_in_dim, axis=0, allow_negative_
 class _State(NamedTuple):
     posterior: Float[Array, " length+1"]  # the last is the dummy bit's
     messages: Float[Array, "layers degree width"]
+    syndrome: Float[Array, ""]
+    has_stalled: Bool[Array, ""]
     iterations: Int32[Array, ""]
 
 
 class Layered(Propagation):
-    """The layered schedule."""
+    """The layered schedule.
+
+    An early stop also comes after an iteration that lowers the soft syndrome, the expected number
+    of odd checks, by a share that lies within the range `stall`.
+    """
 
     layers: Layers
+    stall: Float[Array, "2"]
 
     @property
     def edges(self) -> int:
@@ -48,7 +57,13 @@ class Layered(Propagation):
         if messages is not None:
             by_slot = table.reshape(-1, layers.width)
             table = by_slot.at[layers.slots].set(messages.reshape(-1, layers.width))
-        start = _State(posterior, table.reshape(layers.bits.shape), zero)
+        start = _State(
+            posterior,
+            table.reshape(layers.bits.shape),
+            jnp.full_like(llr, _UNKNOWN, shape=()),
+            zero > 0,
+            zero,
+        )
         end = loop(partial(self._step), self._finished, self.limit, start)
         return Outcome(
             earlier + (end.posterior - posterior)[:-1],
@@ -60,14 +75,14 @@ class Layered(Propagation):
     def run_on_cpu(self, llr: Float[Array, " length"], messages: Messages) -> Outcome:
         layers, rule = self.layers, self.rule
         earlier, posterior = self._start(llr, messages)
-        beliefs = take(rule.to_belief(posterior), layers.holders)
+        beliefs = take(stored(rule.to_belief)(posterior), layers.holders)
         if messages is None:
             messages = jnp.zeros_like(llr, shape=self.edges)
-        kernel = as_one_kernel(partial(_iterate, rule, self.limit, self.early_stop, layers))
+        kernel = as_one_kernel(partial(_iterate, self))
         spare = [(0, 0), (0, layers.lanes - layers.width)]
         messages = rule.from_llr(jnp.pad(messages.reshape(-1, layers.width), spare))
         beliefs, messages, is_even, iterations = kernel(beliefs, messages)
-        end = rule.from_belief(take(beliefs, layers.homes))
+        end = stored(rule.from_belief)(take(beliefs, layers.homes))
         satisfied = is_even & (abs(end) > 0).all()
         messages = rule.to_llr(messages[:, : layers.width]).ravel()
         return Outcome(earlier + end - posterior[:-1], messages, satisfied, iterations)
@@ -85,21 +100,32 @@ class Layered(Propagation):
     def _step(self, state: _State) -> _State:
         rule, dummy = self.rule, len(state.posterior) - 1
 
-        def update(posterior: Array, layer: tuple[Array, Array]) -> tuple[Array, Array]:
+        def update(posterior: Array, layer: tuple[Array, Array]) -> tuple[Array, tuple]:
             bits, old = layer
             known = take(posterior, bits)
-            new = rule.to_llr(rule.update(rule.belief(known)[None], rule.from_llr(old)[None]))[0]
+            given = rule.belief(known), rule.from_llr(old)
+            new = rule.to_llr(rule.update(*(each[None] for each in given)))[0]
+            terms = rule.term(rule.exclude(*given))
+            odd = rule.odd(reduce(rule.accumulate, terms, rule.empty_summary)).sum()
             fits = (abs(known - old + new) < rule.largest_layered_belief) & (bits < dummy)
             new = jnp.where(fits, new, old)
-            return posterior.at[bits].add(new - old, mode="promise_in_bounds"), new
+            return posterior.at[bits].add(new - old, mode="promise_in_bounds"), (new, odd)
 
         by_layer = self.layers.bits, state.messages
-        return _State(*jax.lax.scan(update, state.posterior, by_layer), state.iterations + 1)
+        posterior, (messages, odd) = jax.lax.scan(update, state.posterior, by_layer)
+        syndrome = jax.lax.stop_gradient(odd.sum())
+        has_stalled = self.has_stalled(state.syndrome, syndrome)
+        return _State(posterior, messages, syndrome, has_stalled, state.iterations + 1)
+
+    def has_stalled(self, earlier: Array, syndrome: Array) -> Bool[Array, ""]:
+        """Whether the soft syndrome has fallen too little."""
+        progress = 1 - syndrome / earlier
+        return (progress > self.stall[0]) & (progress < self.stall[1])
 
     def _finished(self, state: _State) -> Bool[Array, ""]:
         if not self.early_stop:
             return jnp.bool(False)
-        return (state.iterations > 0) & self._satisfied(state.posterior)
+        return (state.iterations > 0) & (state.has_stalled | self._satisfied(state.posterior))
 
     def _satisfied(self, posterior: Array) -> Bool[Array, ""]:
         """Whether every bit is decided, which a NaN is not, and every check is even."""
@@ -108,10 +134,7 @@ class Layered(Propagation):
 
 
 def _iterate(
-    rule: Rule,
-    limit: int,
-    early_stop: bool,
-    layers: Layers,
+    schedule: Layered,
     beliefs: Float[Array, " buffer"],
     messages: Float[Array, "slots lanes"],
 ) -> tuple[Array, Array, Bool[Array, ""], Int32[Array, ""]]:
@@ -119,54 +142,57 @@ def _iterate(
 
     So the program is as small for any degrees, and for sum-product holds no exp or log.
     """
+    rule, layers = schedule.rule, schedule.layers
 
     def iterate(carry: tuple) -> tuple:
-        state, _, count = carry
-        state = jax.lax.fori_loop(0, len(layers.bits), partial(_layer, rule, layers), state)
-        return state, _is_even(rule, layers, state[0]), count + 1
+        tables, earlier, _, _, count = carry
+        start = *tables, jnp.zeros_like(beliefs, shape=layers.lanes)
+        *tables, odd = jax.lax.fori_loop(0, len(layers.bits), partial(_layer, rule, layers), start)
+        syndrome, is_even = odd[: layers.width].sum(), _is_even(rule, layers, tables[0])
+        return tables, syndrome, schedule.has_stalled(earlier, syndrome), is_even, count + 1
 
     def goes_on(carry: tuple) -> Array:
-        return (carry[2] < limit) & ~(carry[1] & early_stop)
+        _, _, has_stalled, is_even, count = carry
+        return (count < schedule.limit) & ~((has_stalled | is_even) & schedule.early_stop)
 
-    room = jnp.full_like(beliefs, rule.neutral, shape=(layers.bits.shape[1] + 1, layers.lanes))
-    unmet, zero = (jnp.zeros_like(beliefs, kind, shape=()) for kind in (bool, jnp.int32))
-    start = (beliefs, messages, room, room, room), unmet, zero
-    state, satisfied, count = jax.lax.while_loop(goes_on, iterate, start)
-    return state[0], state[1], satisfied, count
+    room = jnp.zeros_like(beliefs, shape=(layers.bits.shape[1], layers.lanes))
+    zero = jnp.zeros_like(beliefs, jnp.int32, shape=())
+    unknown = jnp.full_like(beliefs, _UNKNOWN, shape=())
+    start = [beliefs, messages, room, room], unknown, zero > 0, zero > 0, zero
+    tables, _, _, is_even, count = jax.lax.while_loop(goes_on, iterate, start)
+    return tables[0], tables[1], is_even, count
 
 
 def _layer(rule: Rule, layers: Layers, layer: Array, state: tuple) -> tuple:
-    """Forward over a layer's slots and back, so that each gets the combination of the others.
+    """One pass over a layer's slots to sum up its checks, and one to update the bits.
 
     Every result is written to its table and read from there: XLA vectorises only such steps.
     """
-    beliefs, messages, *scratch = state
+    beliefs, messages, incoming, terms, odd = state
     first, end = _row(layers.starts, layer), _row(layers.starts, layer + 1)
 
-    def forward(slot: Array, scratch: list[Array]) -> list[Array]:
-        (incoming, terms, before), at = scratch, slot - first
+    def gather(slot: Array, carry: tuple[Array, Array, Summary]) -> tuple[Array, Array, Summary]:
+        (incoming, terms, summary), at = carry, slot - first
         known = _read(layers, beliefs, layers.sources, slot)
         incoming = _with_row(incoming, rule.exclude(known, _row(messages, slot)), at)
         terms = _with_row(terms, rule.term(_row(incoming, at)), at)
-        before = _with_row(before, rule.combine(_row(before, at), _row(terms, at)), at + 1)
-        return [incoming, terms, before]
+        return incoming, terms, rule.accumulate(summary, _row(terms, at))
 
-    incoming, terms, before = jax.lax.fori_loop(first, end, forward, scratch)
+    empty = tuple(jnp.full_like(odd, each) for each in rule.empty_summary)
+    incoming, terms, summary = jax.lax.fori_loop(first, end, gather, (incoming, terms, empty))
 
-    def backward(done: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        (beliefs, messages, after), slot = carry, end - 1 - done
-        own = _row(incoming, slot - first)
-        new = rule.message(rule.combine(_row(before, slot - first), after))
+    def update(slot: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        (beliefs, messages), own = carry, _row(incoming, slot - first)
+        new = rule.message(summary, _row(terms, slot - first))
         new = jnp.where(rule.fits(own, new), new, _row(messages, slot))
         messages = _with_row(messages, new, slot)
         known, target = rule.include(own, _row(messages, slot)), _row(layers.targets, slot)
         for copy in range(1 + layers.is_rolled):
             beliefs = _with_row(beliefs, known, target + copy * layers.width)
-        return beliefs, messages, rule.combine(after, _row(terms, slot - first))
+        return beliefs, messages
 
-    after = jnp.full_like(beliefs, rule.neutral, shape=layers.lanes)
-    beliefs, messages, _ = jax.lax.fori_loop(0, end - first, backward, (beliefs, messages, after))
-    return beliefs, messages, incoming, terms, before
+    beliefs, messages = jax.lax.fori_loop(first, end, update, (beliefs, messages))
+    return beliefs, messages, incoming, terms, odd + rule.odd(summary)
 
 
 def _is_even(rule: Rule, layers: Layers, beliefs: Array) -> Bool[Array, ""]:

@@ -13,7 +13,7 @@ from jaxrx.codes.ldpc.tables import padded_rows
 MAX_BIT_DEGREE = 256  # a bit's checks lie in as many layers
 
 _LANES = 8  # of a vector register
-_LEAST_LANES = 40  # a shorter loop is unrolled, and then not vectorised
+_LEAST_LANES = 64  # a shorter loop is unrolled, and then not vectorised
 _WIDTH = 128  # checks in a layer: more gain nothing
 
 

@@ -4,13 +4,14 @@ A rule keeps messages in whichever form makes it fast, and converts from and to 
 A belief above the rule's `undecided` favours 0, and one below it favours 1.
 
 A check's `update` takes all its edges at once. The layered kernel takes them one by one: it
-`exclude`s the old message from a belief, makes a `term` of that, `combine`s the other edges' terms
-into a `message`, and `include`s this in the belief if it `fits`.
+`exclude`s the old message from a belief, makes a `term` of that, and `accumulate`s the terms. From
+their summary and an edge's own term comes its `message`, which it `include`s if that `fits`.
 """
 
 import math
 from collections.abc import Callable, Sequence
 from functools import reduce
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -19,6 +20,7 @@ from jaxtyping import Array, Float
 from jaxrx.common.numerics import total
 
 Tiles = Float[Array, "tiles degree tile"]
+Summary = tuple[Any, ...]  # of the terms of some checks
 
 CERTAIN = 1e6  # the LLR in place of infinity: more than the checks of a bit can outvote
 UNROLLED_DEGREE = 40  # above it, one operation per edge of a node would take too long to compile
@@ -32,9 +34,10 @@ class SumProduct:
     """
 
     undecided = 1.0
-    neutral = 1.0  # the term of a certain zero
+    empty_summary = (1.0,)  # the product of the terms
     largest_layered_input, largest_layered_belief = 40.0, 69.0  # LLRs; float32 ends at e^88
     _CERTAINTY = 1 - 2.0**-23  # keeps a message within 2^±24, an LLR of ±16.6
+    _LEAST_TERM = 1e-12  # in place of zero, so that it can be divided out
     _MESSAGE = 17.0  # a bound on those that the caller passes in
     _FACTORS = 4  # this many messages can be multiplied in float32
     _BELIEF = 60.0  # the largest LLR whose ratio, times a message, is finite
@@ -60,21 +63,30 @@ class SumProduct:
 
     def update(self, beliefs: Tiles, messages: Tiles) -> Tiles:
         """New messages, from tanh(L/2) = Π tanh(Lⱼ/2) over the check's other bits."""
-        terms = self.term(self.exclude(beliefs, messages))
-        return self.message(_combine_others(jnp.multiply, self.neutral, terms))
+        tanh = 1 - 2 / (1 + beliefs * messages)
+        product = self._CERTAINTY * _combine_others(jnp.multiply, 1.0, tanh)
+        return (1 - product) / (1 + product)
 
     to_belief, from_belief = staticmethod(jnp.exp), staticmethod(jnp.log)
-    exclude = combine = staticmethod(jnp.multiply)
-    include = staticmethod(jnp.divide)
+    exclude, include = staticmethod(jnp.multiply), staticmethod(jnp.divide)
 
     def term(self, incoming: Array) -> Array:
         """tanh(L/2)."""
-        return 1 - 2 / (1 + incoming)
+        tanh = 1 - 2 / (1 + incoming)
+        return jnp.where(tanh == 0, self._LEAST_TERM, tanh)
 
-    def message(self, product: Array) -> Array:
-        """The message whose tanh(L/2) is the `product`."""
-        product = self._CERTAINTY * product
-        return (1 - product) / (1 + product)
+    def accumulate(self, summary: Summary, term: Array) -> Summary:
+        """With one more term."""
+        return (summary[0] * term,)
+
+    def message(self, summary: Summary, term: Array) -> Array:
+        """As `update`, with the edge's own `term` divided out."""
+        product = self._CERTAINTY * summary[0]
+        return (term - product) / (term + product)
+
+    def odd(self, summary: Summary) -> Array:
+        """The probability that the check is odd."""
+        return (1 - summary[0]) / 2
 
     def fits(self, incoming: Array, message: Array) -> Array:
         """Whether the two make a belief within `largest_layered_belief`."""
@@ -87,7 +99,11 @@ class MinSum:
 
     undecided = 0.0
     _NORMALISATION = 0.75
-    neutral = 1e4  # the term of a certain zero, and so the largest
+    _LARGEST = 1e4
+    empty_summary = (
+        _LARGEST,
+        _LARGEST,
+    )  # the least size with the sign of all, and the second least
     largest_layered_input, largest_layered_belief = 1e4, 1e5
 
     def from_llr(self, llr: Array) -> Array:
@@ -104,18 +120,24 @@ class MinSum:
     def update(self, beliefs: Tiles, messages: Tiles) -> Tiles:
         """New messages, L = 0.75 · Π sign Lⱼ · min |Lⱼ| over the check's other bits."""
         incoming = beliefs - messages
-        size = _combine_others(jnp.minimum, self.neutral, jnp.abs(incoming))
+        size = _combine_others(jnp.minimum, self._LARGEST, jnp.abs(incoming))
         sign = _combine_others(jnp.multiply, 1.0, jnp.where(incoming < 0, -1.0, 1.0))
         return self._NORMALISATION * sign * size
 
-    def combine(self, one: Array, other: Array) -> Array:
-        """The smaller size, with the product of the signs."""
-        size = jnp.minimum(abs(one), abs(other))
-        return jnp.where((one < 0) != (other < 0), -size, size)
+    def accumulate(self, summary: Summary, term: Array) -> Summary:
+        """With one more term. A size of zero may lose its sign, so sizes stay above it."""
+        least, size = abs(summary[0]), jnp.maximum(abs(term), 1e-30)
+        signed = jnp.where((summary[0] < 0) != (term < 0), -1, 1) * jnp.minimum(least, size)
+        return signed, jnp.minimum(summary[1], jnp.maximum(least, size))
 
-    def message(self, combined: Array) -> Array:
-        """The other edges' terms, normalised."""
-        return self._NORMALISATION * combined
+    def message(self, summary: Summary, term: Array) -> Array:
+        """As `update`, with the edge's own `term` left out."""
+        size = jnp.where(abs(term) <= abs(summary[0]), summary[1], abs(summary[0]))
+        return self._NORMALISATION * jnp.where((summary[0] < 0) != (term < 0), -size, size)
+
+    def odd(self, summary: Summary) -> Array:
+        """The probability that the check is odd."""
+        return jax.nn.sigmoid(-summary[0])
 
     def fits(self, incoming: Array, message: Array) -> Array:
         """Whether the two make a belief within `largest_layered_belief`."""

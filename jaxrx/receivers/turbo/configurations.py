@@ -1,6 +1,6 @@
 """The named turbo receivers: which parts each plugs into the loop, and its default schedule."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -122,7 +122,10 @@ def ep(settings: Settings, refinement: BurstRefinement | None = None) -> TurboRe
     """The EP receiver. On a coded link the decoder runs after every few iterations."""
     ignored = settings.ignored
     schedule = _quick_schedule() if refinement is None and _is_easy(settings) else _ramp(settings)
-    return settings.build(ChannelEP(ignored), ImpulseEP(ignored), schedule, refinement)
+    receiver = settings.build(ChannelEP(ignored), ImpulseEP(ignored), schedule, refinement)
+    code, decoder = settings.link.code, settings.link.decoder
+    is_open = code is not None and decoder.layered_by_default(code) is not decoder
+    return replace(receiver, prefers_layered=is_open)
 
 
 def _is_easy(settings: Settings) -> bool:

@@ -13,6 +13,7 @@ from jaxtyping import Array
 from jaxrx.common.kernels import from_parts, to_parts
 from jaxrx.inference.observation import Observation
 from jaxrx.inference.schedule import Schedule
+from jaxrx.receivers.turbo.packing import run_packed
 from jaxrx.receivers.turbo.sweep import History, LoopState, Sweep, freeze
 
 
@@ -26,7 +27,8 @@ def run_all(
     def advance(carry: Any, plan: Any) -> tuple[Any, History]:
         (state, done), (steps, is_due, number) = from_parts(carry), plan
         if state.feedback is not None:
-            new, history = sweep.estimate_and_decode(observation, state, steps, is_due, trace)
+            turn = is_due, number == len(schedule.decode)
+            new, history = sweep.estimate_and_decode(observation, state, steps, turn, trace)
             return to_parts((new, done)), history
         new, history = sweep.estimate(observation, state, steps, trace)
         if stopping is not None:
@@ -48,22 +50,44 @@ def run_all(
 def run_unconverged(
     task: tuple[Sweep, Schedule, Observation, LoopState], *, width: int
 ) -> LoopState:
-    """The result of `run_all`, from sweeps on only the unconverged frames, `width` at a time."""
+    """The result of `run_all`, from sweeps on only the unconverged frames, `width` at a time.
+
+    A round is the sweeps up to the next test of convergence, or to the next decoding.
+    """
     sweep, schedule, observation, start = task
     stopping, batch = schedule.early_stopping, observation.tones.shape[:-2]
-    assert stopping is not None
+    sweeps = len(schedule.decode)
+    if stopping is None:
+        bounds = np.append(0, np.flatnonzero(schedule.decode) + 1)
+    else:
+        bounds = np.append(0, np.arange(min(stopping.after, sweeps), sweeps + 1))
 
-    def advance(signals: Any, state: LoopState, number: Array) -> tuple[LoopState, Array]:
-        some = replace(observation, samples=signals[0], tones=signals[1])
-        steps = jax.tree.map(lambda rows: rows[number], (schedule.channel, schedule.impulses))
-        new, _ = sweep.estimate(some, state, steps, False)
-        return new, stopping.has_converged(some, state.beliefs, new.beliefs)
+    def advance(signals: Any, state: LoopState, round_: Array) -> tuple[LoopState, Array]:
+        some, feedback = replace(observation, samples=signals[0], tones=signals[1]), state.feedback
+        if feedback is not None:
+            some = some.with_prior(feedback.prior)
+
+        def estimate(number: Array, carry: Any) -> Any:
+            old, done = from_parts(carry)
+            steps = jax.tree.map(lambda rows: rows[number], (schedule.channel, schedule.impulses))
+            new, _ = sweep.estimate(some, old, steps, False)
+            if stopping is not None:
+                done = stopping.has_converged(some, old.beliefs, new.beliefs)
+            return to_parts((new, done))
+
+        first, last = jnp.asarray(bounds)[round_], jnp.asarray(bounds)[round_ + 1]
+        carry = state._replace(feedback=None), jnp.zeros(len(some.tones), bool)
+        state, done = from_parts(jax.lax.fori_loop(first, last, estimate, to_parts(carry)))
+        if feedback is None:
+            return state, done
+        feedback = feedback.decode(sweep.link, some, *state.beliefs, is_last=last == sweeps)
+        return state._replace(feedback=feedback), feedback.satisfied
 
     signals, start = jax.tree.map(
         lambda leaf: leaf.reshape(math.prod(batch), *leaf.shape[len(batch) :]),
         ((observation.samples, observation.tones), start),
     )
-    end = stopping.run_packed(advance, signals, start, len(schedule.decode), width)
+    end = run_packed(advance, signals, start, len(bounds) - 1, width)
     return jax.tree.map(lambda leaf: leaf.reshape(*batch, *leaf.shape[1:]), end)
 
 

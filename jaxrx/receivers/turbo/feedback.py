@@ -2,8 +2,10 @@
 
 import equinox as eqx
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, ArrayLike, Bool, Float
 
+from jaxrx.codes import Decoder
+from jaxrx.common.kernels import stored
 from jaxrx.inference.demapper import demap
 from jaxrx.inference.observation import Belief, Observation
 from jaxrx.inference.outliers import outlier_variance
@@ -13,35 +15,49 @@ from jaxrx.receivers.reception import Decision, as_sent, decide_codeword, keep_f
 
 
 class Feedback(eqx.Module):
-    """The decoder's state. `prior` is its extrinsic LLRs, laid out on the tones."""
+    """The `decoder`'s state. `planes` are its extrinsic LLRs, laid out on the tones."""
 
+    decoder: Decoder
     messages: Array
-    prior: Float[Array, "bits *batch symbols tones"]
+    planes: Float[Array, "*batch bits symbols tones"]
     posterior: Float[Array, "*batch length"]
     information: Float[Array, "*batch bits"]
     satisfied: Bool[Array, "*batch"]
 
     @classmethod
-    def start(cls, link: Link, observation: Observation) -> "Feedback":
+    def start(cls, link: Link, decoder: Decoder, observation: Observation) -> "Feedback":
         """Before the first decoding, only the padding is known."""
         assert link.code is not None
         batch = observation.tones.shape[:-2]
-        nothing = jnp.zeros((*batch, link.code.length))
-        messages = link.decoder.init(link.code, batch)
-        bits = jnp.zeros((*batch, link.code.dimension))
-        return cls(messages, _on_tones(link, nothing), nothing, bits, jnp.zeros(batch, bool))
+        planes = _on_tones(link, jnp.zeros(link.code.length))
+        return cls(
+            decoder,
+            decoder.init(link.code, batch),
+            jnp.broadcast_to(planes, (*batch, *planes.shape)),
+            jnp.zeros((*batch, link.code.length)),
+            jnp.zeros((*batch, link.code.dimension)),
+            jnp.zeros(batch, bool),
+        )
 
-    def decode(self, link: Link, observation: Observation, *beliefs: Belief) -> "Feedback":
+    @property
+    def prior(self) -> Float[Array, "bits *batch symbols tones"]:
+        """The `planes`, as the tone factor takes them."""
+        return _in_order(jnp.moveaxis(self.planes, -3, 0))
+
+    def decode(
+        self, link: Link, observation: Observation, *beliefs: Belief, is_last: ArrayLike = True
+    ) -> "Feedback":
         """Demap, hand the decoder what the tones add to its own beliefs, and let it resume."""
         assert link.code is not None and link.interleaver is not None
         if observation.expects_outliers:
             added = outlier_variance(observation, *beliefs, for_decoder=True)
             observation = observation.with_interference_as_background(added)
         tones = Tones.of(observation, *beliefs)
-        llr = demap(tones.select(link.grid)).llr - link.grid.select(self.prior)
+        llr = link.grid.select(_in_order(demap(tones).llr - self.prior))
         llr = link.interleaver.deinterleave(as_sent(llr))
-        decoding = link.decoder(link.code, llr, self.messages)
+        decoding = self.decoder.resume(link.code, llr, self.messages, is_last)
         return Feedback(
+            self.decoder,
             decoding.messages,
             _on_tones(link, decoding.extrinsic),
             decoding.posterior,
@@ -52,8 +68,9 @@ class Feedback(eqx.Module):
     def unless(self, done: Bool[Array, "*batch"], old: "Feedback") -> "Feedback":
         """This state, but with `old`'s verdict for the frames that were `done` before it."""
         return Feedback(
+            self.decoder,
             self.messages,
-            jnp.where(done[..., None, None], old.prior, self.prior),
+            jnp.where(done[..., None, None, None], old.planes, self.planes),
             jnp.where(done[..., None], old.posterior, self.posterior),
             jnp.where(done[..., None], old.information, self.information),
             done | self.satisfied,
@@ -66,8 +83,13 @@ class Feedback(eqx.Module):
 
 def _on_tones(
     link: Link, llr: Float[Array, "*batch length"]
-) -> Float[Array, "bits *batch symbols tones"]:
+) -> Float[Array, "*batch bits symbols tones"]:
     assert link.interleaver is not None
     shape = (*llr.shape[:-1], *link.grid.data_shape, -1)
     by_tone = link.interleaver.interleave_llr(llr).reshape(shape)
-    return link.grid.spread(jnp.moveaxis(by_tone, -1, 0))
+    return _in_order(link.grid.spread(jnp.moveaxis(by_tone, -1, -3)))
+
+
+def _in_order(values: Array) -> Array:
+    """`values`, laid out in memory as their axes are. Beside a gather, XLA puts the batch last."""
+    return stored(jnp.ravel)(values).reshape(values.shape)

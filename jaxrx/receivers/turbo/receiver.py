@@ -26,7 +26,8 @@ from jaxrx.receivers.turbo.driver import run_all, run_unconverged
 from jaxrx.receivers.turbo.feedback import Feedback
 from jaxrx.receivers.turbo.sweep import History, Sweep
 
-_PACKED_BATCH, _VISITS = 4, 8  # a batch is so many plain ones, and a visit takes this part of it
+_PACKED_BATCH = 4  # times a plain batch
+_VISITS, _CODED_VISITS = 8, 16  # that a batch is cut into; few frames are left for a late round
 
 
 class Inference(NamedTuple):
@@ -53,6 +54,7 @@ class TurboReceiver(ModelReceiver):
             better. Only stored receivers of that version set it.
         noise_median: the median over the mean power of the noise that it was trained on, in
             packets. Training moves the model away from that noise, so this scales it to a capture.
+        prefers_layered: whether an LDPC decoder that was left at its defaults runs layered.
     """
 
     channel: Estimator
@@ -62,6 +64,7 @@ class TurboReceiver(ModelReceiver):
     tones: tuple[int, ...] | None = eqx.field(static=True, default=None)
     falls_back: bool = eqx.field(static=True, default=False)
     noise_median: float | None = eqx.field(static=True, default=None)
+    prefers_layered: bool = eqx.field(static=True, default=False)
 
     @property
     def iterations(self) -> int:
@@ -76,7 +79,8 @@ class TurboReceiver(ModelReceiver):
     def _skips_converged(self) -> bool:
         """Whether to set converged frames aside, which pays on a CPU and changes no result."""
         is_alike = self.link.sensors == 1 and not self.noise.is_periodic  # in model and weight
-        can_stop = self.schedule.early_stopping is not None
+        stops_when_decoded = self.link.code is not None and self.link.decoder.early_stop
+        can_stop = self.schedule.early_stopping is not None or stops_when_decoded
         return can_stop and is_alike and is_cpu_path()
 
     @property
@@ -120,10 +124,14 @@ class TurboReceiver(ModelReceiver):
         """
         observation = replace(in_phase(observation), expects_outliers=self._expects_outliers)
         seen = observation.for_loop()
-        sweep = Sweep(self.link, self.channel, self.impulses, self.schedule.paired)
+        decoder = self.link.decoder
+        if self.prefers_layered and self.link.code is not None:
+            decoder = decoder.layered_by_default(self.link.code)
+        sweep = Sweep(self.link, decoder, self.channel, self.impulses, self.schedule.paired)
         task = sweep, self.schedule, seen, sweep.start(seen)
         if self._skips_converged and observation.weight is None and not trace:
-            end, history = run_unconverged(task, width=max(self.batch_size // _VISITS, 1)), None
+            visits = _VISITS if self.link.code is None else _CODED_VISITS
+            end, history = run_unconverged(task, width=max(self.batch_size // visits, 1)), None
         else:
             end, history = run_all(*task, trace)
         if end.feedback is not None:

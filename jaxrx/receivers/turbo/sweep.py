@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool
 
+from jaxrx.codes import Decoder
 from jaxrx.inference.estimator import Estimator, State
 from jaxrx.inference.observation import Belief, Observation
 from jaxrx.inference.schedule import Steps
@@ -34,13 +35,15 @@ class Sweep(eqx.Module):
     """The parts that take turns. If `paired`, the impulses' steps come before the channel's."""
 
     link: Link
+    decoder: Decoder
     channel: Estimator
     impulses: Estimator
     paired: bool = eqx.field(static=True)
 
     def start(self, observation: Observation) -> LoopState:
         """The state before the first sweep."""
-        feedback = None if self.link.code is None else Feedback.start(self.link, observation)
+        has_code = self.link.code is not None
+        feedback = Feedback.start(self.link, self.decoder, observation) if has_code else None
         return LoopState(
             self.channel.start(observation), self.impulses.start(observation), feedback
         )
@@ -81,18 +84,21 @@ class Sweep(eqx.Module):
         observation: Observation,
         state: LoopState,
         steps: tuple[Steps, Steps],
-        is_due: Bool[Array, ""],
+        turn: tuple[Bool[Array, ""], Bool[Array, ""]],
         trace: bool,
     ) -> tuple[LoopState, History]:
-        """`estimate`, and decode if that `is_due`. A frame whose checks are met stays as it is."""
-        feedback = state.feedback
+        """`estimate`, and perhaps decode. A frame whose checks are met stays as it is.
+
+        The `turn` says whether the decoder is due, and whether for the last time.
+        """
+        feedback, (is_due, is_last) = state.feedback, turn
         assert feedback is not None
         observation = observation.with_prior(feedback.prior)
         done = feedback.satisfied & self.link.decoder.early_stop
 
         def advance() -> tuple[LoopState, History]:
             new, history = self.estimate(observation, state, steps, trace)
-            decode = partial(feedback.decode, self.link, observation, *new.beliefs)
+            decode = partial(feedback.decode, self.link, observation, *new.beliefs, is_last=is_last)
             decoded = jax.lax.cond(is_due, decode, lambda: feedback)
             channel, impulses = freeze(done, state[:2], new[:2])
             return LoopState(channel, impulses, decoded.unless(done, feedback)), history
