@@ -115,3 +115,12 @@ def test_in_a_turbo_loop_it_leaves_off_when_it_stalls_and_in_the_last_round_at_a
     assert (interim.iterations[2:] < last.iterations[2:]).all()
     assert last.iterations.max() < 20 and plain.iterations.max() == 50
     np.testing.assert_allclose(last.posterior, plain.posterior, atol=0.05)
+
+
+@pytest.mark.parametrize("early_stop", [False, True])
+def test_the_kernel_compiles_at_the_smallest_sizes_and_with_results_unused(early_stop):
+    """XLA aborts the process if it finds that a kernel does not need an argument."""
+    decoder = LDPCDecoder(1, schedule="layered", early_stop=early_stop)
+    for code in (LDPCCode.from_checks([[0, 1]]), LDPCCode.from_base_matrix([[0, 0]], 2)):
+        decode = jax.jit(lambda llr, code=code: decoder(code, llr).extrinsic)  # as a constant
+        np.testing.assert_allclose(decode(np.ones((3, code.length))), 1, atol=1e-4)

@@ -78,10 +78,11 @@ class Layered(Propagation):
         beliefs = take(stored(rule.to_belief)(posterior), layers.holders)
         if messages is None:
             messages = jnp.zeros_like(llr, shape=self.edges)
-        kernel = as_one_kernel(partial(_iterate, self))
         spare = [(0, 0), (0, layers.lanes - layers.width)]
         messages = rule.from_llr(jnp.pad(messages.reshape(-1, layers.width), spare))
-        beliefs, messages, is_even, iterations = kernel(beliefs, messages)
+        # XLA would move constants into the kernel, and then abort on its unused arguments.
+        schedule, *start = jax.tree.map(jax.lax.optimization_barrier, (self, beliefs, messages))
+        beliefs, messages, is_even, iterations = as_one_kernel(partial(_iterate, schedule))(*start)
         end = stored(rule.from_belief)(take(beliefs, layers.homes))
         satisfied = is_even & (abs(end) > 0).all()
         messages = rule.to_llr(messages[:, : layers.width]).ravel()
@@ -119,6 +120,8 @@ class Layered(Propagation):
 
     def has_stalled(self, earlier: Array, syndrome: Array) -> Bool[Array, ""]:
         """Whether the soft syndrome has fallen too little."""
+        if not self.early_stop:
+            return jnp.zeros_like(syndrome, bool)
         progress = 1 - syndrome / earlier
         return (progress > self.stall[0]) & (progress < self.stall[1])
 
