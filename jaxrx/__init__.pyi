@@ -63,6 +63,7 @@ from .receivers import Status as Status
 from .receivers import TurboReceiver as TurboReceiver
 from .storage.alist import load_alist as load_alist
 from .storage.link import load_link as load_link
+from .storage.link_writer import save_link as save_link
 from .storage.noise import load_noise as load_noise
 from .storage.noise import save_noise as save_noise
 from .storage.receiver import load_receiver as load_receiver

@@ -1,7 +1,8 @@
 """jaxrx train"""
 
+import tempfile
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
 from cyclopts import Parameter
 
@@ -11,6 +12,7 @@ from jaxrx.cli.halves import check_one_source, read_halves
 from jaxrx.cli.hosts import HostOptions
 from jaxrx.cli.kinds import PacketSize, Rate, for_packets
 from jaxrx.cli.options import (
+    Axis,
     BasebandOptions,
     FitOptions,
     LinkName,
@@ -38,9 +40,11 @@ def train(
     rate: Rate = None,
     packet_size: PacketSize = None,
     initial: str | None = None,
+    axis: Axis = "snr",
     plot: Path | None = None,
+    save_link: Path | None = None,
     learn: Annotated[list[str] | None, Parameter(consume_multiple=1), _DESCENT] = None,
-    loss: Annotated[Literal["symbols", "bits"] | None, _DESCENT] = None,
+    loss: Annotated[Literal["symbols", "coded-bits", "bits"] | None, _DESCENT] = None,
     steps: Annotated[int | None, _DESCENT] = None,
     batch_size: Annotated[int | None, _DESCENT] = None,
     learning_rate: Annotated[float | None, _DESCENT] = None,
@@ -49,7 +53,7 @@ def train(
     fitting: FitOptions = FitOptions(),
     cluster: HostOptions = HostOptions(),
 ) -> None:
-    """Tune a receiver by gradient descent through its iterations.
+    """Tune a receiver, and if asked the constellation and pilots, by gradient descent.
 
     Over the SNRs together, the result is never worse on held-out noise than its start. If the run
     is interrupted, the same command resumes it.
@@ -61,7 +65,8 @@ def train(
     capture
         A recording of noise. Training uses its first half, and leaves the second to evaluate.
     receiver
-        A name, such as ep or jcis, or a receiver.json to improve. By default the most accurate.
+        A name, such as ep or jcis; a receiver.json to improve; or FILE.py:NAME. By default the most
+        accurate.
     iterations
         The total of message-passing iterations that the receiver may take.
     initial
@@ -69,11 +74,17 @@ def train(
         of --noise, or the one that EM fits to --capture.
     plot
         Where to draw the learning curve and the schedule. By default beside the receiver.
+    save_link
+        Where to write a link whose constellation or pilots were learned. By default beside the
+        receiver.
     learn
         Any of variances, probabilities, transition and interference, or noise for those; and
-        damping, data_weight and variance_scale, or schedule for those. By default all.
+        damping, data_weight and variance_scale, or schedule for those; and the weights of your own
+        receiver. By default all of these. Also channel, for its Doppler spread and profile; and of
+        the transmitter, points or levels, and pilot_values and pilot_power, or pilots for both.
     loss
-        The cross-entropy of the symbols, by default, or of the bits after any decoder.
+        The cross-entropy of the symbols, by default, or of the coded-bits, before any decoder; or
+        of the bits after it.
     steps
         The number of steps, by default 200.
     batch_size
@@ -88,8 +99,6 @@ def train(
         raise InputError(
             "--initial takes the place of a fitted model or a stored receiver's; give one of them"
         )
-    plot = plot or out.parent / f"{out.stem}.training.png"
-    checkpoint = out.parent / f"{out.stem}.checkpoint.json"
     given: dict[str, Any] = {"learn": learn, "loss": loss, "steps": steps, "batch_size": batch_size}
     given |= {
         "learning_rate": learning_rate,
@@ -97,20 +106,24 @@ def train(
         "rate": rate,
         "packet_size": packet_size,
     }
+    given |= {"axis": None if axis == "snr" else axis}
     options: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
     with cluster.joined():
         from jaxrx.common.devices import from_first_host, is_first_host
 
-        inputs = [link, noise, capture, receiver, initial]
-        from_first_host(lambda: _check_outputs(out, plot, checkpoint, inputs))
+        outputs = _Outputs.beside(out, plot, save_link, learn or [])
+        from_first_host(lambda: outputs.check([link, noise, capture, receiver, initial]))
         chosen = load_link(link)
-        if isinstance(chosen, jaxrx.Link):
+        if chosen.waveform is None:
             for_packets(link, rate=rate, packet_size=packet_size)
         source, model = _noise(noise, capture, initial, reading, fitting, chosen)
         start = pick_receiver(receiver, chosen, model, iterations)
+        like = link if link.lower().endswith(".toml") else None
+        outputs.rehearse(start, chosen, like)
+        checkpoint = outputs.checkpoint
         try:
             training = jaxrx.train(
-                start, source, snr, checkpoint=checkpoint, progress=True, **options
+                start, source, snr, link=chosen, checkpoint=checkpoint, progress=True, **options
             )
         except KeyboardInterrupt:
             if is_first_host() and checkpoint.exists():
@@ -118,14 +131,58 @@ def train(
             raise
         _show(training)
         record = {"noise": noise or str(capture), **options, **_outcome(training)}
-        from_first_host(lambda: _write(training, record, out, plot, checkpoint))
-        console.say(f"\nWrote {out} and {plot}")
+        from_first_host(lambda: outputs.write(training, record, like))
+        console.say(f"\nWrote {out} and {outputs.plot}")
+        if outputs.link:
+            console.say(f"Wrote {outputs.link}: the learned link, which that receiver is for")
 
 
-def _check_outputs(out: Path, plot: Path, checkpoint: Path, inputs: list[Any]) -> None:
-    check_output(out, inputs)
-    check_plot(plot, [*inputs, out])
-    check_output(checkpoint, inputs)
+class _Outputs(NamedTuple):
+    """The files that a run writes. There is a `link` only if the transmitter is learned."""
+
+    receiver: Path
+    plot: Path
+    checkpoint: Path
+    link: Path | None
+
+    @classmethod
+    def beside(
+        cls, out: Path, plot: Path | None, link: Path | None, learn: list[str]
+    ) -> "_Outputs":
+        from jaxrx.training.choices import TRANSMITTER
+
+        def named(ending: str) -> Path:
+            return out.parent / f"{out.stem}.{ending}"
+
+        if not {*TRANSMITTER, "pilots"}.isdisjoint(learn):
+            link = link or named("link.toml")
+        elif link is not None:
+            raise InputError(
+                "--save-link is for a link that is learned; add --learn points or pilots"
+            )
+        return cls(out, plot or named("training.png"), named("checkpoint.json"), link)
+
+    def check(self, inputs: list[Any]) -> None:
+        check_output(self.receiver, inputs)
+        check_plot(self.plot, [*inputs, self.receiver])
+        check_output(self.checkpoint, inputs)
+        if self.link:
+            check_output(self.link, [*inputs, self.receiver, self.plot])
+
+    def rehearse(self, start: Any, link: Any, like: str | None) -> None:
+        """Refuse now what could not be saved at the end."""
+        with tempfile.TemporaryDirectory() as folder:
+            if not (start.needs_truth or start.learns_noise):  # `train` says why it refuses those
+                jaxrx.save_receiver(Path(folder, "receiver.json"), start)
+            if self.link and link.waveform is None:
+                jaxrx.save_link(Path(folder, "link.toml"), link, like=like)
+
+    def write(self, training: "jaxrx.Training", record: dict[str, Any], like: str | None) -> None:
+        if self.link:
+            jaxrx.save_link(self.link, training.link, like=like)
+        jaxrx.save_receiver(self.receiver, training.receiver, training=record)
+        training.plot(self.plot)
+        self.checkpoint.unlink(missing_ok=True)
 
 
 def _noise(
@@ -158,8 +215,13 @@ def _noise(
 
 
 def _show(training: "jaxrx.Training") -> None:
+    from jaxrx.axes import AXES
+    from jaxrx.training.losses import iterates
+
     receiver = training.receiver
-    subject = f"{receiver.name} with {console.count(receiver.iterations, 'iteration')}"
+    subject = receiver.name
+    if iterates(receiver):
+        subject += f" with {console.count(receiver.iterations, 'iteration')}"
     if training.skipped:
         console.say(f"\nSkipped {console.count(training.skipped, 'step')} as not finite.")
     if training.best_step == 0:
@@ -173,11 +235,14 @@ def _show(training: "jaxrx.Training") -> None:
     rate = "SER" if receiver.link.code is None else "BER"
     rows = zip(training.snr_db, *training.error_rates[[0, training.best]], strict=True)
     console.table(
-        ["SNR, dB", f"{rate} before", f"{rate} after"],
+        [f"{AXES[training.axis]}, dB", f"{rate} before", f"{rate} after"],
         [[f"{snr:g}", f"{before:.2e}", f"{after:.2e}"] for snr, before, after in rows],
     )
-    console.say("\nIts noise model, which serves this receiver and need not describe the noise:")
-    show_noise(receiver.noise)
+    if iterates(receiver) and not receiver.noise.sensors:
+        console.say(
+            "\nIts noise model, which serves this receiver and need not describe the noise:"
+        )
+        show_noise(receiver.noise)
 
 
 def _outcome(training: "jaxrx.Training") -> dict[str, Any]:
@@ -188,11 +253,3 @@ def _outcome(training: "jaxrx.Training") -> dict[str, Any]:
         "best_step": training.best_step,
         "relative_loss": round(float(training.validation_loss[training.best]), 4),
     }
-
-
-def _write(
-    training: "jaxrx.Training", record: dict[str, Any], out: Path, plot: Path, checkpoint: Path
-) -> None:
-    jaxrx.save_receiver(out, training.receiver, training=record)
-    training.plot(plot)
-    checkpoint.unlink(missing_ok=True)

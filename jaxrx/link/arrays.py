@@ -31,5 +31,6 @@ def digest(*tables: Any) -> str:
     state = hashlib.sha256()
     for table in map(np.ascontiguousarray, tables):
         state.update(f"{table.dtype}{table.shape}".encode())
-        state.update((np.packbits(table) if table.dtype == bool else table).tobytes())
+        values = np.packbits(table) if table.dtype == bool else table + 0  # -0.0 becomes 0.0
+        state.update(values.tobytes())
     return state.hexdigest()[:32]

@@ -239,8 +239,13 @@ def _checked(what: str, table: Any, most: float = _MOST_POINTS) -> Any:
 
 
 def _on_device(table: Any) -> Array:
-    """Given values are scaled first, since in any unit their squares must fit in float32."""
-    return jax.device_put(table / abs(table).max()) if is_concrete(table) else table
+    """Given values are scaled first, since in any unit their squares must fit in float32.
+
+    A power of two rounds nothing, so points that are saved and read again are the same.
+    """
+    if not is_concrete(table):
+        return table
+    return jax.device_put(table / 2.0 ** np.frexp(abs(table).max())[1])
 
 
 def _gray_labelled(neighbours: np.ndarray) -> np.ndarray:

@@ -4,13 +4,15 @@ import re
 from collections.abc import Callable
 from functools import cache, partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import Discriminator, Field, Tag
 
 from jaxrx.common.errors import InputError
 from jaxrx.common.files import PathLike, naming
-from jaxrx.link import LINK_PRESETS, Link, Placement
+from jaxrx.common.limits import MAX_FRAME_TONES, check_size
+from jaxrx.link import LINK_PRESETS, Constellation, Grid, Link, Placement
 from jaxrx.storage.channel import ChannelTable, ComplexValue, as_complex
 from jaxrx.storage.code import CodeTable
 from jaxrx.storage.documents import Document, Table, preset_or_file, read_toml
@@ -36,7 +38,11 @@ def load_link(source: PathLike) -> Link | Any:
 
 
 def _read_link(path: Path) -> Link | Waveform:
-    content = read_toml(path)
+    return parse_link(read_toml(path), path)
+
+
+def parse_link(content: Any, path: Path) -> Link | Waveform:
+    """The link that these tables describe, as the content of the file `path`."""
     with naming(path):
         return _LinkFile.parse(content).build(path)
 
@@ -62,6 +68,10 @@ _Training = Annotated[
     Annotated[int, Tag("<count>")] | Annotated[list[list[ComplexValue]], Tag("<symbols>")],
     Discriminator(lambda value: "<symbols>" if isinstance(value, list) else "<count>"),
 ]
+_Tone = Annotated[
+    Annotated[Literal["data"], Tag("<data>")] | Annotated[ComplexValue, Tag("<known>")],
+    Discriminator(lambda value: "<data>" if isinstance(value, str) else "<known>"),
+]
 
 
 class _Ofdm(Table):
@@ -75,11 +85,15 @@ class _Ofdm(Table):
     pilot_signs: list[int] = [1]  # noqa: RUF012
     training: _Training = 0
     data_symbols: int | None = None
+    points: list[ComplexValue] | None = None
+    levels: Annotated[list[list[float]], Field(min_length=1, max_length=2)] | None = None
+    grid: Annotated[list[list[_Tone]], Field(min_length=1)] | None = None
 
     def arguments(self) -> dict[str, Any]:
         """The table as arguments of `Link`."""
-        return dict(self) | {
-            "modulation": _modulation(self.modulation),
+        arguments = {key: value for key, value in self if key not in ("points", "levels", "grid")}
+        arguments |= {
+            "modulation": self._constellation(),
             "nulls": _tones(self.nulls),
             "pilots": _tones(self.pilots),
             "pilot_values": as_complex(self.pilot_values),
@@ -87,6 +101,37 @@ class _Ofdm(Table):
             if isinstance(self.training, int)
             else list(map(as_complex, self.training)),
         }
+        if self.grid is None:
+            return arguments
+        return arguments | {"grid": self._grid(self.grid), "data_symbols": None}
+
+    def _constellation(self) -> Constellation | str:
+        if len(given := sorted(self.model_fields_set & {"modulation", "points", "levels"})) > 1:
+            raise InputError(f"ofdm.{given[0]} and ofdm.{given[1]} say the same thing; keep one")
+        if self.points is not None:
+            return Constellation.from_points(np.array(as_complex(self.points)))
+        if self.levels is not None:
+            return Constellation.from_levels(*map(np.array, self.levels))
+        return _modulation(self.modulation)
+
+    def _grid(self, rows: list[list[Any]]) -> Grid:
+        for number, row in enumerate(rows):
+            if len(row) != self.tones:
+                raise InputError(
+                    f"ofdm.grid[{number}] has {len(row)} entries; give one for each of the "
+                    f"{self.tones} tones"
+                )
+        is_data = np.array([[tone == "data" for tone in row] for row in rows], bool)
+        known = np.array(
+            [as_complex([0 if tone == "data" else tone for tone in row]) for row in rows]
+        )
+        if len(rows) == 1:
+            symbols = 1 if self.data_symbols is None else self.data_symbols
+            check_size("ofdm.data_symbols", symbols, MAX_FRAME_TONES // max(self.tones, 1))
+            return Grid.from_arrays(known[0], is_data.repeat(symbols, axis=0))
+        if self.data_symbols is not None:
+            raise InputError("ofdm.grid has a row for each OFDM symbol; leave out data_symbols")
+        return Grid.from_arrays(known, is_data)
 
 
 class _LinkFile(Document):
@@ -104,6 +149,10 @@ class _LinkFile(Document):
             arguments["channel"] = self.channel.build(arguments, self.packet)
         if self.packet is None:
             return Link(**arguments, **(self.code.arguments(path.parent) if self.code else {}))
+        if self.ofdm.grid is not None:
+            raise InputError(
+                "a packet's length sets its grid; give pilots, and leave out ofdm.grid"
+            )
         code = self.code or _PACKET_CODE
         if code.dimension is not None and code.standard is None:
             raise InputError("a packet's length sets its code's; leave out code.dimension")

@@ -1,12 +1,9 @@
-"""The training loop."""
+"""`train`: its arguments, and its result."""
 
 import math
-import sys
-import time
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import equinox as eqx
@@ -14,32 +11,34 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import ArrayLike
 
-from jaxrx.common import devices
+from jaxrx.axes import axis_offset_db
+from jaxrx.catalogue import ReceiverLike
 from jaxrx.common.checks import check_snr, check_whole
 from jaxrx.common.errors import InputError, unknown_choice
 from jaxrx.common.files import PathLike
 from jaxrx.common.limits import MAX_TRAINING_BATCH, MAX_TRAINING_STEPS
+from jaxrx.link import Link
 from jaxrx.noise import Noise
 from jaxrx.packets.traffic import Traffic
-from jaxrx.receivers import Detector, TurboReceiver
-from jaxrx.storage.settings.description import describe_run
+from jaxrx.receivers import Receiver
+from jaxrx.storage.settings.description import describe_run, watching_code
 from jaxrx.storage.settings.stored import check_hosts_agree
-from jaxrx.storage.training import Progress, Sizes, read_checkpoint, write_checkpoint
-from jaxrx.training import parameters
-from jaxrx.training.batches import TRAINING, VALIDATION, Batches
-from jaxrx.training.inputs import check_receiver, hold_out
-from jaxrx.training.losses import LOSSES
+from jaxrx.storage.training import Progress
+from jaxrx.training.batches import TRAINING, VALIDATION, Batches, EndToEndBatches, Task
+from jaxrx.training.choices import Choice, choose, sending_as, tidied
+from jaxrx.training.inputs import hold_out, trainable
+from jaxrx.training.loop import Checkpoint, descend
+from jaxrx.training.losses import LOSSES, iterates
 from jaxrx.training.outcome import Training
 from jaxrx.training.packets import PacketBatches, median_power
 from jaxrx.training.trainer import Trainer
+from jaxrx.waveforms import Waveform
 
 _BATCH_TONES = 2**15
-_VALIDATIONS = 10  # in a run, after the one of the start
-_SECONDS_BETWEEN_SAVES = 2.0
 
 
 def train(
-    receiver: Detector,
+    receiver: ReceiverLike,
     noise: Noise,
     snr_db: ArrayLike | Sequence[float],
     *,
@@ -54,63 +53,92 @@ def train(
     progress: bool = False,
     rate: float | None = None,
     packet_size: int | None = None,
+    link: Link | Waveform | None = None,
+    axis: str = "snr",
 ) -> Training:
-    """Tune a turbo receiver by gradient descent through all its iterations, using every device.
+    """Tune a receiver, and if asked the transmitter, by gradient descent on simulated frames.
 
-    Each step simulates about `batch_size` new frames. As in `evaluate`, `noise` is scaled to each
-    SNR and the receiver by the same factor. `loss` is the cross-entropy of the "symbols" or of the
-    "bits". `learn` names any of "variances", "probabilities", "transition", "interference" and
-    "prior", which is the real arrays that your subclass adds to a noise model (all: "noise"), and
-    "damping", "data_weight" and "variance_scale" (all: "schedule").
+    Adam descends on the mean over the SNRs of the logarithm of the loss, using every device. The
+    parameters that do best in the `validation` noise are kept, so the result is never worse there
+    than the start. As in `evaluate`, the noise is scaled to each SNR, and the receiver with it.
 
-    The parameters that do best in the `validation` noise are kept, so the result is never worse
-    there than the start. By default that is other draws of a model, or the last quarter of a
-    replay, which training then leaves out. The same call resumes from the file `checkpoint`.
+    Args:
+        receiver: A turbo receiver, or any of your own. With `link`, also a name or a function.
+        noise: A model or a replay, at any level.
+        snr_db: One or several values on the `axis`, in dB.
+        learn: Names of groups of parameters. ``noise`` is ``variances``, ``probabilities`` (or
+            ``transition``), ``interference`` and ``prior``. ``schedule`` is ``damping``,
+            ``data_weight`` and ``variance_scale``, or the ``weights`` of a receiver of your own.
+            ``channel`` is the ``doppler_spread`` and ``profile`` that the receiver assumes. The
+            transmitter has ``points`` or ``levels``, and ``pilots``, which is ``pilot_values`` and
+            ``pilot_power``; the SNR counts its mean power.
+        loss: The cross-entropy of the ``symbols`` or the ``coded-bits`` that the decoder is given,
+            or of the information ``bits`` that it returns.
+        steps: Of Adam, each on new frames.
+        batch_size: About how many frames a step takes; by default, as many as hold 32,768 tones.
+        learning_rate: The size of the first steps, in logarithms and logits or in a weight's own
+            units. It falls to zero along a cosine.
+        validation: By default other draws of a model, or the last quarter of a replay, which
+            training then leaves out.
+        seed: Picks the frames.
+        checkpoint: A file from which the same call resumes.
+        progress: Whether to report on standard error.
+        rate: On a link with packets, theirs in Mb/s. The result serves every rate.
+        packet_size: Likewise, the bytes of the payload that is a frame.
+        link: The link to simulate; by default the receiver's. Its channel may differ from the one
+            that the receiver assumes.
+        axis: As for `noise_at`.
 
-    On a link with packets, a frame is the payload of `packet_size` bytes at `rate` Mb/s, as
-    synchronisation cuts it out. The result serves every size and rate.
+    Returns:
+        The best receiver, the link that it is for, and the learning curve.
+
+    Raises:
+        InputError: If an argument is wrong, the receiver lacks what `learn` names, the checkpoint
+            is another run's, or no step has a finite gradient.
     """
-    receiver = check_receiver(receiver)
-    sent = Traffic.of(receiver.link, packet_size, rate)
-    link = sent.frame
-    snrs, groups = check_snr(snr_db), parameters.check_learn(learn, receiver)
-    if batch_size is None:
-        batch_size = max(round(_BATCH_TONES / (link.symbols_per_frame * link.tones)), 1)
-    _check_options(loss, steps, batch_size, learning_rate, seed)
-    steps, batch_size, seed = int(steps), int(batch_size), int(seed)
-    seen, unseen = hold_out(noise, validation, receiver.link.frame_length)
-    factors = np.asarray(sent.noise_power(jnp.asarray(snrs)) / noise.power)
+    with watching_code(receiver, noise, link):
+        start, link = trainable(receiver, link, noise)
+        sent, snrs = Traffic.of(link, packet_size, rate), check_snr(snr_db)
+        choice, frame = choose(learn, start), sent.frame
+        if batch_size is None:
+            batch_size = max(round(_BATCH_TONES / (frame.symbols_per_frame * frame.tones)), 1)
+        options = _checked(loss, steps, batch_size, learning_rate, seed)
+        seen, unseen = hold_out(noise, validation, start.link.frame_length)
+        totals = jnp.asarray(snrs) + axis_offset_db(sent, noise, axis)
+        factors = np.asarray(sent.noise_power(totals) / noise.power)
+        receiver, parameters, learned = choice
+        size, seed = options["batch_size"], options["seed"]
+        task = Task(sent, receiver, parameters, factors, LOSSES[loss], size, seed)
+        batches = _kind_of_batches(sent, choice)
+        trainer = Trainer(
+            batches(task, seen, TRAINING),
+            batches(task, unseen, VALIDATION),
+            snrs,
+            learned,
+            options["steps"],
+            learning_rate,
+        )
+        options |= {"learn": learned, "snr_db": snrs, "axis": axis != "snr" and axis}
+        described = {"start": replace(start, falls_back=False) if iterates(start) else start}
+        settings = describe_run(sent, seen, described, validation=unseen, **options)
+        check_hosts_agree(settings)
+        state = descend(
+            trainer, Checkpoint(checkpoint, settings, parameters.sizes(receiver)), progress
+        )
+    best = parameters.moved(receiver, np.asarray(state.best_offsets, jnp.result_type(float)))
+    if choice.learns_transmitter:
+        best = best.with_link(tidied(best.link))
+        link = sending_as(frame, best.link)
+    if sent.waveform is not None and iterates(best):
+        best = replace(best, noise_median=median_power(noise))
+    # Wherever the model has moved, the receiver is now set for the noise that it trained in.
+    best = eqx.tree_at(lambda old: old.noise_power, best, noise.power)
+    return _outcome(trainer, state, best, start, link=link, axis=axis)
 
-    def batches(part: Noise, stream: int) -> Batches:
-        kind = partial(PacketBatches, sent) if sent.waveform is not None else Batches
-        return kind(receiver, part, factors, LOSSES[loss], batch_size, seed, stream)
 
-    sizes = parameters.sizes(receiver)
-    learned = [group for group in groups if sizes[group]]
-    options = {"learn": learned, "loss": loss, "steps": steps, "batch_size": batch_size}
-    options |= {"learning_rate": float(learning_rate), "seed": seed, "snr_db": snrs}
-    tuned = replace(receiver, falls_back=False)
-    settings = describe_run(sent, seen, {"start": tuned}, validation=unseen, **options)
-    check_hosts_agree(settings)
-    trainer = Trainer(
-        batches(seen, TRAINING),
-        batches(unseen, VALIDATION),
-        snrs,
-        parameters.selection(receiver, groups),
-        steps,
-        learning_rate,
-    )
-    say = _say if progress and devices.is_first_host() else lambda _: None
-    if state := _resume(checkpoint, settings, sizes):
-        say(f"resuming from {checkpoint} at step {len(state.losses)} of {steps}")
-    else:
-        offsets = parameters.first_offsets(receiver, groups)
-        state = trainer.begin(offsets, parameters.selection(receiver, ["variances"]))
-    _descend(trainer, state, lambda: _save(checkpoint, settings, state, sizes), say)
-    return _conclude(trainer, state, receiver, noise)
-
-
-def _check_options(loss: str, steps: int, batch_size: int, learning_rate: float, seed: int) -> None:
+def _checked(
+    loss: str, steps: int, batch_size: int, learning_rate: float, seed: int
+) -> dict[str, Any]:
     if loss not in LOSSES:
         raise unknown_choice("loss", loss, LOSSES)
     check_whole("the number of steps", steps, MAX_TRAINING_STEPS)
@@ -118,60 +146,21 @@ def _check_options(loss: str, steps: int, batch_size: int, learning_rate: float,
     check_whole("the seed", seed, 2**32 - 1, least=0)
     if not 0 < learning_rate < math.inf:
         raise InputError(f"the learning rate must be a positive number, not {learning_rate}")
+    whole = {"steps": int(steps), "batch_size": int(batch_size), "seed": int(seed)}
+    return {"loss": loss, "learning_rate": float(learning_rate), **whole}
 
 
-def _descend(
-    trainer: Trainer, state: Progress, save: Callable[[], None], say: Callable[[str], None]
-) -> None:
-    """Take the remaining steps, validating and saving on the way."""
-    began, next_save, steps = time.monotonic(), 0.0, trainer.steps
-    reviews = {-(-steps * number // _VALIDATIONS) for number in range(1, _VALIDATIONS + 1)}
-    for step in range(len(state.losses) + 1, steps + 1):
-        if devices.on_any_host(time.monotonic() >= next_save)[0]:
-            save()
-            next_save = time.monotonic() + _SECONDS_BETWEEN_SAVES
-        trainer.step(state)
-        if step in reviews:
-            trainer.review(state)
-            seconds = time.monotonic() - began
-            say(f"step {step} of {steps}, {seconds:.0f} s: {_verdict(trainer, state)}")
-    save()
+def _kind_of_batches(sent: Link | Traffic, choice: Choice) -> type[Batches]:
+    if sent.waveform is not None:
+        return PacketBatches
+    return EndToEndBatches if choice.learns_transmitter else Batches
 
 
-def _verdict(trainer: Trainer, state: Progress) -> str:
-    if state.validations[-1].step < len(state.losses):
-        return "the held-out loss is not finite"
-    kept = ", the best so far" if state.best == len(state.validations) - 1 else ""
-    return f"held-out loss {trainer.relative_losses(state)[-1]:.3f} of the start's{kept}"
-
-
-def _say(text: str) -> None:
-    print(text, file=sys.stderr, flush=True)
-
-
-def _resume(path: PathLike | None, settings: Mapping[str, Any], sizes: Sizes) -> Progress | None:
-    def read() -> dict[str, Any] | None:
-        found = None if path is None else read_checkpoint(path, settings, sizes)
-        return None if found is None else found.model_dump()
-
-    values = devices.from_first_host(read)
-    return None if values is None else Progress(**values)
-
-
-def _save(
-    path: PathLike | None, settings: Mapping[str, Any], state: Progress, sizes: Sizes
-) -> None:
-    if path is not None:
-        devices.from_first_host(lambda: write_checkpoint(path, settings, state, sizes))
-
-
-def _conclude(trainer: Trainer, state: Progress, start: TurboReceiver, noise: Noise) -> Training:
-    best = parameters.moved(start, jnp.asarray(state.best_offsets))
-    if isinstance(trainer.training, PacketBatches):
-        best = replace(best, noise_median=median_power(noise))
+def _outcome(
+    trainer: Trainer, state: Progress, best: Receiver, start: Receiver, **others: Any
+) -> Training:
     training = Training(
-        # Wherever the model has moved, the receiver is now set for the noise that it trained in.
-        receiver=eqx.tree_at(lambda old: old.noise_power, best, noise.power),
+        receiver=best,
         start=start,
         snr_db=tuple(trainer.snr_db),
         best_step=state.validations[state.best].step,
@@ -179,6 +168,7 @@ def _conclude(trainer: Trainer, state: Progress, start: TurboReceiver, noise: No
         validation_steps=np.array([each.step for each in state.validations]),
         validation_loss=np.array(trainer.relative_losses(state)),
         error_rates=np.array([each.error_rate for each in state.validations]),
+        **others,
     )
     if training.skipped > trainer.steps / 10:
         warnings.warn(

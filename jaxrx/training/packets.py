@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from typing import Any
 
-import equinox as eqx
 import jax
 import numpy as np
 from jaxtyping import Array, Float, Integer
@@ -19,8 +18,8 @@ from jaxrx.packets.receive import packet_receiver
 from jaxrx.packets.stream import front_end
 from jaxrx.packets.traffic import NoisyBaseband, Sent, Traffic, draw_noise
 from jaxrx.packets.windows import Synchronisation
-from jaxrx.receivers import TurboReceiver
-from jaxrx.training.batches import Batches
+from jaxrx.receivers import Receiver
+from jaxrx.training.batches import Batches, Task
 from jaxrx.training.losses import Loss, Score
 
 _TRIES = 100  # packets that synchronisation may miss in a row
@@ -39,7 +38,7 @@ class _AsPlaced:
 
     loss: Loss
 
-    def __call__(self, receiver: TurboReceiver, frames: Any) -> Score:
+    def __call__(self, receiver: Receiver, frames: Any) -> Score:
         (delays,), (scale,) = frames.delays, frames.scale
         present = np.ones(len(delays), bool)
         placed = set_for(receiver, receiver.link, delays, present, scale, LEAST_BACKGROUND)
@@ -49,32 +48,23 @@ class _AsPlaced:
 class PacketBatches(Batches):
     """A group is one packet. Its header is given, and if it is missed another takes its place."""
 
-    _group_tones = 1
+    group_tones = 1
 
-    def __init__(
-        self,
-        traffic: Traffic,
-        receiver: TurboReceiver,
-        noise: Noise,
-        factors: Float[np.ndarray, " snrs"],
-        loss: Loss,
-        size: int,
-        seed: int,
-        stream: int,
-    ) -> None:
+    def __init__(self, task: Task, noise: Noise, stream: int) -> None:
+        traffic: Traffic = task.sent
         self._traffic, self._frame, self._noise = traffic, traffic.frame, noise
-        self._seeds = seed, stream
+        self._seeds = task.seed, stream
         self._detector, self._synchroniser = front_end(traffic.link, True)
-        packet_receiver(traffic.link, receiver)  # which refuses one that cannot take packets
-        receiver = eqx.tree_at(lambda old: old.link, receiver, self._frame)
-        super().__init__(receiver, noise, factors, _AsPlaced(loss), size, seed, stream)
+        packet_receiver(traffic.link, task.receiver)  # which refuses one that cannot take packets
+        receiver = task.receiver.with_link(self._frame)
+        super().__init__(task._replace(receiver=receiver, loss=_AsPlaced(task.loss)), noise, stream)
 
-    def _frames(
+    def draw(
         self, numbers: Integer[np.ndarray, " groups"], factors: Float[np.ndarray, " groups"]
     ) -> Frame:
         groups = map(self._group, numbers, factors * float(self._noise.power))
         stacked = jax.tree.map(lambda *parts: np.stack(parts)[:, None], *groups)
-        return devices.shard(stacked, self._mesh)
+        return devices.shard(stacked, self.mesh)
 
     def _group(self, number: int, power: float) -> _Payloads:
         traffic, random = self._traffic, np.random.default_rng([*self._seeds, number])

@@ -1,114 +1,159 @@
-"""A receiver's learnable values as one vector of offsets from where they start.
+"""What training can move, as one vector of offsets from where it starts.
 
 The offsets are in logarithms and logits, so they do not depend on the samples' units. What is not
-learned keeps an offset of zero, and so every choice of what to learn shares one compiled gradient.
+learned of a receiver keeps an offset of zero, so all such choices share one compiled gradient.
 """
 
-from collections.abc import Callable, Iterable
-from typing import cast
+import dataclasses
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Bool, Float
 
-from jaxrx.common.errors import InputError, unknown_choice
-from jaxrx.noise import NoiseModel, PeriodicNoise
 from jaxrx.noise.subclasses import added_leaves
-from jaxrx.receivers import TurboReceiver
+from jaxrx.receivers import Detector, Receiver
 
 Offsets = Float[Array | np.ndarray, " parameters"]
 
 _UNSATURATED = 3.0  # the logit of 0.95; the slope of the sigmoid is 4,000 times that at 1 - 1e-5
 
 
-def _states(receiver: TurboReceiver) -> NoiseModel:
+def _like(leaf: Array, offsets: Array) -> Array:
+    """In the shape of the leaf. A complex value takes two."""
+    values = offsets[0::2] + 1j * offsets[1::2] if jnp.iscomplexobj(leaf) else offsets
+    return values.reshape(leaf.shape).astype(leaf.dtype)
+
+
+def _added(leaf: Array, offsets: Array) -> Array:
+    return leaf + _like(leaf, offsets)
+
+
+def _multiplied(leaf: Array, offsets: Array) -> Array:
+    """A complex value moves in its phase, and in the logarithm of its magnitude."""
+    return leaf * jnp.exp(_like(leaf, offsets))
+
+
+def _shifted(points: Array, offsets: Array) -> Array:
+    """In units of about half the distance between two neighbours."""
+    return points + _like(points, offsets) * jnp.linalg.norm(points.ravel()) / points.size
+
+
+def _real_size(leaf: Array) -> int:
+    return leaf.size * (1 + jnp.iscomplexobj(leaf))
+
+
+class _Kind(NamedTuple):
+    """Where a group's leaves lie in a receiver, how offsets move one, and how many it takes."""
+
+    select: Callable[[Any], Any]
+    move: Callable[[Array, Array], Array] = _added
+    size: Callable[[Array], int] = _real_size
+
+
+def model_of(receiver: Any) -> Any:
+    """The receiver's noise model; with one for each sensor, all of them stacked."""
+    return getattr(receiver.noise, "stacked", receiver.noise)
+
+
+def _states(receiver: Any) -> Any:
     """Where the variances and probabilities that the receiver uses are kept."""
-    noise = receiver.noise
-    return cast(PeriodicNoise, noise).stacked_regions if noise.is_periodic else noise
+    model = model_of(receiver)
+    return model.stacked_regions if model.is_periodic else model
 
 
-def _of_both_estimators(leaf: str) -> Callable[[TurboReceiver], list[Array]]:
-    return lambda receiver: [
-        getattr(steps, leaf) for steps in (receiver.schedule.channel, receiver.schedule.impulses)
-    ]
+def _of_both_estimators(leaf: str) -> _Kind:
+    sides = ("channel", "impulses")
+    return _Kind(lambda each: [getattr(getattr(each.schedule, side), leaf) for side in sides])
 
 
-_LEAVES: dict[str, Callable[[TurboReceiver], list[Array]]] = {
-    "variances": lambda receiver: [_states(receiver).log_steps],
-    "probabilities": lambda receiver: [_states(receiver).logits],
-    "prior": lambda receiver: added_leaves(receiver.noise),
-    "interference": lambda receiver: jax.tree.leaves(receiver.noise.interference),
+def _own_fields(receiver: Any) -> list[Any]:
+    common = {field.name for field in dataclasses.fields(Detector)}
+    fields = dataclasses.fields(receiver)
+    return [getattr(receiver, field.name) for field in fields if field.name not in common]
+
+
+def _of_channel(receiver: Any, *, is_spread: bool) -> list[Any]:
+    leaves = jax.tree.leaves_with_path(receiver.link.channel)
+    return [leaf for path, leaf in leaves if ("doppler_spread" in str(path[-1])) == is_spread]
+
+
+# In the order of the offsets, which stored checkpoints rely on.
+_KINDS = {
+    "variances": _Kind(lambda receiver: _states(receiver).log_steps),
+    "probabilities": _Kind(lambda receiver: _states(receiver).logits),
+    "prior": _Kind(
+        lambda receiver: added_leaves(model_of(receiver)),
+        size=lambda leaf: 0 if jnp.iscomplexobj(leaf) else leaf.size,
+    ),
+    "interference": _Kind(lambda receiver: model_of(receiver).interference),
     "damping": _of_both_estimators("damping_logits"),
     "data_weight": _of_both_estimators("weight_logits"),
     "variance_scale": _of_both_estimators("log_scales"),
+    "weights": _Kind(_own_fields),
+    "doppler_spread": _Kind(lambda receiver: _of_channel(receiver, is_spread=True), _multiplied),
+    "profile": _Kind(lambda receiver: _of_channel(receiver, is_spread=False)),
+    "points": _Kind(lambda receiver: receiver.link.constellation, _shifted),
+    "levels": _Kind(lambda receiver: receiver.link.constellation, _shifted),
+    "pilot_values": _Kind(lambda receiver: receiver.link.grid, _multiplied),
+    "pilot_power": _Kind(
+        lambda receiver: receiver.link.grid,
+        lambda known, offsets: known * jnp.exp(offsets[0] / 2),
+        lambda _: 1,
+    ),
 }
-_SHORTHANDS = {
-    "transition": ("probabilities",),  # a chain's probabilities follow from its transition matrix
-    "noise": ("variances", "probabilities", "prior", "interference"),
-    "schedule": ("damping", "data_weight", "variance_scale"),
-}
+GROUPS = tuple(_KINDS)
 
 
-def check_learn(learn: str | Iterable[str], receiver: TurboReceiver) -> tuple[str, ...]:
-    """The groups of parameters that the names in `learn` stand for."""
-    names = [learn] if isinstance(learn, str) else list(learn)
-    choices = [*_LEAVES, *_SHORTHANDS]
-    if not names:
-        raise InputError(f"there is nothing to learn; choose from {', '.join(choices)}")
-    for name in names:
-        if name not in choices:
-            raise unknown_choice("parameter", name, choices)
-    if "transition" in names and receiver.noise.transition is None:
-        raise InputError(
-            "the receiver's noise model has no transition matrix to learn; learn its "
-            "probabilities, or start from a Markov model"
-        )
-    if "prior" in names and not sizes(receiver)["prior"]:
-        raise InputError(
-            "the receiver's noise model has no prior to learn; that is the arrays of a subclass "
-            "of your own"
-        )
-    if "interference" in names and receiver.noise.interference is None:
-        raise InputError(
-            "the receiver's noise model has no interference to learn; start from one that has, "
-            "such as the preset two-layer"
-        )
-    chosen = {group for name in names for group in _SHORTHANDS.get(name, (name,))}
-    return tuple(group for group in _LEAVES if group in chosen)
+class _Place(int):
+    """Takes the place of a leaf, and says which it is."""
 
 
-def moved(receiver: TurboReceiver, offsets: Offsets) -> TurboReceiver:
-    """The receiver with `offsets` added to its learnable values."""
-    real = _real(receiver)
-    start, unravel = ravel_pytree(_leaves(real))
-    return eqx.combine(eqx.tree_at(_leaves, real, unravel(start + offsets)), receiver)
+@dataclass(frozen=True)
+class Parameters:
+    """The `groups` of a receiver's leaves that the offsets stand for. It is a static argument."""
 
+    groups: tuple[str, ...]
 
-def sizes(receiver: TurboReceiver) -> dict[str, int]:
-    """The number of offsets in each group, in their order. A checkpoint stores them by group."""
-    real = _real(receiver)
-    return {name: sum(leaf.size for leaf in leaves(real)) for name, leaves in _LEAVES.items()}
+    def moved(self, receiver: Receiver, offsets: Offsets) -> Any:
+        """The receiver with the `offsets` applied."""
+        leaves, structure = jax.tree.flatten(receiver)
+        start = 0
+        for name, place, size in self._places(receiver):
+            part, start = jnp.asarray(offsets[start : start + size]), start + size
+            leaves[place] = _KINDS[name].move(leaves[place], part)
+        return jax.tree.unflatten(structure, leaves)
 
+    def sizes(self, receiver: Receiver) -> dict[str, int]:
+        """The number of offsets in each group, in order. A checkpoint stores them by group."""
+        sizes = dict.fromkeys(self.groups, 0)
+        for name, _, size in self._places(receiver):
+            sizes[name] += size
+        return sizes
 
-def selection(receiver: TurboReceiver, groups: Iterable[str]) -> Bool[np.ndarray, " parameters"]:
-    """True for the offsets that belong to these groups."""
-    return np.repeat(np.isin(list(_LEAVES), list(groups)), list(sizes(receiver).values()))
+    def selection(self, receiver: Receiver, groups: Iterable[str]) -> Bool[np.ndarray, " offsets"]:
+        """True for the offsets that belong to these groups."""
+        return np.repeat(np.isin(self.groups, list(groups)), list(self.sizes(receiver).values()))
 
+    def first_offsets(self, receiver: Receiver, groups: Iterable[str]) -> Offsets:
+        """Zero, except to move a damping or weight away from 0 and 1, where it has no gradient."""
+        shares, leaves = {"damping", "data_weight"} & {*groups}, jax.tree.leaves(receiver)
+        parts = []
+        for name, place, size in self._places(receiver):
+            start = np.ravel(leaves[place]) if name in shares else np.zeros(size)
+            parts.append(start.clip(-_UNSATURATED, _UNSATURATED) - start)
+        return np.concatenate(parts).astype(jnp.result_type(float))
 
-def first_offsets(receiver: TurboReceiver, groups: Iterable[str]) -> Offsets:
-    """Zero, except to move a damping or weight away from 0 and 1, where it has no gradient."""
-    start, _ = ravel_pytree(_leaves(_real(receiver)))
-    shares = selection(receiver, {"damping", "data_weight"}.intersection(groups))
-    return jnp.where(shares, start.clip(-_UNSATURATED, _UNSATURATED) - start, 0)
-
-
-def _real(receiver: TurboReceiver) -> TurboReceiver:
-    """With only its real arrays; a user's prior may also hold functions, keys and indices."""
-    return eqx.filter(receiver, lambda x: eqx.is_inexact_array(x) and not jnp.iscomplexobj(x))
-
-
-def _leaves(receiver: TurboReceiver) -> list[Array]:
-    return [leaf for leaves in _LEAVES.values() for leaf in leaves(receiver)]
+    def _places(self, receiver: Receiver) -> Iterator[tuple[str, int, int]]:
+        """Each moving leaf's group, its place among the receiver's leaves, and its offsets."""
+        leaves, structure = jax.tree.flatten(receiver)
+        numbered = jax.tree.unflatten(structure, map(_Place, range(len(leaves))))
+        for name in self.groups:
+            for place in jax.tree.leaves(_KINDS[name].select(numbered)):
+                leaf = leaves[place] if isinstance(place, _Place) else None  # or a static value
+                if eqx.is_inexact_array(leaf) and (size := _KINDS[name].size(leaf)):
+                    yield name, place, size

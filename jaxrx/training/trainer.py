@@ -1,8 +1,9 @@
-"""One step of descent, and one look at the held-out frames."""
+"""One step of descent, and one validation on the held-out frames."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import jax
 import jax.numpy as jnp
@@ -33,16 +34,18 @@ class Trainer:
     training: Batches
     validation: Batches
     snr_db: Sequence[float]
-    learned: Bool[np.ndarray, " parameters"]
+    groups: Sequence[str]  # of the parameters that are learned
     steps: int
     learning_rate: float
 
-    def begin(self, offsets: Offsets, variances: Bool[np.ndarray, " parameters"]) -> Progress:
-        """A run that descends from `offsets`, and has to beat the receiver as it was given.
+    def begin(self) -> Progress:
+        """A run that has to beat the receiver as it was given.
 
-        A receiver whose `variances` are far too small is chaotic, and its gradient points anywhere.
+        A receiver whose variances are far too small is chaotic, and its gradient points anywhere.
         So if they are learned, they are first widened for as long as that clearly lowers the loss.
         """
+        task = self.training.task
+        offsets = task.parameters.first_offsets(task.receiver, self.groups)
         untouched = np.zeros_like(offsets)
         start = self._validate(0, untouched)
         if start is None:
@@ -50,7 +53,10 @@ class Trainer:
                 "the receiver's loss is not finite before any training; check the SNRs, and that "
                 "its noise model is in the units of the noise"
             )
-        widening, loss = np.log(_WIDENING) * (variances & self.learned), start.loss
+        widening, loss = (
+            np.log(_WIDENING) * (self._among(["variances"]) & self._learned),
+            start.loss,
+        )
         while widening.any() and (wider := self._validate(0, _vector(offsets + widening))):
             if self._relative(wider.loss, loss) > _CLEARLY_LOWER:
                 break
@@ -69,7 +75,7 @@ class Trainer:
         index, offsets = len(progress.losses), _vector(progress.offsets)
         snr, score, gradients = self.training.run(index, offsets, differentiate=True)
         assert gradients is not None
-        gradients = np.where(self.learned, gradients, 0.0).astype(float)
+        gradients = np.where(self._learned, gradients, 0.0).astype(float)
         if not (np.isfinite(score.loss).all() and np.isfinite(gradients).all()):
             progress.losses.append(None)
             return
@@ -99,6 +105,13 @@ class Trainer:
         """Each validation's loss over the first one's, as a geometric mean over the SNRs."""
         start = progress.validations[0]
         return [self._relative(each.loss, start.loss) for each in progress.validations]
+
+    @cached_property
+    def _learned(self) -> Bool[np.ndarray, " parameters"]:
+        return self._among(self.groups)
+
+    def _among(self, groups: Sequence[str]) -> Bool[np.ndarray, " parameters"]:
+        return self.training.task.parameters.selection(self.training.task.receiver, groups)
 
     def _relative(self, values: Sequence[float], references: Sequence[float]) -> float:
         ratios = np.add(values, self._floor) / np.add(references, self._floor)

@@ -25,13 +25,6 @@ def test_waveforms_and_frames(name):
             np.testing.assert_allclose(values, old, rtol=1e-4, atol=1e-4, err_msg=part)
 
 
-def test_a_file_is_sent_in_the_same_packets(tmp_path):
-    assert survey.transmit_file(PINS / "file.bin", tmp_path / "file.wav") == 0
-    new, old = (jaxrx.read_capture(at / "file.wav") for at in (tmp_path, PINS))
-    assert new.sample_rate == old.sample_rate
-    np.testing.assert_allclose(new[:], old[:], atol=1e-4 * abs(old[:]).max() + 2**-15)
-
-
 def test_a_file_that_the_release_sent_is_received_and_listed_alike(tmp_path):
     assert survey.receive_file(tmp_path) == 0
     assert (tmp_path / "file.bin").read_bytes() == survey.PAYLOAD

@@ -23,7 +23,8 @@ def train(receiver=WRONG, **options):
 def test_it_mends_a_wrong_model_and_learns_only_what_is_asked(factor):
     wrong = RIGHT.with_noise(NOISE.scaled(factor))
     training = train(wrong, learn="variances")
-    results = jaxrx.evaluate(LINK, NOISE, {"a": wrong, "b": training.receiver}, -5, frames=500)
+    both = {"a": wrong, "b": training.receiver}
+    results = jaxrx.evaluate(LINK, NOISE, both, -5, frames=500, match_power=False)
     assert results["b", -5].ser < 0.8 * results["a", -5].ser
     assert eqx.tree_equal(training.receiver.schedule, WRONG.schedule)
     np.testing.assert_array_equal(training.receiver.noise.probabilities, NOISE.probabilities)
@@ -59,7 +60,7 @@ def test_an_interrupted_run_resumes_to_the_same_receiver(tmp_path, monkeypatch):
 
     unbroken = train()
     monkeypatch.setattr(Trainer, "step", interrupt)
-    monkeypatch.setattr("jaxrx.training.descent._SECONDS_BETWEEN_SAVES", 0)
+    monkeypatch.setattr("jaxrx.training.loop._SECONDS_BETWEEN_SAVES", 0)
     with pytest.raises(KeyboardInterrupt):
         train(checkpoint=checkpoint)
     assert eqx.tree_equal(train(checkpoint=checkpoint).receiver, unbroken.receiver)

@@ -5,11 +5,12 @@ import pytest
 
 import jaxrx
 from jaxrx.common import devices
-from jaxrx.training import parameters
-from jaxrx.training.batches import score_groups
+from jaxrx.training.batches import OnFrames, score_groups
 from jaxrx.training.losses import LOSSES
+from jaxrx.training.parameters import Parameters
 
 GROUPS = ("variances", "probabilities", "damping", "data_weight", "variance_scale")
+parameters = Parameters(GROUPS)
 
 
 def coded_receiver(name, **options):
@@ -72,8 +73,10 @@ def test_a_training_step_lowers_for_accelerators(monkeypatch):
 
     @jax.jit
     def step(arrays, offsets, frames, factors):
-        task = eqx.combine(arrays, rest), offsets
-        return score_groups(task, (frames, factors), LOSSES["symbols"], True, devices.frame_mesh())
+        common, scorer = (eqx.combine(arrays, rest), None, offsets), OnFrames(LOSSES["symbols"])
+        return score_groups(
+            common, (frames, factors), parameters, scorer, True, devices.frame_mesh()
+        )
 
     exported = jax.export.export(step, platforms=["cuda", "tpu"])(
         arrays, offsets, frames, np.ones(len(frames.samples), np.float32)

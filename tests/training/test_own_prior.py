@@ -21,9 +21,9 @@ class Timid(jaxrx.GaussianMixture):
         super().__init__(NOISE.variances, NOISE.probabilities)
         self.logit, self.rest = jnp.array(-1.0), (jax.nn.sigmoid, jnp.arange(2), 3)
 
-    def denoise(self, look, variance):
-        gain, doubt = super().denoise(look, variance)
-        return self.rest[0](self.logit) * gain, doubt
+    def denoise(self, observed, variance):
+        gain, posterior_variance = super().denoise(observed, variance)
+        return self.rest[0](self.logit) * gain, posterior_variance
 
 
 def test_train_learns_it_and_evaluate_scores_it(tmp_path):
