@@ -1,7 +1,7 @@
-"""The arrays of a user's receiver, in a receiver.json. Its code is never stored."""
+"""The arrays of a user's receiver, or of an assumed channel, in a receiver.json. Never code."""
 
 import math
-from typing import Any
+from typing import Any, TypeVar
 
 import equinox as eqx
 import jax
@@ -9,8 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxrx.common.errors import InputError
-from jaxrx.receivers import Receiver
 from jaxrx.storage.documents import Table
+
+Part = TypeVar("Part", bound=eqx.Module)
 
 _MOST_VALUES = 500_000  # which fit in a document
 _COMMON = ("link", "noise", "noise_power")
@@ -23,28 +24,28 @@ class ArrayTable(Table):
     values: list[float]
 
 
-def describe_arrays(receiver: Receiver) -> dict[str, Any]:
-    """Each of the receiver's own floating-point arrays, under its path."""
-    arrays = {path: np.asarray(leaf) for path, leaf in _own_arrays(receiver).items()}
+def describe_arrays(part: eqx.Module, subject: str) -> dict[str, Any]:
+    """Each of the part's own floating-point arrays, under its path. Errors name the `subject`."""
+    arrays = {path: np.asarray(leaf) for path, leaf in _own_arrays(part).items()}
     if (
         count := sum(array.nbytes // array.real.itemsize for array in arrays.values())
     ) > _MOST_VALUES:
         raise InputError(
-            f"the receiver {receiver.name} has {count:,} parameters, and a file holds "
+            f"{subject} has {count:,} parameters, and a file holds "
             f"{_MOST_VALUES:,}; store it with equinox.tree_serialise_leaves"
         )
     tables = {}
     for path, array in arrays.items():
         if not np.isfinite(array).all():
-            raise InputError(f"the array {path} of the receiver {receiver.name} is not finite")
+            raise InputError(f"the array {path} of {subject} is not finite")
         parts = np.ascontiguousarray(array).ravel().view(array.real.dtype)
         tables[path] = {"shape": list(array.shape), "values": [float(str(x)) for x in parts]}
     return tables
 
 
-def with_arrays(receiver: Receiver, tables: dict[str, ArrayTable]) -> Receiver:
-    """The receiver with the stored arrays in the place of its own, which they must match."""
-    own = _own_arrays(receiver)
+def with_arrays(part: Part, tables: dict[str, ArrayTable]) -> Part:
+    """The part with the stored arrays in the place of its own, which they must match."""
+    own = _own_arrays(part)
     if own.keys() != tables.keys():
         raise InputError(
             f"it holds the arrays [{', '.join(tables)}], and the code has [{', '.join(own)}]; "
@@ -63,14 +64,14 @@ def with_arrays(receiver: Receiver, tables: dict[str, ArrayTable]) -> Receiver:
         values = np.array(table.values, float).view(complex if parts == 2 else float)
         return jnp.asarray(values.reshape(leaf.shape), jax.dtypes.canonicalize_dtype(leaf.dtype))
 
-    return jax.tree_util.tree_map_with_path(stored, receiver)
+    return jax.tree_util.tree_map_with_path(stored, part)
 
 
-def _own_arrays(receiver: Receiver) -> dict[str, Any]:
+def _own_arrays(part: eqx.Module) -> dict[str, Any]:
     """Whole numbers and keys are left to the code: training does not change them."""
     return {
         _name(path): leaf
-        for path, leaf in jax.tree_util.tree_leaves_with_path(receiver)
+        for path, leaf in jax.tree_util.tree_leaves_with_path(part)
         if _name(path[:1]) not in _COMMON and eqx.is_inexact_array(leaf)
     }
 

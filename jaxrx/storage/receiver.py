@@ -78,7 +78,10 @@ def save_receiver(
         fixed = {key: rounded(value)[0] for key, value in fixed.items() if value is not None}
         newer |= {"thresholds": fixed} if fixed else {}
     else:
-        newer["arrays"] = describe_arrays(receiver)
+        newer["arrays"] = describe_arrays(receiver, f"the receiver {receiver.name}")
+    if receiver.link.waveform is None:
+        assumed = describe_arrays(receiver.link.channel, "the channel")
+        newer |= {"channel": assumed} if assumed else {}
     falls_back = bool(turbo and turbo.falls_back)
     if newer or kind in _NAMES_SINCE_VERSION_3:
         version = 3
@@ -160,10 +163,15 @@ class _ReceiverFile(Document):
     thresholds: dict[str, float] = {}  # noqa: RUF012
     other_sensors: list[NoiseTable] = []  # noqa: RUF012
     arrays: dict[str, ArrayTable] | None = None
+    channel: dict[str, ArrayTable] | None = None
     training: dict[str, Any] | None = None
 
     def build(self, link: Link, code: Any) -> Receiver:
         _check_fit(self.link, _describe_link(link))
+        if self.channel is not None:
+            link = eqx.tree_at(
+                lambda old: old.channel, link, with_arrays(link.channel, self.channel)
+            )
         noise: Any = self.noise.build()
         receiver = self._named(link, noise) if code is None else self._own(link, noise, code)
         if self.other_sensors:
