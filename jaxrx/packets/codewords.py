@@ -29,7 +29,8 @@ class StreamReader:
         learner: NoiseLearner,
     ) -> None:
         self._parts = waveform, baseband, synchroniser, receiver, learner
-        self._baseband = baseband
+        self._baseband, self._synchroniser = baseband, synchroniser
+        self._reach = 2 * waveform.layout.period * bool(len(waveform.postamble))
         self._postambles = _postamble_detector(waveform, synchroniser.is_robust)
         self._open: Transmission | None = None
         self._closed_at = -math.inf
@@ -44,9 +45,7 @@ class StreamReader:
                 self._closed_at = -math.inf if self._open.is_tentative else time
                 self._open = None
             if place is not None:  # a postamble like the preamble looks like another start
-                is_at_end = time < self._closed_at + 2 * self._baseband.layout.period
-                is_alike = self._postambles is not None and not place.is_smooth
-                self._open = Transmission(*self._parts, place, is_at_end and is_alike)
+                self._open = self._begin(place, abs(time - self._closed_at) < self._reach)
         if self._open is not None:
             yield from self._open.read_until(stop)
 
@@ -54,6 +53,16 @@ class StreamReader:
         """The frames that waited to see whether the transmission goes on."""
         if self._open is not None:
             yield from self._open.close(has_postamble=False)
+
+    def _begin(self, place: Synchronisation, is_tentative: bool) -> Transmission:
+        """With a smooth response, unless the first frame does better with one for each tone."""
+        smooth = Transmission(*self._parts, place, is_tentative)
+        passes, fit = smooth.try_first_frame()
+        if passes:
+            return smooth
+        other = self._synchroniser.by_preamble(self._baseband, place)
+        rough = Transmission(*self._parts, other, is_tentative)
+        return rough if rough.try_first_frame() > (False, 1.5 * fit) else smooth
 
     def _ends(self, first: int, stop: int) -> list[tuple[int, Synchronisation | None]]:
         if (detector := self._postambles) is None:

@@ -53,9 +53,8 @@ class DecodedSymbols:
             heard = (abs(fft.fft(self._windows.samples[0, place.best], norm="ortho")) ** 2).mean(
                 axis=0
             )
-            self._noise = (
-                place.noise.min() * uniform_filter1d(heard, 4 * _NEIGHBOURS) + LEAST_BACKGROUND
-            )
+            local = uniform_filter1d(heard, 4 * _NEIGHBOURS, mode="wrap")
+            self._noise = place.noise.min() * np.minimum(local, 1) + LEAST_BACKGROUND
         self._weight = 0.2  # of the frames behind that, in frames
         self._response = self._estimate()
 

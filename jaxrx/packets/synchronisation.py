@@ -18,7 +18,6 @@ Profile = Float[np.ndarray, "packets sensors lags"]
 
 _TRIALS = np.linspace(-1.5, 1.5, 49)  # offsets to try, in steps of the detector's bank
 _FINE = 2  # points of the delay profile to a sample
-_CHANCE = 6.0  # standard deviations that noise does not reach
 _USUAL_NOISE = 0.1  # of the signal, where nothing measures it
 _BATCH = 64  # candidates that are refined together
 
@@ -66,6 +65,23 @@ class Synchroniser:
         batches = (found[first : first + _BATCH] for first in range(0, len(found), _BATCH))
         return [packet for batch in batches for packet in self._refine(baseband, batch)]
 
+    def by_preamble(self, baseband: Baseband, found: Synchronisation) -> Synchronisation:
+        """Another estimate, for known tones that mislead: the preamble's timing, and no offsets."""
+        shifts, lead, tones = 0, found.lead, self.layout.tones
+        if self._preamble is not None:
+            heard = baseband.read(found.origin - tones // 2, self._preamble.shape[1] + tones)
+            size = fft.next_fast_len(heard.shape[1])
+            matched = fft.ifft(fft.fft(heard, size) * fft.fft(self._preamble, size).conj())
+            profile = fft.ifftshift(abs(matched[:, :tones]) ** 2, axes=1).repeat(_FINE, axis=1)
+            (shifts,), (leads,) = self._timing(profile[None])
+            lead = leads[found.best]
+        origins = np.full_like(found.origins, found.origin) + shifts
+        power, noise = (
+            found.power * (1 + found.noise),
+            _USUAL_NOISE * found.noise / found.noise.min(),
+        )
+        return Synchronisation(origins, power, noise, lead=lead, is_smooth=False)
+
     def _refine(self, baseband: Baseband, found: Sequence[Candidate]) -> list[Synchronisation]:
         ones = np.ones(len(baseband.read(found[0].start, 0)), int)
         rough = [Synchronisation(x.start * ones, ones, ones, *self._offsets(*x[1:])) for x in found]
@@ -88,45 +104,8 @@ class Synchroniser:
             offsets = (frequency + more, scale) if self._has_offset else (frequency, scale + more)
             levels = power[row], noise[row]
             packet = Synchronisation(start + shifts[row], *levels, *self._offsets(*offsets), lead)
-            if self._preamble is not None and not self._shows_paths(
-                products[row, packet.best], shifts[row, packet.best], scale
-            ):
-                packet = self._by_preamble(baseband, start, power[row] * (1 + noise[row]))
             packets += [packet] * bool(is_live[row].any())
         return packets
-
-    def _shows_paths(self, products: np.ndarray, shift: int, scale: float) -> bool:
-        """Whether the known tones' phases alone put more into the prefix than chance does.
-
-        A large time `scale` needs more, as it can move part of the band onto tones that fit.
-        """
-        layout, rows = self.layout, self._groups[0]
-        spectra = np.zeros((len(rows), layout.tones), complex)
-        spectra[:, layout.used] = products[rows] / (abs(products[rows]) + 1e-30)
-        profile = (abs(fft.ifft(spectra)) ** 2).sum(axis=0) + 1e-30
-        width, count = min(int(layout.prefix) + 3, layout.tones // 2), np.count_nonzero(spectra)
-        inside, share = (
-            np.roll(profile, 1 - shift)[:width].sum() / profile.sum(),
-            width / layout.tones,
-        )
-        margin = (1 - share) / 3
-        if abs(scale) <= 2 * self.scale_error:
-            margin = min(_CHANCE * (share * (1 - share) / max(count, 1)) ** 0.5, margin)
-        return bool(inside > share + margin) or not self._sent.all(axis=1).any()
-
-    def _by_preamble(self, baseband: Baseband, start: int, power: np.ndarray) -> Synchronisation:
-        """Where the OFDM symbols tell nothing: the preamble's timing, and no offsets."""
-        assert self._preamble is not None
-        tones = self.layout.tones
-        heard = baseband.read(start - tones // 2, self._preamble.shape[1] + tones)
-        size = fft.next_fast_len(heard.shape[1])
-        matched = fft.ifft(fft.fft(heard, size) * fft.fft(self._preamble, size).conj())[:, :tones]
-        profile = fft.ifftshift(abs(matched) ** 2, axes=1).repeat(_FINE, axis=1)
-        (shifts,), (leads,) = self._timing(profile[None])
-        noise = _USUAL_NOISE * (1 + np.median(profile, axis=1) / (profile.max(axis=1) + 1e-30))
-        noise[~heard.any(axis=1)] = 1e9
-        lead = leads[noise.argmin()]
-        return Synchronisation(start + shifts, power, noise, lead=lead, is_smooth=False)
 
     def _offsets(self, frequency: float, scale: float) -> tuple[float, Timing]:
         return frequency, Timing(scale * (abs(scale) > self._harmless))

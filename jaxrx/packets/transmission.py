@@ -26,7 +26,7 @@ _FREQUENCY_GAIN = 0.3
 
 
 class _Alignment(NamedTuple):
-    """The frame that is sent from `time` on, with its delay, and how well its phases `fit`."""
+    """The frame that is sent from `time` on, its delay, and how well its phases `fit`, up to 1."""
 
     time: float
     estimate: DelayEstimate
@@ -73,6 +73,11 @@ class Transmission:
         self._last = _Alignment(layout.end(-self._symbols), estimate, place)  # that was decoded
         self._failed: list[_Frame] = []  # since then
 
+    def try_first_frame(self) -> tuple[bool, float]:
+        """Whether the conventional receiver gets it, and how well its phases fit."""
+        expected = self._expected(self._layout.end())
+        return self._decode(expected, keep=False).packet.ok, expected.fit
+
     def read_until(self, stop: float) -> Iterator[Packet]:
         """The frames whose middle comes before `stop`, but for failures at the end."""
         while len(self._failed) < (_MOST_TENTATIVE if self.is_tentative else _MOST_FAILURES):
@@ -93,12 +98,15 @@ class Transmission:
         count = len(self._failed) if has_postamble else self._last.time < self._layout.end()
         yield from (frame.packet for frame in self._failed[: count * (not self.is_tentative)])
 
+    def _expected(self, time: float) -> _Alignment:
+        middle = time + (self._length + self._layout.prefix) / 2
+        return self._align(
+            time, self._last.estimate.predicted(middle, self._layout), self._last.place
+        )
+
     def _read(self, time: float) -> _Frame:
         """Where it is expected, or else where it fits better; conventionally if that will do."""
-        ahead = self._last.estimate.predicted(
-            time + (self._length + self._layout.prefix) / 2, self._layout
-        )
-        best = self._decode(expected := self._align(time, ahead, self._last.place))
+        best = self._decode(expected := self._expected(time))
         if best.packet.ok:
             return best
         others = [each for each in self._search(expected) if each.fit > _BETTER * expected.fit]
@@ -163,7 +171,8 @@ class Transmission:
             change = _FREQUENCY_GAIN * turn / abs(estimate.time - self._last.estimate.time)
             phase = place.phase + turn - change * estimate.time
             place = place._replace(frequency=place.frequency + change, phase=phase)
-        return _Alignment(time, estimate, place, found.real if is_coherent else abs(found))
+        fit = (found.real if is_coherent else abs(found)) / (abs(errors.products).sum() + 1e-30)
+        return _Alignment(time, estimate, place, fit)
 
     def _search(self, expected: _Alignment) -> Iterator[_Alignment]:
         """Other places for a frame, up to half of it to either side, the best fits first."""

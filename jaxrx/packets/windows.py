@@ -39,8 +39,8 @@ class Synchronisation(NamedTuple):
         frequency: the carrier's offset, in cycles a sample.
         lead: the time from the `origin` to the first path.
         phase: of the carrier at time 0, in cycles.
-        is_smooth: whether the known tones show a response that paths in the prefix could give.
-            A sender that turns its tones by phases of its own does not, nor does a long echo.
+        is_smooth: whether the response is taken to be one of paths in the prefix. It is not if the
+            sender turns its tones by phases of its own, or if long echoes prevail.
     """
 
     origins: Integer[np.ndarray, " sensors"]
