@@ -20,7 +20,7 @@ from jaxrx.noise import Noise
 from jaxrx.receivers import Receiver
 from jaxrx.training.choices import sending_as
 from jaxrx.training.losses import Loss, Score
-from jaxrx.training.parameters import Offsets, Parameters
+from jaxrx.training.parameters import Learnable, Offsets
 
 TRAINING, VALIDATION = 2**32 - 1, 2**32 - 2  # streams of frames that `evaluate` never reaches
 
@@ -36,7 +36,7 @@ class Task(NamedTuple):
 
     sent: Any
     receiver: Receiver
-    parameters: Parameters
+    parameters: Learnable
     factors: Float[np.ndarray, " snrs"]
     loss: Loss
     size: int
@@ -51,7 +51,7 @@ class Batch(NamedTuple):
     gradients: Gradients | None
 
 
-class _Simulation(NamedTuple):
+class _FrameSource(NamedTuple):
     link: Link
     noise: Noise
     seeds: UInt32[ArrayLike, "2"]
@@ -85,7 +85,7 @@ class _EndToEnd:
     loss: Loss
     size: int
 
-    def __call__(self, receiver: Receiver, simulation: _Simulation, group: Any) -> Score:
+    def __call__(self, receiver: Receiver, simulation: _FrameSource, group: Any) -> Score:
         (number, factor), link = group, sending_as(simulation.link, receiver.link)
         factor = factor * link.signal_power / simulation.link.signal_power
         frames = simulation._replace(link=link).frames(number, factor, self.size)
@@ -103,7 +103,7 @@ class Batches:
         self.groups = -(-task.size // max(self.group_tones // tones, 1))
         self.group_size = -(-task.size // self.groups)
         self.symbols = self.groups * self.group_size * link.grid.data_count
-        simulation = _Simulation(link, noise, np.array([task.seed, stream], np.uint32))
+        simulation = _FrameSource(link, noise, np.array([task.seed, stream], np.uint32))
         self._receiver, self._simulation = devices.replicate((task.receiver, simulation), self.mesh)
 
     def run(self, index: int, offsets: Offsets, *, differentiate: bool = False) -> Batch:
@@ -142,10 +142,10 @@ class EndToEndBatches(Batches):
 
 
 @eqx.filter_jit
-def _simulate(simulation: _Simulation, groups: Any, size: int, mesh: Mesh) -> Frame:
+def _simulate(simulation: _FrameSource, groups: Any, size: int, mesh: Mesh) -> Frame:
     """`size` frames for each group, given by its number and the factor on its noise."""
 
-    def simulate(simulation: _Simulation, group: Any) -> Frame:
+    def simulate(simulation: _FrameSource, group: Any) -> Frame:
         return simulation.frames(group[0], group[1], size)
 
     return _for_each_group(simulate, mesh, simulation, groups)
@@ -155,7 +155,7 @@ def _simulate(simulation: _Simulation, groups: Any, size: int, mesh: Mesh) -> Fr
 def score_groups(
     common: tuple[Receiver, Any, Offsets],
     groups: Any,
-    parameters: Parameters,
+    parameters: Learnable,
     scorer: Callable[..., Score],
     differentiate: bool,
     mesh: Mesh,

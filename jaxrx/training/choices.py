@@ -12,7 +12,7 @@ from jaxrx.common.errors import InputError, unknown_choice
 from jaxrx.link import Constellation, Grid, Link
 from jaxrx.receivers import Receiver
 from jaxrx.training.losses import iterates
-from jaxrx.training.parameters import GROUPS, Parameters, model_of
+from jaxrx.training.parameters import GROUPS, Learnable, model_of
 
 NOISE = ("variances", "probabilities", "prior", "interference")
 SCHEDULE = ("damping", "data_weight", "variance_scale")
@@ -40,11 +40,11 @@ _LACKS = {
 }
 
 
-class Choice(NamedTuple):
+class Selection(NamedTuple):
     """The `receiver` to start from, its `parameters`, and those of their groups to be `learned`."""
 
     receiver: Receiver
-    parameters: Parameters
+    parameters: Learnable
     learned: list[str]
 
     @property
@@ -53,7 +53,7 @@ class Choice(NamedTuple):
         return not set(self.learned).isdisjoint(TRANSMITTER)
 
 
-def choose(learn: str | Iterable[str], receiver: Receiver) -> Choice:
+def choose(learn: str | Iterable[str], receiver: Receiver) -> Selection:
     """What the names in `learn` mean for this receiver. One that means nothing is refused."""
     names = [learn] if isinstance(learn, str) else list(learn)
     choices = [*GROUPS, *_SHORTHANDS]
@@ -70,7 +70,7 @@ def choose(learn: str | Iterable[str], receiver: Receiver) -> Choice:
         own = [*NOISE, *SCHEDULE]
     else:
         own = [] if receiver.is_built_in else [*NOISE, "weights"]
-    parameters = Parameters((*own, *of_link))
+    parameters = Learnable((*own, *of_link))
     learned = [group for group, size in parameters.sizes(receiver).items() if size]
     learned = [group for group in learned if group in wanted]
     for name in names:
@@ -86,7 +86,7 @@ def choose(learn: str | Iterable[str], receiver: Receiver) -> Choice:
             f"{receiver.name} has no {' or '.join(names)} to learn; train a turbo receiver, such "
             "as ep, or a receiver of your own that holds arrays"
         )
-    return Choice(receiver, parameters, learned)
+    return Selection(receiver, parameters, learned)
 
 
 def sending_as(link: Link, other: Link) -> Link:

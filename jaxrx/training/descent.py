@@ -25,7 +25,7 @@ from jaxrx.storage.settings.description import describe_run, watching_code
 from jaxrx.storage.settings.stored import check_hosts_agree
 from jaxrx.storage.training import Progress
 from jaxrx.training.batches import TRAINING, VALIDATION, Batches, EndToEndBatches, Task
-from jaxrx.training.choices import Choice, choose, sending_as, tidied
+from jaxrx.training.choices import Selection, choose, sending_as, tidied
 from jaxrx.training.inputs import hold_out, trainable
 from jaxrx.training.loop import Checkpoint, descend
 from jaxrx.training.losses import LOSSES, iterates
@@ -150,7 +150,7 @@ def _checked(
     return {"loss": loss, "learning_rate": float(learning_rate), **whole}
 
 
-def _kind_of_batches(sent: Link | Traffic, choice: Choice) -> type[Batches]:
+def _kind_of_batches(sent: Link | Traffic, choice: Selection) -> type[Batches]:
     if sent.waveform is not None:
         return PacketBatches
     return EndToEndBatches if choice.learns_transmitter else Batches

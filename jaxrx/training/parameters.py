@@ -114,7 +114,7 @@ class _Place(int):
 
 
 @dataclass(frozen=True)
-class Parameters:
+class Learnable:
     """The `groups` of a receiver's leaves that the offsets stand for. It is a static argument."""
 
     groups: tuple[str, ...]

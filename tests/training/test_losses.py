@@ -7,10 +7,10 @@ import jaxrx
 from jaxrx.common import devices
 from jaxrx.training.batches import OnFrames, score_groups
 from jaxrx.training.losses import LOSSES
-from jaxrx.training.parameters import Parameters
+from jaxrx.training.parameters import Learnable
 
 GROUPS = ("variances", "probabilities", "damping", "data_weight", "variance_scale")
-parameters = Parameters(GROUPS)
+parameters = Learnable(GROUPS)
 
 
 def coded_receiver(name, **options):
