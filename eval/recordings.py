@@ -45,10 +45,10 @@ def halves(
 def sweep(
     link: jaxrx.Link, noise: jaxrx.Noise, label: str, receiver: jaxrx.Receiver, frames: int
 ) -> jaxrx.Results:
-    """A curve around the target, which a quick look finds: in steps of 2 dB, and 1 dB at it."""
+    """A curve around the target, which a coarse sweep finds: in steps of 2 dB, and 1 dB at it."""
     one = {label: receiver}
-    look = jaxrx.evaluate(link, noise, one, _SNR_DB[::2], frames=32, stop_below=3 * TARGET_SER)
-    start = look.curve(label).snr_db[-1] - 4
+    coarse = jaxrx.evaluate(link, noise, one, _SNR_DB[::2], frames=32, stop_below=3 * TARGET_SER)
+    start = coarse.curve(label).snr_db[-1] - 4
     while True:
         snr_db = _SNR_DB[start <= _SNR_DB]
         results = jaxrx.evaluate(link, noise, one, snr_db, frames=frames, stop_below=TARGET_SER / 3)

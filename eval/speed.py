@@ -54,8 +54,12 @@ def against_itself(study: Study) -> Iterator[Row]:
         large, small = side_by_side(calls).values()
         yield [work, against, f"{large / small:.1f}"]
     for name in ("ep", "ep-refined"):
-        learning, told = side_by_side(blind.settled(name, "paper-bursty")).values()
-        yield [f"blind `{name}`, once settled", "the same with its model", f"{learning / told:.2f}"]
+        learning, told = side_by_side(blind.converged(name, "paper-bursty")).values()
+        yield [
+            f"blind `{name}`, once converged",
+            "the same with its model",
+            f"{learning / told:.2f}",
+        ]
 
 
 def fft_pair(time: float) -> float:

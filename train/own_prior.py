@@ -30,8 +30,8 @@ class ConvolutionalPrior(jaxrx.GaussianMixture):
             features = jax.nn.relu(layer(features))
         return self.layers[-1](features)
 
-    def denoise(self, look: jax.Array, variance: jax.Array) -> tuple[jax.Array, jax.Array]:
-        power = look.real**2 + look.imag**2
+    def denoise(self, observed: jax.Array, variance: jax.Array) -> tuple[jax.Array, jax.Array]:
+        power = observed.real**2 + observed.imag**2
         variance = jnp.broadcast_to(variance, power.shape)
         ratios = jnp.stack([power / variance, variance / self.background], axis=-2)
         odds = jnp.vectorize(self.network, signature="(f,t)->(s,t)")(jnp.log1p(ratios))
@@ -39,8 +39,8 @@ class ConvolutionalPrior(jaxrx.GaussianMixture):
         scores = odds + self.logits[:, None] - jnp.log(totals) - power[..., None, :] / totals
         weights, gains = jax.nn.softmax(scores, axis=-2), self.impulse_variances[:, None] / totals
         gain = (weights * gains).sum(axis=-2)
-        doubt = (weights * (gains - gain[..., None, :]) ** 2).sum(axis=-2)
-        return gain, gain * variance + doubt * power
+        spread = (weights * (gains - gain[..., None, :]) ** 2).sum(axis=-2)
+        return gain, gain * variance + spread * power
 
 
 capture_path, weights_path, *given = sys.argv[1:]

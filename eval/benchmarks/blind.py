@@ -8,7 +8,7 @@ from eval.benchmarks.timing import Call, frames_of
 SNR_DB, POOLS = 10, 8
 
 
-def settled(name: str | None, noise: str) -> dict[str, Call]:
+def converged(name: str | None, noise: str) -> dict[str, Call]:
     """Calls that receive the second half of a stream of paper-plc, having learned on the first."""
     link = jaxrx.load_link("paper-plc")
     blind = jaxrx.BlindReceiver(link, name)

@@ -36,11 +36,11 @@ def refined_gradient() -> None:
     link = jaxrx.load_link("paper-plc")
     receiver = jaxrx.make_receiver("ep-refined", link, jaxrx.load_noise("paper-bursty"))
 
-    def doubt(receiver: jaxrx.Receiver, samples: jax.Array) -> jax.Array:
+    def loss(receiver: jaxrx.Receiver, samples: jax.Array) -> jax.Array:
         return jax.nn.softplus(-abs(receiver(samples).llr)).mean()
 
     samples = np.zeros((8, link.frame_length), np.complex64)
-    eqx.filter_jit(eqx.filter_grad(doubt)).lower(receiver, samples).compile()
+    eqx.filter_jit(eqx.filter_grad(loss)).lower(receiver, samples).compile()
 
 
 def ffts() -> Call:

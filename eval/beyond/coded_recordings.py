@@ -15,7 +15,7 @@ from eval.study import Study, run
 
 TARGET_FER = 0.02
 SNR_DB = [40, 30, 24, 18, 12, *range(9, -25, -3)]
-DEFAULT, ONE_LAYER, ADAPTIVE = "default", "ep, one layer", "dft-adaptive"
+DEFAULT, IMPULSES_ONLY, ADAPTIVE = "default", "ep, impulses only", "dft-adaptive"
 BASELINES = ["dft", "pp", ADAPTIVE]
 
 
@@ -69,7 +69,7 @@ def receivers(
     found[ADAPTIVE] = [white]
     if link.power_delay_profile is None:
         found[ADAPTIVE].insert(0, replace(white, reach=3))
-        found[ONE_LAYER] = [jaxrx.make_receiver("ep", link, plain)]
+        found[IMPULSES_ONLY] = [jaxrx.make_receiver("ep", link, plain)]
     return found | {DEFAULT: [common.ep(study, link, fitted)]}
 
 

@@ -1,4 +1,4 @@
-"""One layer against every baseline, without a code, on the held-out half of the shrimp recordings.
+"""`ep` against every baseline, without a code, on the held-out half of the shrimp recordings.
 
 The link is paper-flat with 16-QAM, and every model is fitted to the first half. ep has a mixture
 whose size BIC chooses, and ep-refined a Markov model of three states. A baseline has whichever

@@ -27,7 +27,9 @@ def main(study: Study) -> None:
         receivers = {
             "fitted": common.ep(study, link, fitted),
             "fitted to `paper-iid` alone": common.ep(study, link, unaware),
-            "`dft-adaptive`": jaxrx.make_receiver("dft-adaptive", link, fitted.one_layer()),
+            "`dft-adaptive`": jaxrx.make_receiver(
+                "dft-adaptive", link, fitted.interference_as_background()
+            ),
         }
         results = jaxrx.evaluate(link, jaxrx.NoiseReplay(second), receivers, snr_db, frames=frames)
         for label in receivers:

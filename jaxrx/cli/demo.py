@@ -105,9 +105,11 @@ def _compare(
     )
     with console.progress() as bars:
         bars.add_task("receiving", total=None)
-        # A quick look finds where the curves begin to fall, and the frames are spent from there on.
-        look = jaxrx.evaluate(link, replay, receivers, _SNR_DB, frames=64, stop_below=_HOPELESS_SER)
-        start = min(look.curve(label).snr_db[-1] for label in receivers) - 2 * _SNR_DB.step
+        # A coarse sweep finds where the curves begin to fall, and the frames are spent from there on.
+        coarse = jaxrx.evaluate(
+            link, replay, receivers, _SNR_DB, frames=64, stop_below=_HOPELESS_SER
+        )
+        start = min(coarse.curve(label).snr_db[-1] for label in receivers) - 2 * _SNR_DB.step
         snr_db = [snr for snr in _SNR_DB if snr >= start]
         return jaxrx.evaluate(link, replay, receivers, snr_db, frames=_FRAMES, stop_below=_LOW_SER)
 

@@ -78,7 +78,7 @@ def make_receiver(
     `noise` is the model that it assumes, in the units of the samples. The suffix ``-nofb`` leaves
     out forward-backward, and so ignores a Markov model's memory. Three options shape the turbo
     receivers: at most `iterations` of message passing in all, the number of turbo `rounds` that
-    use the data tones, and the subset of `tones` that the estimators look at.
+    use the data tones, and the subset of `tones` that the estimators use.
 
     ``blanking`` and ``clipping`` take a `threshold`, and ``clipping-blanking`` a
     `clipping_threshold` and a `blanking_threshold`, in multiples of the signal's RMS amplitude. By

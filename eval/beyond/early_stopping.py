@@ -1,4 +1,4 @@
-"""What the default of ep loses by letting frames settle, against all eight of `iterations=8`.
+"""What the default of ep loses by stopping early, against all eight of `iterations=8`.
 
 Both see the same frames. The loss is the ratio of their SERs over the slope of the curve there.
 """
@@ -28,7 +28,7 @@ def main(study: Study) -> None:
         count = study.pick(frames, quick=100)
         losses = (loss_db(link, noise, snr_db, count, seed) for seed in range(REPEATS))
         rows.append([name, *common.plus_minus(losses)])
-    study.table("settling", ["loss in dB at", *(f"{snr} dB" for snr in snr_db)], rows)
+    study.table("early_stopping", ["loss in dB at", *(f"{snr} dB" for snr in snr_db)], rows)
 
 
 def loss_db(

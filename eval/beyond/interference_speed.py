@@ -36,7 +36,11 @@ def main(study: Study) -> None:
         rows.append(
             [name, f"{1e6 * one / SYMBOLS:.0f}", f"{1e6 * two / SYMBOLS:.0f}", f"{two / one:.1f}"]
         )
-    study.table("layer_speed", ["link", "one layer, µs a symbol", "two layers", "ratio"], rows)
+    study.table(
+        "interference_speed",
+        ["link", "impulses only, µs a symbol", "with interference", "ratio"],
+        rows,
+    )
 
 
 def cpu_seconds(call: Call) -> float:
