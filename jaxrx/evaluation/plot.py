@@ -13,7 +13,7 @@ from jaxrx.common.plotting import line_style
 from jaxrx.common.text import printable
 from jaxrx.evaluation.metrics import RATES, Curve
 
-TITLES = {
+_TITLES = {
     "ser": "symbol error rate",
     "ber": "bit error rate",
     "fer": "frame error rate",
@@ -38,7 +38,7 @@ def draw_curves(
     for label, curve in curves.items():
         draw_curve(axes, label, curve, metric, _next_style(axes, label in bounds))
     label_axes(axes, title, metric)
-    add_legend(axes)
+    _add_legend(axes)
 
 
 def axis_title(axis: str) -> str:
@@ -56,7 +56,7 @@ def draw_curve(axes: Axes, label: str, curve: Curve, metric: str, style: dict[st
 
 def label_axes(axes: Axes, across: str, metric: str) -> None:
     """Name the axes, and give an error rate its decades."""
-    axes.set(xlabel=across, ylabel=TITLES[metric])
+    axes.set(xlabel=across, ylabel=_TITLES[metric])
     if metric in RATES:
         _fit_decades(axes)
 
@@ -86,17 +86,21 @@ def _fit_decades(axes: Axes) -> None:
         axes.set_ylim(10 ** np.floor(np.log10(shown.min() / 1.2)), top)
 
 
-def add_legend(axes: Axes) -> None:
+def _add_legend(axes: Axes) -> None:
     """List our curves whatever their labels, which come from file names, and then other lines."""
     ours = [line for line in axes.lines if line.get_gid() in (_CURVE, _BOUND)]
     handles = [*ours, *(line for line in axes.get_legend_handles_labels()[0] if line not in ours)]
+    handles += limit_keys(axes)
     labels = [printable(str(handle.get_label())) for handle in handles]
-    if _tagged(axes, _LIMIT):
-        handles.append(Line2D([], [], color="0.3", **_UPPER_LIMIT))
-        labels.append("no errors: 95% upper limit")
     legend = axes.legend(handles, labels, fontsize=8, framealpha=0.9, ncols=1 + len(labels) // 10)
     for text in legend.get_texts()[: len(ours)]:
         text.set_parse_math(False)
+
+
+def limit_keys(axes: Axes) -> list[Line2D]:
+    """A legend's entry for the points without errors, if there are any."""
+    key = Line2D([], [], color="0.3", label="no errors: 95% upper limit", **_UPPER_LIMIT)
+    return [key] if _tagged(axes, _LIMIT) else []
 
 
 def _tagged(axes: Axes, tag: str) -> list[Line2D]:

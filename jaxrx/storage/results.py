@@ -3,7 +3,7 @@
 import csv
 import io
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import astuple, dataclass, fields
 from pathlib import Path
@@ -61,7 +61,6 @@ class Point:
         return f"{rate:.2e}" if rate else f"<{getattr(self, f'{metric}_high'):.1e}"
 
 
-COLUMNS = tuple(field.name for field in fields(Point))
 _POINT = TypeAdapter(Point)
 
 
@@ -86,28 +85,36 @@ def write_points(path: PathLike, points: Iterable[Point]) -> None:
     """Write a CSV file. Its tag is in the last two columns, where no CSV reader trips on it."""
     rows = []
     for point in points:
-        cells = cells_of(point)
-        is_escaped = cells[0] != printable(point.receiver)
-        version = 3 if point.axis != "snr" else 1 + is_escaped
-        rows.append([*cells, _TableTag.FORMAT, version])
-    write_table(_table_in(path), [*COLUMNS, "format", "version"], rows)
+        version = 3 if point.axis != "snr" else 1 + _is_formula(printable(point.receiver))
+        rows.append([*astuple(point), _TableTag.FORMAT, version])
+    _write_table(_table_in(path), [field.name for field in fields(Point)], rows)
 
 
-def write_table(path: PathLike, headings: Iterable[str], rows: Iterable[Iterable[Any]]) -> None:
-    """Write any CSV file, whole or not at all."""
+def write_rows(path: PathLike, rows: Sequence[Mapping[str, Any]], format_name: str) -> None:
+    """Write a table of a sweep, tagged as version 1 of its format."""
+    _write_table(path, rows[0], ([*row.values(), format_name, 1] for row in rows))
+
+
+def check_sweep_folder(table: Path, parameters: Sequence[str]) -> None:
+    """Refuse to replace the `table` of a sweep over other parameters, or a file that is none."""
+    if table.is_file():
+        headings = read_text(table).partition("\n")[0].split(",")
+        if headings[: len(parameters) + 1] != [*parameters, "receiver"]:
+            raise InputError(
+                f"{table} is not that of a sweep over {', '.join(parameters)}; "
+                "choose another folder"
+            )
+
+
+def _write_table(path: PathLike, headings: Iterable[str], rows: Iterable[Iterable[Any]]) -> None:
     with replacing(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
-        csv.writer(file, lineterminator="\n").writerows([headings, *rows])
+        table = csv.writer(file, lineterminator="\n")
+        table.writerow([*headings, "format", "version"])
+        table.writerows(map(_cell, row) for row in rows)
 
 
-def cells_of(point: Point) -> list[Any]:
-    """A point's values under `COLUMNS`."""
-    return [as_text(point.receiver), *map(_cell, astuple(point)[1:])]
-
-
-def as_text(label: str) -> str:
-    """A cell that a spreadsheet shows and does not run."""
-    label = printable(label)
-    return "'" * label.lstrip().startswith(_FORMULA) + label
+def _is_formula(text: str) -> bool:
+    return text.lstrip().startswith(_FORMULA)
 
 
 def _table_in(path: PathLike) -> Path:
@@ -115,6 +122,8 @@ def _table_in(path: PathLike) -> Path:
 
 
 def _cell(value: Any) -> Any:
+    if isinstance(value, str):
+        return "'" * _is_formula(printable(value)) + printable(value)
     return int(value) if isinstance(value, bool) else value
 
 
@@ -142,7 +151,7 @@ def _point(row: dict[str, Any], line: int) -> Point:
         }
     )
     label = row["receiver"] or ""
-    if (tag.version or 1) >= 2 and label[1:].lstrip().startswith(_FORMULA):
+    if (tag.version or 1) >= 2 and _is_formula(label[1:]):
         row["receiver"] = label.removeprefix("'")
     try:
         return _POINT.validate_python({key: value for key, value in row.items() if key})
