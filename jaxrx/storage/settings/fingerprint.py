@@ -46,7 +46,7 @@ def fingerprint(code: Any) -> str | None:
     If the same object had another digest before, a helper or a global was changed in this process.
     JAX would go on running what it compiled from the old one, so its caches are cleared.
     """
-    if _package(code) in _LIBRARIES | sys.stdlib_module_names:
+    if _package(code) in _LIBRARIES or _package(code) in sys.stdlib_module_names:
         return None
     in_use, known = _in_use.get(), _known.get(code)
     if known is None or code not in (in_use or ()):
@@ -87,7 +87,11 @@ def _state(code: Any) -> str:
 
 
 def _package(code: Any) -> str:
-    return (getattr(code, "__module__", None) or "").partition(".")[0]
+    """Where it was written. A decorator may have given a user's function a library's name."""
+    written = getattr(code, "__globals__", {}).get("__name__") or ""
+    packages = [each.partition(".")[0] for each in (getattr(code, "__module__", "") or "", written)]
+    own = (each for each in packages if each and each not in _LIBRARIES | sys.stdlib_module_names)
+    return next(own, packages[0])
 
 
 class _Reader:
