@@ -22,7 +22,9 @@ from .contracts.interleaver import check_interleaver as check_interleaver
 from .contracts.noise import check_noise as check_noise
 from .contracts.receiver import check_receiver as check_receiver
 from .evaluation import Results as Results
+from .evaluation import Sweep as Sweep
 from .evaluation import evaluate as evaluate
+from .evaluation import sweep as sweep
 from .inference.schedule import Schedule as Schedule
 from .inspection.plot import plot_capture as plot_capture
 from .learning.blind.estimate import BlindEstimate as BlindEstimate

@@ -6,12 +6,12 @@ Each axis differs from the total SNR by a constant number of dB, for a given lin
 import math
 from typing import Any, TypeVar
 
-import jax
 import numpy as np
 from jaxtyping import ArrayLike
 
 from jaxrx.common.errors import InputError, unknown_choice
 from jaxrx.noise import Noise
+from jaxrx.noise.source import many_samples
 
 SomeNoise = TypeVar("SomeNoise", bound=Noise)
 
@@ -21,7 +21,6 @@ AXES = {  # with their titles on a plot
     "geometric": "geometric SNR",
     "ebn0": "Eb/N0",
 }
-_FITTED_DRAWS, _FITTED_LENGTH = 64, 4096
 
 
 def check_axis(axis: str) -> str:
@@ -79,7 +78,7 @@ def axis_offset_db(link: Any, noise: Noise, axis: str) -> float:
     if axis == "background":
         return 10 * math.log10(_background(noise) / float(noise.power))
     if axis == "ebn0":
-        samples = getattr(link, "packet_length", link.frame_length)  # without the gap after it
+        samples = link.frame_length if link.waveform is None else link.packet_length
         return 10 * math.log10(link.bits_per_frame / samples)
     return 0.0
 
@@ -89,11 +88,6 @@ def _background(noise: Noise) -> float:
         return float(known)
     from jaxrx.learning.em.fit import fit_noise  # slow to import
 
-    key, length = jax.random.key(0), noise.recording_length
-    if length is None:
-        keys = jax.random.split(key, _FITTED_DRAWS)
-        samples = jax.vmap(lambda each: noise.sample(each, _FITTED_LENGTH))(keys)
-    else:
-        samples = noise.sample(key, length)
+    samples = many_samples(noise)
     fit = fit_noise(np.asarray(samples), states="auto", spectrum=False, interference=False)
     return float(fit.noise.background)

@@ -18,6 +18,7 @@ from jaxrx.cli.evaluate import evaluate
 from jaxrx.cli.fit import fit
 from jaxrx.cli.inspect import inspect
 from jaxrx.cli.receive import receive
+from jaxrx.cli.sweep import sweep
 from jaxrx.cli.train import train
 from jaxrx.cli.transmit import transmit
 from jaxrx.common.errors import InputError
@@ -28,6 +29,7 @@ COMMANDS: tuple[Callable[..., None], ...] = (
     fit,
     train,
     evaluate,
+    sweep,
     transmit,
     receive,
     check,

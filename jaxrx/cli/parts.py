@@ -1,8 +1,9 @@
 """The link, noise or receiver that an argument names: a preset, a stored file or FILE.py:NAME."""
 
+import inspect
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import jaxrx
 from jaxrx.cli.python_files import errors_of, load_object, split_reference
@@ -13,34 +14,42 @@ if TYPE_CHECKING:
     from jaxrx.receivers import Detector
 
 
-def load_link(given: str, **parameters: Any) -> "jaxrx.Link | jaxrx.Waveform":
+def load_link(given: str) -> "jaxrx.Link | jaxrx.Waveform":
     """A link. In a Python file it may also be a function that returns one."""
     if reference := split_reference(given):
-        return _defined(*reference, (jaxrx.Link, jaxrx.Waveform), "a link", parameters)
+        return _defined(*reference, (jaxrx.Link, jaxrx.Waveform), "a link")
     return jaxrx.load_link(given)
 
 
 def load_noise(given: str) -> "jaxrx.NoiseModel":
     """A noise model. In a Python file it may also be a function that returns one."""
     noise = load_noise_source(given)
-    if not isinstance(noise, jaxrx.NoiseModel):
+    if not noise.is_model:
         raise InputError(
             f"{given} can only be drawn from, and a receiver needs a noise model; "
             "fit one to its samples with jaxrx.fit_noise"
         )
-    return noise
+    return cast("jaxrx.NoiseModel", noise)
 
 
-def load_noise_source(given: str, **parameters: Any) -> "jaxrx.Noise":
+def load_noise_source(given: str) -> "jaxrx.Noise":
     """Noise to simulate with, which in a Python file need not be a model."""
     if reference := split_reference(given):
-        return _defined(*reference, (jaxrx.Noise,), "a noise", parameters)
-    return jaxrx.load_noise(given, **parameters)
+        return _defined(*reference, (jaxrx.Noise,), "a noise")
+    return jaxrx.load_noise(given)
+
+
+def variable(given: str) -> Any:
+    """A link or a noise as `jaxrx.sweep` takes it: a function is not called yet."""
+    if not (reference := split_reference(given)):
+        return given
+    found = load_object(*reference)
+    return errors_of(reference[0])(found) if inspect.isfunction(found) else found
 
 
 def is_receiver_file(given: str | None) -> bool:
     """Whether a receiver is given as a file. Names have no dot or slash, and come first."""
-    from jaxrx.receivers import RECEIVER_NAMES
+    from jaxrx.catalogue import RECEIVER_NAMES
 
     if given is None or given.partition(":")[0].lower().removesuffix("-nofb") in RECEIVER_NAMES:
         return False
@@ -57,14 +66,17 @@ def load_receiver(
     given: str, link: "jaxrx.Link | jaxrx.Waveform", noise: "jaxrx.NoiseModel"
 ) -> "Detector":
     """The receiver in a receiver.json or a Python file. Only one without a model takes `noise`."""
-    from jaxrx.receivers import Detector
+    if reference := split_reference(given):
+        return jaxrx.as_receiver(load_object(*reference), link, noise)
+    return jaxrx.load_receiver(given, link)
 
-    if not (reference := split_reference(given)):
-        return jaxrx.load_receiver(given, link)
-    found = load_object(*reference)
-    if not isinstance(found, Detector):
-        raise InputError(f"{given} is a {type(found).__name__}, and not a receiver")
-    return found
+
+def receiver_at_power(given: str, link: Any, noise: "jaxrx.NoiseModel") -> Any:
+    """What a file holds, set for the power of `noise`; or a function or class, left as it is."""
+    reference = split_reference(given)
+    found = load_object(*reference) if reference else jaxrx.load_receiver(given, link)
+    is_built = hasattr(found, "with_noise_power") and not inspect.isclass(found)
+    return found.with_noise_power(noise.power) if is_built else found
 
 
 def pick_receiver(
@@ -81,18 +93,11 @@ def pick_receiver(
     return load_receiver(given, link, noise).with_noise_power(noise.power)
 
 
-def _defined(
-    path: Path, name: str, kinds: tuple[type, ...], what: str, parameters: dict[str, Any]
-) -> Any:
+def _defined(path: Path, name: str, kinds: tuple[type, ...], what: str) -> Any:
     found = load_object(path, name)
     if callable(found) and not isinstance(found, kinds):
         with errors_of(path):
-            found = call_with(found, parameters, name)
-    elif parameters:
-        raise InputError(
-            f"to set {' and '.join(parameters)}, make {path}:{name} a function that takes it and "
-            f"returns {what}"
-        )
+            found = call_with(found, {}, name)
     if not isinstance(found, kinds):
         raise InputError(f"{path}:{name} gives a {type(found).__name__}, and {what} is needed")
     return found

@@ -5,7 +5,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxrx.contracts.reporting import Subject
+from jaxrx.common.reporting import Subject
 from jaxrx.link import Constellation
 
 

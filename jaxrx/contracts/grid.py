@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxrx.contracts.reporting import Subject
+from jaxrx.common.reporting import Subject
 from jaxrx.link import Grid
 
 

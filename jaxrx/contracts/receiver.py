@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxrx.catalogue import ReceiverLike, make_receiver, trial_fault
 from jaxrx.common.errors import InputError
-from jaxrx.contracts.reporting import Subject
+from jaxrx.common.reporting import Subject
 from jaxrx.link import Frame, Link
 from jaxrx.noise import GaussianMixture, NoiseModel
 from jaxrx.receivers import Detector, Receiver

@@ -3,5 +3,7 @@
 from jaxrx.evaluation.metrics import Curve
 from jaxrx.evaluation.monte_carlo import evaluate
 from jaxrx.evaluation.results import Point, Results
+from jaxrx.evaluation.sweeps.run import sweep
+from jaxrx.evaluation.sweeps.table import Sweep
 
-__all__ = ["Curve", "Point", "Results", "evaluate"]
+__all__ = ["Curve", "Point", "Results", "Sweep", "evaluate", "sweep"]

@@ -9,7 +9,7 @@ from pydantic import TypeAdapter
 from jaxrx.evaluation.results import Results
 from jaxrx.evaluation.stopping import StopRule
 from jaxrx.evaluation.tally import ReplayBlocks, Scores, Tally
-from jaxrx.link import Link
+from jaxrx.evaluation.workloads import Workload
 from jaxrx.packets.traffic import Traffic
 from jaxrx.storage.results import Point
 
@@ -18,7 +18,7 @@ from jaxrx.storage.results import Point
 class Ledger:
     """SNRs run in ascending order. At each, the receivers advance together until each is done."""
 
-    link: Link | Traffic
+    workload: Workload
     is_bound: Mapping[str, bool]  # for each receiver's label
     snr_db: Sequence[float]
     rule: StopRule
@@ -67,11 +67,8 @@ class Ledger:
 
     def point(self, label: str, snr_db: float) -> Point:
         """A started point's row of the results."""
-        tally, link = self.tallies[label, snr_db], self.link
-        bits = link.bits_per_frame
-        symbols = (  # a packet's are its bytes
-            link.size if link.waveform is not None else link.grid.data_count
-        )
+        tally = self.tallies[label, snr_db]
+        bits, symbols = self.workload.sent.bits_per_frame, self.workload.symbols_per_frame
         kinds = {
             "fer": (tally.frame_errors, 1),
             "ber": (tally.bit_errors, bits),

@@ -47,7 +47,7 @@ def _is_mismatched(receiver: Detector, noise: Noise) -> bool:
     tolerance = _REPLAY_TOLERANCE_DB if noise.recording_length else _TOLERANCE_DB
     return (
         abs(_decibels(_excess(receiver, noise))) > tolerance
-        and receiver.scaled(2).noise_power != receiver.noise_power  # or else it learns the power
+        and not receiver.learns_noise
         and abs(_decibels(_geometric_excess(receiver, noise))) > tolerance
     )
 

@@ -15,7 +15,7 @@ from jaxrx.common.errors import InputError
 from jaxrx.common.files import PathLike
 from jaxrx.common.limits import MAX_BATCH_SAMPLES
 from jaxrx.evaluation import saving
-from jaxrx.evaluation.entrants import Receivers, label_receivers
+from jaxrx.evaluation.entrants import Receivers, build_receivers, by_label, check_simulated
 from jaxrx.evaluation.interrupts import deferred_interrupt
 from jaxrx.evaluation.ledger import Ledger
 from jaxrx.evaluation.metrics import RATES, check_metric, check_rate
@@ -25,6 +25,7 @@ from jaxrx.evaluation.results import Results
 from jaxrx.evaluation.simulation import Simulation
 from jaxrx.evaluation.stopping import StopRule
 from jaxrx.evaluation.tally import ReplayBlocks
+from jaxrx.evaluation.workloads import Simulator, workload_of
 from jaxrx.link import Link
 from jaxrx.noise import Noise
 from jaxrx.packets.traffic import Traffic
@@ -33,9 +34,6 @@ from jaxrx.storage.results import RunFolder
 from jaxrx.storage.settings.description import describe_run, watching_code
 from jaxrx.storage.settings.stored import check_hosts_agree
 from jaxrx.waveforms import Waveform
-
-if TYPE_CHECKING:
-    from jaxrx.evaluation.packets import PacketSimulation
 
 _SECONDS_BETWEEN_SAVES = 2.0
 
@@ -59,6 +57,7 @@ def evaluate(
     rate: float | None = None,
     packet_size: int | None = None,
     axis: str = "snr",
+    model: Noise | None = None,
     match_power: bool | None = None,
 ) -> Results:
     """Measure the error rates of receivers, all on the same frames, using every device.
@@ -88,6 +87,8 @@ def evaluate(
         rate: The packets' rate in Mb/s, on a link that has several.
         packet_size: The bytes in a packet.
         axis: "snr", "background", "geometric" or "ebn0", as `noise_at` defines them.
+        model: What names and functions assume, in the units of `noise`. By default the noise
+            itself; give one for a replay, or to study a wrong model.
         match_power: What to do with a receiver that was made for noise of another power. True sets
             it for this noise's, False keeps the mismatch, and None keeps it with a warning.
 
@@ -104,38 +105,30 @@ def evaluate(
     0.16
     """
     deadline = time.monotonic() + check_time_limit(time_limit)
-    with watching_code(link, noise, receivers):
-        entrants = with_power_matched(label_receivers(receivers, link, noise), noise, match_power)
+    labelled = by_label(receivers)
+    with watching_code(link, noise, model, labelled):
+        workload = workload_of(link, packet_size, rate, batch_size)
+        check_simulated(noise)
         check_whole("the seed", seed, 2**64 - 1, least=0)
-        sent = Traffic.of(link, packet_size, rate)
+        sent, length = workload.sent, noise.recording_length
         offset_db = axis_offset_db(sent, noise, axis)
-        if batch_size is not None:
-            if sent.waveform is not None:
-                raise InputError("packets are received one at a time; leave out the batch size")
-            most = max(MAX_BATCH_SAMPLES // sent.frame_length, 1)
-            check_whole("the batch size", batch_size, most)
+        entrants = build_receivers(labelled, workload, noise if model is None else model)
+        entrants = with_power_matched(entrants, noise, match_power)
         ledger = Ledger(
-            sent,
-            {label: isinstance(receiver, Bound) for label, receiver in entrants.items()},
+            workload,
+            {label: receiver.needs_truth for label, receiver in entrants.items()},
             check_snr(snr_db),
             StopRule.choose(sent, frames, errors, max_frames),
-            check_metric(metric or _usual_metric(sent), RATES),
+            check_metric(metric or workload.metric, RATES),
             None if stop_below is None else check_rate(stop_below),
-            ReplayBlocks(length, sent.frame_length) if (length := noise.recording_length) else None,
+            ReplayBlocks(length, sent.frame_length) if length else None,
             axis,
         )
         if out is not None:
             entrants = saving.as_begun(entrants, out)
         settings = describe_run(sent, noise, entrants, seed=int(seed), **ledger.settings)
         check_hosts_agree(settings)
-        simulation: Simulation | PacketSimulation
-        if sent.waveform is not None:
-            from jaxrx.evaluation import packets  # slow to import
-
-            simulation = packets.PacketSimulation(sent, noise, entrants, int(seed))
-        else:
-            batch = batch_size and int(batch_size)
-            simulation = Simulation(sent, noise, entrants, int(seed), batch)
+        simulator = workload.simulator(noise, entrants, int(seed))
         display = Display(progress and devices.is_first_host(), ledger.metric)
         with nullcontext() if out is None else saving.resumed(ledger, out, settings) as folder:
             if ledger.results().complete:
@@ -143,18 +136,14 @@ def evaluate(
             elif ledger.tallies:
                 display.say(f"resuming the run in {out}")
             with display.running():
-                _run(_steps(simulation, ledger, display, offset_db), ledger, folder, deadline)
+                _run(_steps(simulator, ledger, display, offset_db), ledger, folder, deadline)
     results = ledger.results()
     _warn_of_non_finite_frames(results)
     return results
 
 
-def _usual_metric(sent: Link | Traffic) -> str:
-    return "fer" if sent.waveform is not None else "ser" if sent.code is None else "ber"
-
-
 def _steps(
-    simulation: "Simulation | PacketSimulation", ledger: Ledger, display: Display, offset_db: float
+    simulator: Simulator, ledger: Ledger, display: Display, offset_db: float
 ) -> Iterator[bool]:
     """Advance the run a step at a time, and yield whether the step finished a point."""
     rule = ledger.rule
@@ -165,7 +154,7 @@ def _steps(
             done = index + min(map(rule.progress, tallies))
             display.advance(snr_db, first, done / len(ledger.snr_db))
             wanted = min(map(rule.frames_to_come, tallies))
-            for label, scores in simulation.step(labels, snr_db + offset_db, first, wanted):
+            for label, scores in simulator.step(labels, snr_db + offset_db, first, wanted):
                 ledger.add(label, snr_db, scores)
                 if rule.is_met(ledger.tally(label, snr_db)):
                     display.report(ledger.point(label, snr_db))

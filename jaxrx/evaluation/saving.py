@@ -1,19 +1,17 @@
-"""Keeping a sweep in its folder. Every host makes these calls, and the first does the work."""
+"""Keeping a run in its folder. Every host makes these calls, and the first does the work."""
 
 import time
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from dataclasses import replace
-from typing import Any, cast
-
-import equinox as eqx
+from typing import Any
 
 from jaxrx.common import devices
 from jaxrx.common.errors import InputError
 from jaxrx.common.files import PathLike
+from jaxrx.compat import runs_version_1
 from jaxrx.evaluation.ledger import Ledger
-from jaxrx.receivers import Detector, TurboReceiver, make_receiver
+from jaxrx.receivers import Detector, make_receiver
 from jaxrx.storage.results import RunFolder
 
 _PLOTS = ("error_rates.png", "error_rates.pdf")
@@ -21,27 +19,9 @@ _PAUSES = (0.1, 0.4, 1.5, 3.0)  # seconds between tries of the last save
 
 
 def as_begun(receivers: Mapping[str, Detector], path: PathLike) -> dict[str, Detector]:
-    """The receivers, as they were by default if jaxrx 0.1 began this run.
-
-    Then `ep` had the fallback and never settled, and blind EM learned one layer.
-    """
+    """The receivers, as they were by default in the release that began the run in this folder."""
     stored = devices.from_first_host(RunFolder(path, {}).settings_of_version_1)
-
-    def restored(key: str, receiver: Detector) -> Detector:
-        if isinstance(inner := getattr(receiver, "receiver", None), TurboReceiver) and stored:
-            noise = inner.noise.with_interference(None)
-            parts = restored(f"{key}.receiver", inner).with_noise(noise), noise, noise.power
-            return eqx.tree_at(
-                lambda old: (old.receiver, old.noise, old.noise_power), receiver, parts
-            )
-        if isinstance(receiver, TurboReceiver) and stored.get(f"{key}.falls_back"):
-            if receiver.schedule.settling is not None:
-                plain = make_receiver("ep", receiver.link, receiver.noise, iterations=8)
-                receiver = receiver.with_schedule(cast(TurboReceiver, plain).schedule)
-            return replace(receiver, falls_back=True)
-        return receiver
-
-    return {label: restored(f"receivers.{label}", each) for label, each in receivers.items()}
+    return runs_version_1.as_begun(receivers, stored, make_receiver)
 
 
 @contextmanager
@@ -65,9 +45,7 @@ def save(ledger: Ledger, folder: RunFolder) -> None:
     try:
         devices.from_first_host(lambda: folder.save(ledger.checkpoint(), ledger.results().points))
     except InputError as error:
-        warnings.warn(
-            f"{error}; the sweep goes on and will try again", RuntimeWarning, stacklevel=4
-        )
+        warnings.warn(f"{error}; the run goes on and will try again", RuntimeWarning, stacklevel=4)
 
 
 def save_last(ledger: Ledger, folder: RunFolder) -> None:

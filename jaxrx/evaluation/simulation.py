@@ -24,7 +24,7 @@ from jaxrx.evaluation.batches import fitting_batch, halving
 from jaxrx.evaluation.tally import Scores
 from jaxrx.link import Frame, Link
 from jaxrx.noise import Noise
-from jaxrx.receivers import Bound, Detector, Receiver, Status
+from jaxrx.receivers import Detector, Status
 
 _CPU_STEP_SAMPLES = 2**20  # at most, on each device: all wait while Python counts between steps
 _STEP_SECONDS = 1.0  # slow receivers get shorter steps, so that Ctrl-C and saving need not wait
@@ -202,10 +202,7 @@ def _fill(
 
 def _compare(receiver: Detector, frames: Frame) -> Scores:
     """Receive a batch and hold it against the truth. A non-finite frame is wholly wrong."""
-    if isinstance(receiver, Bound):
-        reception = receiver(frames)
-    else:
-        reception = cast(Receiver, receiver)(frames.samples)
+    reception = receiver.detect(frames)
     lost = reception.status == Status.NON_FINITE
 
     def errors(decided: Array, sent: Array) -> Array:

@@ -23,6 +23,9 @@ def make_law(name: str, parameters: Mapping[str, float]) -> NoiseModel:
     """The law with this name and these parameters."""
     if name not in NOISE_LAWS:
         raise unknown_choice("noise law", name, NOISE_LAWS)
+    for key, value in parameters.items():
+        if isinstance(value, str):
+            raise InputError(f"the {key} of {name} noise must be a number, not {value!r}")
     if not isinstance(parameters.get("states", 0), int):
         raise InputError(f"states must be a whole number, not {parameters['states']}")
     try:

@@ -96,6 +96,10 @@ class NoiseModel(Noise):
         return self.probabilities if self.transition is None else self.transition
 
     @property
+    def is_model(self) -> bool:
+        return True
+
+    @property
     def is_periodic(self) -> bool:
         """Whether the noise is cyclostationary. Then it has the methods of `PeriodicNoise`."""
         return False

@@ -78,6 +78,10 @@ class SensorNoise(Noise):
         return self.each(lambda model: model.power).mean()
 
     @property
+    def is_model(self) -> bool:
+        return True
+
+    @property
     def has_finite_power(self) -> bool:
         return self.stacked.has_finite_power
 

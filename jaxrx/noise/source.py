@@ -42,6 +42,11 @@ class Noise(eqx.Module):
         """E|n|², impulses included. Where that is infinite, this is the `geometric_power`."""
 
     @property
+    def is_model(self) -> bool:
+        """Whether receivers can infer with it, besides its being drawn from."""
+        return False
+
+    @property
     def has_finite_power(self) -> bool:
         """Whether E|n|² is finite, so that a total SNR has a meaning."""
         return True
@@ -52,7 +57,7 @@ class Noise(eqx.Module):
 
         Unless a subclass knows better, it is measured on a million samples of a fixed seed.
         """
-        return _geometric_power(_many_samples(self))
+        return _geometric_power(many_samples(self))
 
     @property
     def recording_length(self) -> int | None:
@@ -190,8 +195,12 @@ class NoiseReplay(Noise):
 
 
 @eqx.filter_jit
-def _many_samples(noise: Noise) -> Complex[Array, "draws length"]:
-    return jax.vmap(lambda key: noise.sample(key, 4096))(jax.random.split(jax.random.key(0), 256))
+def many_samples(noise: Noise) -> Complex[Array, "draws length"]:
+    """A million samples from a fixed seed, in rows of independent draws; or all of a recording."""
+    key, length = jax.random.key(0), noise.recording_length
+    if length is not None:
+        return noise.sample(key, length).reshape(-1, length)
+    return jax.vmap(lambda each: noise.sample(each, 4096))(jax.random.split(key, 256)).reshape(-1, 4096)
 
 
 @jax.jit

@@ -1,5 +1,6 @@
 """Isotropic complex symmetric α-stable noise: drawn exactly, and inferred with a scale mixture."""
 
+import warnings
 from functools import lru_cache
 from types import ModuleType
 from typing import Any, Self
@@ -16,12 +17,13 @@ from jaxrx.common.sampling import to_complex_normal, uniform_rows
 from jaxrx.noise.models import GaussianMixture
 from jaxrx.noise.source import NoiseDraw
 
-LEAST_ALPHA = 0.5  # below it, single impulses leave the range in which float32 can cancel them
+LEAST_ALPHA = 0.5  # below it, the power of single impulses overflows float32
 _STEP = 0.1  # of the grid of log-variances
 _LOWEST, _HIGHEST = -15, 70  # its ends
 _RARE = 1e-6  # the share of the samples that the mixture's widest state need not reach
 _WIDEST = 1e12  # nor this many times the geometric power
 _EM_STEPS = 400
+_RESOLVED = 1e14  # the ratio of two powers that float32 can add
 
 
 class AlphaStableNoise(GaussianMixture):
@@ -55,6 +57,13 @@ class AlphaStableNoise(GaussianMixture):
         if not 0 < power < np.inf:
             raise InputError(f"the geometric power must be positive and finite; got {power}")
         check_size("the number of states", states, MAX_STATES)
+        if alpha < 1 and jnp.result_type(float) == jnp.float32:
+            warnings.warn(
+                f"at alpha = {alpha}, about one sample in {_RESOLVED ** (alpha / 2):.0e} is too "
+                "large for float32 to hold the signal beside it, which gives an error floor; set "
+                "JAX_ENABLE_X64=1 for error rates below that",
+                stacklevel=2,
+            )
         variances, probabilities = _nearest_mixture(float(alpha), states)
         super().__init__(variances * power, probabilities)
         self.alpha, self.log_power = jnp.asarray(alpha, float), jnp.asarray(np.log(power), float)
@@ -65,7 +74,7 @@ class AlphaStableNoise(GaussianMixture):
 
     @property
     def has_finite_power(self) -> bool:
-        return bool(self.alpha == 2)
+        return bool(np.all(np.asarray(self.alpha) == 2))
 
     @property
     def geometric_power(self) -> Float[Array, ""]:

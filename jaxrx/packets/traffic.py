@@ -84,11 +84,16 @@ class Traffic:
         return 8 * self.size
 
     @cached_property
-    def frame_length(self) -> int:
-        """The samples that a packet and a gap take."""
+    def packet_length(self) -> float:
+        """The samples that a packet takes, at the rate that the receiver keeps."""
         link, layout = self.link, self.link.layout
         length = layout.end(link.symbols(Header(self.size, self.rate)))
-        length += len(link.postamble) * layout.tones / layout.size
+        return length + len(link.postamble) * layout.tones / layout.size
+
+    @cached_property
+    def frame_length(self) -> int:
+        """The samples that a packet and a gap take."""
+        link, layout, length = self.link, self.link.layout, self.packet_length
         stretch = layout.tolerances.clock + (
             link.motion.speed / SPEED_OF_SOUND if link.motion else 0
         )

@@ -37,6 +37,13 @@ def load_link(source: PathLike) -> Link | Any:
     return preset_or_file(source, "link", _PRESETS, _read_link)
 
 
+def link_file(source: PathLike) -> Path | None:
+    """The file that `load_link` reads for this source, or None if there is none."""
+    is_preset = isinstance(source, str) and source.lower() in _PRESETS
+    path = _PRESET_FILES / f"{str(source).lower()}.toml" if is_preset else Path(source)
+    return path if path.is_file() else None
+
+
 def _read_link(path: Path) -> Link | Waveform:
     return parse_link(read_toml(path), path)
 

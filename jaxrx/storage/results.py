@@ -60,6 +60,10 @@ class Point:
         rate = getattr(self, metric)
         return f"{rate:.2e}" if rate else f"<{getattr(self, f'{metric}_high'):.1e}"
 
+    def format_limits(self, metric: str) -> str:
+        """A rate's 95% limits, for people to read."""
+        return " to ".join(f"{getattr(self, f'{metric}_{end}'):.2e}" for end in ("low", "high"))
+
 
 _POINT = TypeAdapter(Point)
 

@@ -8,9 +8,9 @@ from pydantic import Field, NonNegativeInt, model_validator
 
 from jaxrx.common.errors import InputError
 from jaxrx.common.files import PathLike, naming
+from jaxrx.compat.settings_version_1 import parameter_sizes
 from jaxrx.storage.documents import Table, read_json
 from jaxrx.storage.settings.stored import WithSettings
-from jaxrx.storage.settings.version_1 import parameter_sizes
 
 Sizes = Mapping[str, int]  # of each group of parameters, in the order of the vector of offsets
 

@@ -121,8 +121,8 @@ def test_files_are_levelled_and_labelled_and_iterations_go_to_those_that_iterate
     )
     receivers = calls[0][2]
     assert list(receivers) == ["dft", "ep", "tuned", "ep.json", "blind"]
-    assert not receivers["blind"].is_noise_given
-    assert (receivers["ep"].iterations, receivers["tuned"].iterations) == (3, 5)
+    assert receivers["blind"] == "blind"
+    assert (receivers["ep"], receivers["tuned"].iterations) == ("ep:iterations=3", 5)
     assert float(receivers["tuned"].noise.power) == pytest.approx(38, rel=1e-4)
 
 

@@ -9,6 +9,8 @@ from scipy import stats
 
 import jaxrx
 from jaxrx import InputError, evaluate
+from jaxrx.axes import axis_offset_db
+from jaxrx.packets.traffic import Traffic
 
 TONES = 16
 
@@ -105,3 +107,11 @@ def test_a_receiver_made_for_another_power_is_named_or_matched(link, noise, dft)
     with warnings.catch_warnings(action="error"):
         assert information(scaled, match_power=False) == warned < 0
         assert information(scaled, match_power=True) == pytest.approx(information(dft), rel=1e-4)
+
+
+def test_eb_n0_of_packets_charges_their_preamble_and_not_the_gap(noise):
+    traffic = Traffic.of(jaxrx.load_link("wifi-a"), 100, 6)
+    samples = 400 + 80 * np.ceil((16 + 8 * 104 + 6) / 24)  # the check bytes are overhead too
+    assert axis_offset_db(traffic, noise, "ebn0") == pytest.approx(
+        10 * np.log10(800 / samples), abs=0.15
+    )

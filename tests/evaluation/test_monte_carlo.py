@@ -26,7 +26,7 @@ class Cheat(jaxrx.Bound):
     def pool(self):
         return self.frames_in_pool
 
-    def _detect(self, frame):
+    def run(self, frame):
         lost = (frame.bits[:, 0] == 1) & (self.noise_power > 1)
         spoilt = (jnp.arange(len(lost)) % self.pool == 0) & (self.pool > 1)
         return jaxrx.Reception(
@@ -180,7 +180,7 @@ def test_default_effort_shrinks_with_the_size_of_a_frame():
         ({"metric": "sre"}, "unknown metric"),
         ({"receivers": []}, "no receiver"),
         ({"receivers": ["dft", "dft"]}, "two receivers are named"),
-        ({"receivers": [3]}, "a receiver or its name"),
+        ({"receivers": [3]}, "a receiver, its name or a function"),
         ({"noise": "awgn"}, "load_noise"),
         ({"link": "paper-plc"}, "load_link"),
         ({"link": jaxrx.Link(tones=16, modulation="bpsk")}, "made for a link with other"),

@@ -14,6 +14,7 @@ import jaxrx
 sample = eqx.filter_jit(lambda noise: noise.sample(jax.random.key(1), 200_000))
 
 
+@pytest.mark.filterwarnings("ignore:at alpha = 0.5")
 @pytest.mark.parametrize("alpha", [0.5, 1, 1.5, 1.9, 2])
 def test_alpha_stable_noise_is_scipy_s_law_in_every_direction(alpha):
     noise = jaxrx.load_noise(f"alpha-stable:alpha={alpha}").scaled(7.0)
@@ -43,6 +44,11 @@ def test_the_receivers_mixture_has_the_density_of_the_characteristic_function(al
         exact = integrate.simpson(transform * special.j0(omega * radius), x=omega)
         mixture = (shares / np.pi / variances * np.exp(-(radius**2) / variances)).sum()
         assert mixture == pytest.approx(exact, rel=0.15)
+
+
+def test_float32_s_error_floor_is_announced():
+    with pytest.warns(UserWarning, match="JAX_ENABLE_X64"):
+        jaxrx.AlphaStableNoise(0.7)
 
 
 def test_the_mixtures_have_their_parameters():

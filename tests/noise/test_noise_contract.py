@@ -6,6 +6,7 @@ import pytest
 
 import jaxrx
 from jaxrx.noise import NOISE_PRESETS
+from jaxrx.noise.contract import check_denoiser
 from jaxrx.noise.laws import EXAMPLES
 
 
@@ -59,8 +60,6 @@ def test_a_broken_source_is_told_how(member, broken, cause):
     ],
 )
 def test_a_broken_denoiser_is_told_how(denoise, cause):
-    from jaxrx.contracts.noise import check_denoiser
-
     class Mine(jaxrx.GaussianMixture):
         __init__ = jaxrx.GaussianMixture.__init__
 

@@ -6,6 +6,7 @@ from functools import partial
 
 import equinox as eqx
 import jax
+import numpy as np
 import pytest
 
 import jaxrx
@@ -79,3 +80,48 @@ def test_a_user_s_default_is_stored_as_they_may_edit_it():
 def test_each_grid_and_channel_is_another_run(change):
     usual = {"tones": 16, "cyclic_prefix": 1, "pilots": [0, 8], "power_delay_profile": [1, 1]}
     assert changes(*(Holder(jaxrx.Link(**usual, **more)) for more in ({}, change)))
+
+
+def link_changes(one, other):
+    stored, here = (describe_run(each, NOISE, {}) for each in (one, other))
+    return differences(json.loads(json.dumps(stored, allow_nan=False)), here)
+
+
+def echo(size):
+    """A channel whose class is written anew, with a constant in its code."""
+    source = f"def draw(self, key, times): return {size} * base.draw(self, key, times)"
+    exec(source, names := {"base": type(LINK.channel), "__name__": "mine"})
+    members = {"__module__": "mine", "draw": names["draw"], "__init__": type(LINK.channel).__init__}
+    return type("Echo", (type(LINK.channel),), members)()
+
+
+def grid(known, is_data=(0, 1, 1, 1)):
+    return jaxrx.Grid.from_arrays([known, 0, 0, 0], [bool(each) for each in is_data])
+
+
+CODE = jaxrx.load_code("802.11n", length=648, rate="1/2")
+NR = partial(jaxrx.load_code, "5g-nr", dimension=40)
+
+
+@pytest.mark.parametrize(
+    ("part", "make", "one", "other"),
+    [
+        ("modulation", jaxrx.Constellation.from_points, [1, -1, 1j, -1j], [1, -1, -1j, 1j]),
+        ("modulation", lambda x: jaxrx.Constellation.from_levels([1, -1], [x, -x]), 1, 2),
+        ("grid", grid, 1, 1j),
+        ("grid", partial(grid, 1), (0, 1, 1, 0), (0, 1, 0, 1)),
+        ("interleaver", lambda n: jaxrx.Interleaver.from_permutation(np.roll(range(648), n)), 1, 2),
+        ("channel", echo, 1, 2),
+        ("code", lambda length: NR(length=length), 100, 104),
+        ("code", lambda first: CODE.puncture([first, 600]), 500, 501),
+        ("code", lambda first: CODE.shorten([first, 9]), 0, 1),
+        ("decoder", lambda name: jaxrx.LDPCDecoder(schedule=name), "flooding", "layered"),
+    ],
+)
+def test_each_part_of_a_link_tells_runs_apart(part, make, one, other):
+    def link(value):
+        rest = {"code": CODE} if part in ("interleaver", "decoder") else {}
+        return jaxrx.Link(**{"tones": None if part == "grid" else 16, part: make(value)}, **rest)
+
+    assert not link_changes(link(one), link(one))
+    assert "link." in link_changes(link(one), link(other))

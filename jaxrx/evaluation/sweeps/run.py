@@ -23,11 +23,10 @@ from jaxrx.evaluation.metrics import check_rate
 from jaxrx.evaluation.monte_carlo import evaluate
 from jaxrx.evaluation.results import Results
 from jaxrx.evaluation.sweeps.table import Setting, Sweep
-from jaxrx.evaluation.sweeps.variation import vary_link, vary_noise, vary_receivers
+from jaxrx.evaluation.sweeps.variation import by_part, vary_link, vary_noise, vary_receivers
 from jaxrx.storage.results import check_sweep_folder, write_rows
 from jaxrx.storage.settings.description import watching_code
 
-_PARTS = ("link", "noise", "receiver")
 _MOST_SETTINGS = 10_000
 _TABLE, _NEEDED, _PLOTS = "sweep.csv", "snr_needed.csv", ("sweep.png", "sweep.pdf")
 
@@ -55,7 +54,7 @@ def sweep(
         receivers: As for `evaluate`. Names and functions are set up anew for each setting.
         snr_db: The points of each curve, in dB.
         vary: For each parameter, its values. A name is ``noise.``, ``link.`` or ``receiver.``, and
-            then a parameter of a law or a named receiver (``noise.alpha``, ``receiver.iterations``),
+            then a parameter of a law or a receiver (``noise.alpha``, ``receiver.iterations``),
             a key of a link file (``link.nulls``, ``link.code.rate``), a keyword of your function,
             or a field of your object.
         target: An error rate, for which the SNR needed is reported and drawn.
@@ -106,12 +105,6 @@ def _settings(vary: Mapping[str, Any]) -> tuple[tuple[str, ...], list[Setting]]:
         raise InputError('name a parameter to vary and its values, as {"noise.alpha": [1.2, 1.5]}')
     columns = []
     for name, given in vary.items():
-        part, _, parameter = str(name).partition(".")
-        if part not in _PARTS or not parameter:
-            raise InputError(
-                f"cannot vary {name!r}: say whose parameter it is, as in noise.alpha, link.nulls "
-                "or receiver.iterations"
-            )
         given = [given] if isinstance(given, str) or not np.iterable(given) else given
         values = [x.item() if hasattr(x, "item") and not np.ndim(x) else x for x in given]
         if not values or not all(isinstance(each, Real | str) for each in values):
@@ -127,10 +120,7 @@ def _settings(vary: Mapping[str, Any]) -> tuple[tuple[str, ...], list[Setting]]:
 def _varied(
     link: Any, noise: Any, receivers: Mapping[str, Any], names: Sequence[str], setting: Setting
 ) -> tuple[Any, Any, dict[str, Any]]:
-    changes: dict[str, dict[str, Any]] = {part: {} for part in _PARTS}
-    for name, value in zip(names, setting, strict=True):
-        part, _, parameter = name.partition(".")
-        changes[part][parameter] = value
+    changes = by_part(dict(zip(names, setting, strict=True)))
     with naming(f"at {_title(names, setting)}"):
         return (
             vary_link(link, changes["link"]),

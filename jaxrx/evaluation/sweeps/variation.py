@@ -17,13 +17,32 @@ from jaxrx.common.parameters import call_with, split_parameters
 from jaxrx.link import Link, Placement
 from jaxrx.link.tones import TonePlan
 from jaxrx.receivers.catalogue import receiver_parameters
-from jaxrx.storage.link import load_link, read_link_table
+from jaxrx.storage.documents import read_toml
+from jaxrx.storage.link import link_file, load_link, parse_link
 from jaxrx.storage.noise import load_noise
 
 Changes = Mapping[str, Any]
 
 _RULES = ("uniform", "sideband", "random")
 _LAYOUT = ("tones", "nulls", "pilots", "cyclic_prefix", "modulation")
+
+
+def by_part(setting: Changes) -> dict[str, dict[str, Any]]:
+    """The values of a setting, sorted by whose they are.
+
+    >>> by_part({"link.code.rate": 0.5, "noise.alpha": 1.5})
+    {'link': {'code.rate': 0.5}, 'noise': {'alpha': 1.5}, 'receiver': {}}
+    """
+    changes: dict[str, dict[str, Any]] = {"link": {}, "noise": {}, "receiver": {}}
+    for name, value in setting.items():
+        part, _, parameter = str(name).partition(".")
+        if part not in changes or not parameter:
+            raise InputError(
+                f"cannot vary {name!r}: say whose parameter it is, as in noise.alpha, link.nulls "
+                "or receiver.iterations"
+            )
+        changes[part][parameter] = value
+    return changes
 
 
 def vary_noise(noise: Any, changes: Changes) -> Any:
@@ -41,12 +60,15 @@ def vary_noise(noise: Any, changes: Changes) -> Any:
 
 def vary_link(link: Any, changes: Changes) -> Any:
     """From a link file, a function that returns a link, or a link or its preset's name."""
+    if "sensors" in changes and not callable(link):
+        others = {key: value for key, value in changes.items() if key != "sensors"}
+        return vary_link(link, others).with_sensors(changes["sensors"])
     if isinstance(link, str | os.PathLike):
-        if changes and (found := read_link_table(link)):
-            table, build = found
+        if changes and (path := link_file(link)):
+            table = read_toml(path)
             for key, value in changes.items():
                 _set_key(table, key, value)
-            return build(table)
+            return parse_link(table, path)
         link = load_link(link)
     if callable(link):
         return call_with(link, changes, "the link")
@@ -63,7 +85,7 @@ def vary_receivers(receivers: Mapping[str, Any], changes: Changes) -> dict[str, 
             raise InputError(
                 f"none of the receivers {', '.join(receivers)} has a parameter {key}; ep and jcis "
                 "have iterations and rounds, and blanking and clipping a threshold, if they are "
-                "given by name"
+                "given by name; a subclass has its fields, if it is given as an instance"
             )
     return {
         label: _vary_receiver(each, {k: v for k, v in changes.items() if _takes(each, k)})
@@ -74,6 +96,8 @@ def vary_receivers(receivers: Mapping[str, Any], changes: Changes) -> dict[str, 
 def _takes(receiver: Any, key: str) -> bool:
     if isinstance(receiver, str):
         return key in receiver_parameters(receiver)
+    if inspect.isclass(receiver):
+        return False
     if dataclasses.is_dataclass(receiver):
         return _has_field(receiver, key)
     return callable(receiver) and key in list(inspect.signature(receiver).parameters)[3:]
@@ -124,6 +148,7 @@ def _with_layout(link: Any, changes: Changes) -> Link:
         "data_symbols": None if link.code else link.grid.data_symbols,
         "training": link.grid.training_symbols,
         **{name: getattr(link, name) for name in ("channel", "code", "decoder")},
+        "sensors": link.sensor_gains or 1,
         **rules,
     }
     if not Link(**keywords).sends_like(link):
@@ -131,7 +156,9 @@ def _with_layout(link: Any, changes: Changes) -> Link:
     for key, value in changes.items():
         if key != "modulation":
             check_whole(f"the link's {key}", value, 2**31, least=0)
-            value = dataclasses.replace(rules[key], count=int(value)) if key in rules else int(value)
+            value = (
+                dataclasses.replace(rules[key], count=int(value)) if key in rules else int(value)
+            )
         keywords[key] = value
     return Link(**keywords)
 

@@ -18,7 +18,6 @@ from jaxrx.receivers import Detector
 from jaxrx.storage.settings.fingerprint import fingerprint, running
 from jaxrx.storage.settings.stored import CODE, KIND, flatten
 from jaxrx.storage.settings.vocabulary import VOCABULARY, Entry
-from jaxrx.waveforms import Waveform
 
 _MOST_VALUES = 2048  # of an array that is written out; a longer one is known by its digest
 
@@ -56,7 +55,9 @@ def _describe(value: Any, within: tuple[int, ...] = ()) -> Any:
 
 def _code_of(value: Any) -> dict[str, str]:
     """The digest of a user's function, or of the class of a user's object."""
-    code = inspect.unwrap(value.__func__ if inspect.ismethod(value) else value)
+    code = value.__func__ if inspect.ismethod(value) else value
+    if not (inspect.isfunction(code) or inspect.isclass(code)):
+        code = inspect.unwrap(code, stop=inspect.isfunction)  # such as what jax.jit returns
     digest = fingerprint(code if inspect.isfunction(code) or inspect.isclass(code) else type(code))
     return {CODE: digest} if digest else {}
 
@@ -66,7 +67,7 @@ def _parts(value: Any) -> Mapping[Any, Any]:
         return value
     if isinstance(value, tuple | list):
         return dict(enumerate(value))
-    if isinstance(value, Waveform):
+    if getattr(value, "waveform", None) is value:
         return value.settings
     if not dataclasses.is_dataclass(value) or inspect.isclass(value):
         return _foreign_parts(value)

@@ -8,10 +8,11 @@ from typing import Any
 
 from jaxrx.common import devices
 from jaxrx.common.errors import InputError
+from jaxrx.compat.settings_version_1 import upgrade
 from jaxrx.storage.documents import Document
-from jaxrx.storage.settings.version_1 import KIND, upgrade
 
-CODE = "<code>"  # the entry of a tree that holds the digest of a user's code
+KIND = "<kind>"  # the entry of a tree that says what it describes
+CODE = "<code>"  # and that which holds the digest of a user's code
 
 _MOST_DIFFERENCES = 4  # named in a message
 _ROUNDING = 1e-5  # a parameter that is computed again on other hardware may move this much

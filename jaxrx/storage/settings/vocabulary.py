@@ -11,12 +11,15 @@ Stored runs hold these words, so they stay when a class or a field is renamed.
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from inspect import isfunction
 from typing import Any, NamedTuple
 
 from jaxrx.inference.estimator import Estimator
 from jaxrx.inference.symbols import WINDOW
 from jaxrx.link import Link
 from jaxrx.receivers import TurboReceiver
+from jaxrx.storage.settings.fingerprint import fingerprint
+from jaxrx.storage.settings.stored import CODE, KIND
 
 Source = str | Callable[[Any], Any]
 
@@ -47,6 +50,12 @@ def _estimator(receiver: TurboReceiver, estimator: Estimator) -> Estimator:
 def _nearest_levels(link: Link) -> int | None:
     """How many levels of an axis the iterations weigh, where that is not all."""
     return WINDOW if link.code is None and 2**link.constellation.bits > WINDOW**2 else None
+
+
+def _called(function: Any) -> Any:
+    """A plain function by its digest alone, which covers what it closes over."""
+    digest = isfunction(function) and fingerprint(function)
+    return {KIND: function.__qualname__, CODE: digest} if digest else function
 
 
 _LINK: dict[str, Source] = {
@@ -113,7 +122,7 @@ VOCABULARY: dict[str, Entry] = {
     "PeriodicNoise": Entry("PeriodicNoise", {"_stack": "stacked_regions"}),
     "Interference": Entry("interference", _same("levels transition tones"), "log_steps logits"),
     "NoiseReplay": Entry("replay", {"recording": "recording", "power": "mean_power"}),
-    "FunctionReceiver": Entry("function", _DETECTOR | _same("function"), "arrays rest"),
+    "FunctionReceiver": Entry("function", _DETECTOR | {"function": lambda receiver: _called(receiver.function)}, "arrays rest"),
     "DFTReceiver": Entry("dft", _DETECTOR),
     "AdaptiveDFTReceiver": Entry("dft-adaptive", _DETECTOR | _same("reach limit")),
     "Blanker": Entry("blanking", _DETECTOR),
