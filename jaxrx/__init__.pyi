@@ -54,10 +54,9 @@ from .noise import NoiseModel as NoiseModel
 from .noise import NoiseReplay as NoiseReplay
 from .noise import PeriodicNoise as PeriodicNoise
 from .noise.sensors import SensorNoise as SensorNoise
-from .packets.formats.link import PacketLink as PacketLink
+from .packets.packet import Packet as Packet
 from .packets.plot import plot_packet as plot_packet
-from .packets.reader import Packet as Packet
-from .packets.stream import receive_packets as receive_packets
+from .packets.receive import receive_packets as receive_packets
 from .receivers import Bound as Bound
 from .receivers import Receiver as Receiver
 from .receivers import Reception as Reception
@@ -72,3 +71,9 @@ from .storage.receiver import load_receiver as load_receiver
 from .storage.receiver import save_receiver as save_receiver
 from .training import Training as Training
 from .training import train as train
+from .waveforms import FixedFraming as FixedFraming
+from .waveforms import Framing as Framing
+from .waveforms import Header as Header
+from .waveforms import Motion as Motion
+from .waveforms import PacketLink as PacketLink
+from .waveforms import Waveform as Waveform

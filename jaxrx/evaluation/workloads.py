@@ -80,7 +80,7 @@ class PacketWorkload:
     def admit(self, receiver: Detector) -> None:
         from jaxrx.packets.receive import packet_receiver  # slow to import
 
-        packet_receiver(self.sent.link, receiver, None)
+        packet_receiver(self.sent.link, receiver)
 
     def simulator(self, noise: Noise, receivers: Mapping[str, Detector], seed: int) -> Simulator:
         from jaxrx.evaluation.packets import PacketSimulation  # slow to import

@@ -26,7 +26,7 @@ class Cheat(jaxrx.Bound):
     def pool(self):
         return self.frames_in_pool
 
-    def run(self, frame):
+    def run(self, frame, weight=None):
         lost = (frame.bits[:, 0] == 1) & (self.noise_power > 1)
         spoilt = (jnp.arange(len(lost)) % self.pool == 0) & (self.pool > 1)
         return jaxrx.Reception(
