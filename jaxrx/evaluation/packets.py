@@ -37,11 +37,13 @@ class PacketSimulation:
         random = np.random.default_rng([self._seed, number])
         sent = [traffic.send(random) for _ in range(self._count)]
         places = np.arange(self._count) * traffic.frame_length
-        noise, start = draw_noise(self._noise, random, self._count * traffic.frame_length)
+        noise, start = draw_noise(
+            self._noise, random, self._count * traffic.frame_length, traffic.link.sensors
+        )
         loop = self._noise.recording_length or 1
         starts = (start + places) % loop
         power = float(traffic.noise_power(snr_db))
-        signal = np.concatenate([packet.samples for packet in sent])
+        signal = np.concatenate([packet.samples for packet in sent], axis=-1)
         for label in labels:
             receiver = cast(Receiver, self._receivers[label].scaled(power / self._noise.power))
             baseband = NoisyBaseband(signal, noise * power**0.5, traffic.link.layout)

@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator
 from functools import lru_cache
 
+from jaxrx.learning.blind.residuals import NoiseLearner
 from jaxrx.packets.baseband import Baseband
 from jaxrx.packets.detection import PacketDetector
-from jaxrx.packets.learning import NoiseLearner
 from jaxrx.packets.packet import Packet
 from jaxrx.packets.synchronisation import Synchroniser
 from jaxrx.packets.transmission import Transmission

@@ -78,9 +78,10 @@ class DecodedSymbols:
     ) -> tuple[FrameResult, Bits]:
         """A frame and its bits; for None, by the conventional receiver with each tone's noise."""
         place = self._place
-        scale = 1 / place.power[place.best]
+        scale = 1 / place.power
         if receiver is None:
-            spectrum = (self._noise / (scale := self._noise.mean())).astype(np.float32)
+            spectrum = (self._noise / self._noise.mean()).astype(np.float32)
+            scale = self._noise.mean() * place.noise / place.noise.min()
             receiver = Flattened.of(
                 eqx.tree_at(lambda x: x.noise.spectrum, self._conventional, spectrum)
             )

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
+from jaxrx.learning.blind.residuals import NoiseLearner
 from jaxrx.packets.baseband import Baseband
 from jaxrx.packets.decoding import Flattened, under_model
-from jaxrx.packets.learning import NoiseLearner
 from jaxrx.packets.packet import Packet
 from jaxrx.packets.reader import FoundPacket, PacketReader
 from jaxrx.packets.synchronisation import Synchroniser
@@ -32,7 +32,6 @@ class TwoPassReader:
         self._reader = PacketReader(waveform, baseband, synchroniser)
         self._postamble = len(waveform.postamble) * self._layout.tones / self._layout.size
         self._longest = self._layout.end(waveform.symbols(waveform.longest))
-        self._sensor = 0  # the best one of the last packet
         self._busy_until = 0.0  # where the last packet whose check holds ends
         self._quiet_from = 0.0  # where the last packet of any kind may end
 
@@ -55,7 +54,7 @@ class TwoPassReader:
             receiver, level = Flattened.of(self._receiver), float(self._receiver.noise.power)
         for packet in reader.begin(places):
             if not self._is_inside(packet, busy_until):
-                noise = packet.result.error if packet.result else packet.place.noise.min()
+                noise = packet.result.errors if packet.result else packet.place.noise
                 reader.read_payload(packet, receiver, (noise + 1e-9) / level)
                 busy_until = reader.end(packet) + self._postamble if packet.ok else busy_until
                 kept.append(packet)
@@ -67,7 +66,7 @@ class TwoPassReader:
         if failed and learner.model is None:  # the headers tell where the gaps are
             guess, background = Flattened.of(self._receiver), float(self._receiver.noise.background)
             for packet in failed:
-                self._reader.read_header(packet, guess, packet.place.noise.min() / background)
+                self._reader.read_header(packet, guess, packet.place.noise / background)
         elif failed:
             failed = self._read_again(failed)
         self._gather_noise(found, stop)
@@ -86,13 +85,13 @@ class TwoPassReader:
         assert self._learner.model is not None
         receiver = under_model(self._receiver, self._learner.model)
         for packet in found:
-            self._reader.read_again(packet, receiver, 1 / packet.place.power[packet.place.best])
+            self._reader.read_again(packet, receiver, 1 / packet.place.power)
         return [packet for packet in found if packet.is_open]
 
     def _gather_noise(self, found: list[FoundPacket], stop: int) -> None:
         """Hand the learner the noise under the packets and in the gaps between them."""
         for packet in found:
-            self._sensor = packet.place.best
+            self._learner.best = packet.place.best
             self._gather_gap(packet.place.origin)
             self._learner.add(*self._reader.noise(packet))
             end = self._reader.end(packet) if packet.header else packet.place.at(self._longest)
@@ -104,7 +103,7 @@ class TwoPassReader:
         first = int(self._quiet_from)
         count = min(stop - first - 8, _LONGEST_GAP)
         if count >= self._layout.tones:
-            self._learner.add(self._baseband.read(first, count)[self._sensor].copy(), first)
+            self._learner.add(self._baseband.read(first, count)[:, None], first)
 
     def _reported(self, found: list[FoundPacket]) -> Iterator[Packet]:
         """The packets, without the failures that lie inside a packet whose check holds."""

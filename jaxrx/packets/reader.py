@@ -4,9 +4,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from jaxtyping import Complex
+from numpy.typing import ArrayLike
 
 from jaxrx.noise import GaussianMixture
 from jaxrx.packets.baseband import Baseband
@@ -20,7 +22,7 @@ from jaxrx.packets.decoding import (
 from jaxrx.packets.packet import Packet, measured
 from jaxrx.packets.synchronisation import Synchroniser
 from jaxrx.packets.time_scale import TimeScaleTracker
-from jaxrx.packets.windows import PacketWindows, Synchronisation, cut
+from jaxrx.packets.windows import PacketWindows, Synchronisation, cut, median
 from jaxrx.receivers import Receiver, make_receiver
 from jaxrx.waveforms import Header, Waveform
 
@@ -40,7 +42,7 @@ class FoundPacket:
         result: the latest, of either frame.
         windows: the header's under None, and the payload's under its header.
         limit: where another packet has certainly begun.
-        floor: the least background that a receiver is to assume.
+        floor: the least background that a receiver is to assume, at each sensor.
         is_cut_off: whether the header's length runs past the `limit`, or past the capture's end.
     """
 
@@ -50,7 +52,7 @@ class FoundPacket:
     result: FrameResult | None = None
     windows: dict[Header | None, PacketWindows] = field(default_factory=dict)
     limit: float = math.inf
-    floor: float = LEAST_BACKGROUND
+    floor: Any = LEAST_BACKGROUND
     payload: bytes = b""
     ok: bool = False
     is_cut_off: bool = False
@@ -83,9 +85,9 @@ class PacketReader:
         for first in range(0, len(found), batch.shape[0]):
             some = found[first : first + batch.shape[0]]
             windows = self._cut_headers(some)
-            sensors, noise = zip(*((x.place.best, x.place.noise.min()) for x in some), strict=True)
+            best, noise = zip(*((x.place.best, x.place.noise) for x in some), strict=True)
             results = receive_frames(
-                self.conventional, batch, windows, sensors, noise, LEAST_BACKGROUND
+                self.conventional, batch, windows, best, noise, LEAST_BACKGROUND
             )
             for packet, result, *own in zip(some, results, *windows, strict=True):
                 packet.result, packet.windows[None] = (
@@ -99,13 +101,13 @@ class PacketReader:
             self._take_header(found[index], _SURE)
         return found
 
-    def read_header(self, packet: FoundPacket, receiver: Flattened, scale: float) -> None:
+    def read_header(self, packet: FoundPacket, receiver: Flattened, scale: ArrayLike) -> None:
         """Read the header again, if there is one, under the `receiver`'s noise times `scale`."""
         if self._ahead:
             self._receive(packet, None, _header_batches(self._waveform)[1], receiver, scale)
             self._take_header(packet, 0)
 
-    def read_payload(self, packet: FoundPacket, receiver: Flattened, scale: float) -> None:
+    def read_payload(self, packet: FoundPacket, receiver: Flattened, scale: ArrayLike) -> None:
         """Read the payload, unless its header is unknown, or another packet is in its place."""
         if (header := packet.header) is None or self._is_overrun(packet):
             return
@@ -117,14 +119,14 @@ class PacketReader:
         packet.payload, is_right = framing.decode(result.bits[order], header, result.is_codeword)
         packet.ok = bool(is_right) and not packet.is_cut_off
 
-    def read_again(self, packet: FoundPacket, receiver: Flattened, scale: float) -> None:
+    def read_again(self, packet: FoundPacket, receiver: Flattened, scale: ArrayLike) -> None:
         """Try the payload under the header that it has, and if that fails, under a new one."""
         header, floor = packet.header, packet.floor
         self.read_payload(packet, receiver, scale)
         if not packet.ok:
             result = packet.result
             self.read_header(packet, receiver, scale)
-            if packet.header != header or packet.floor < floor / 2:
+            if packet.header != header or np.any(packet.floor < floor / 2):
                 self.read_payload(packet, receiver, scale)
             else:
                 packet.result = result
@@ -141,14 +143,16 @@ class PacketReader:
         """Where the packet ends; or its header, if that could not be read."""
         return packet.place.at(self._length(packet))
 
-    def noise(self, packet: FoundPacket) -> tuple[Complex[np.ndarray, "symbols tones"], np.ndarray]:
+    def noise(
+        self, packet: FoundPacket
+    ) -> tuple[Complex[np.ndarray, "sensors symbols tones"], np.ndarray]:
         """The noise under the known OFDM symbols, in the capture's units, and their times."""
         assert packet.result is not None
         place, training = packet.place, self._layout.training
-        rows = packet.result.residual[: None if packet.ok else training]
-        times = self._layout.times(self._waveform.header_symbols, len(rows) - training)
-        starts = place.origin + times + place.timing.delay(times)
-        return rows * np.float32(place.power[place.best] ** 0.5), starts
+        rows = packet.result.residuals[:, : None if packet.ok else training]
+        times = self._layout.times(self._waveform.header_symbols, rows.shape[1] - training)
+        starts = place.origins[:, None] + times + place.timing.delay(times)
+        return place.in_capture_units(rows), starts
 
     def report(self, packet: FoundPacket) -> Packet:
         """What the user is told."""
@@ -174,7 +178,7 @@ class PacketReader:
         header: Header | None,
         batch: FrameBatch,
         receiver: Flattened,
-        scale: float,
+        scale: ArrayLike,
     ) -> FrameResult:
         windows, sensor = packet.windows[header], packet.place.best
         (packet.result,) = receive_frames(receiver, batch, windows, sensor, scale, packet.floor)
@@ -188,9 +192,8 @@ class PacketReader:
         if header != packet.header:
             packet.header, packet.payload = header, b""
         packet.is_cut_off = self._is_overrun(packet) or self._is_beyond_the_end(packet)
-        powers = np.sort(abs(result.residual.ravel()) ** 2)
-        background = float(powers[len(powers) // 2]) / math.log(2)
-        packet.floor = min(max(LEAST_BACKGROUND, background), _MOST_FLOOR)
+        backgrounds = median(abs(result.residuals[None]) ** 2).ravel() / math.log(2)
+        packet.floor = backgrounds.clip(LEAST_BACKGROUND, _MOST_FLOOR)
 
     def _is_beyond_the_end(self, packet: FoundPacket) -> bool:
         return not self._baseband.reaches(self.end(packet) - self._layout.prefix - 3)

@@ -11,9 +11,9 @@ from jaxrx.captures import SampleStream
 from jaxrx.captures.capture import as_capture, check_rate
 from jaxrx.catalogue import ReceiverLike, as_receiver
 from jaxrx.common.errors import InputError
+from jaxrx.learning.blind.residuals import NoiseLearner, first_guess
 from jaxrx.noise import NoiseModel
 from jaxrx.packets.baseband import Baseband, capture_baseband
-from jaxrx.packets.learning import NoiseLearner, first_guess
 from jaxrx.packets.stream import PacketStream
 from jaxrx.receivers import Detector, Receiver
 from jaxrx.storage.receiver import check_made_for
@@ -94,6 +94,8 @@ def packet_stream(
     chosen = packet_receiver(link, made)
     if made.learns_noise or (made is receiver and noise is not made.noise):
         chosen = chosen.with_noise(guess if noise is None else noise)
+    if chosen.noise.sensors:  # the learner has all; this serves until it has seen some noise
+        chosen = chosen.with_noise(chosen.noise[0])  # type: ignore[index]
     learner = NoiseLearner(link.layout.tones, noise, median)
     return PacketStream(link, baseband, chosen, learner, progress, is_live)
 

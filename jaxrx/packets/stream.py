@@ -7,12 +7,11 @@ from collections.abc import Callable, Iterator
 from functools import lru_cache
 from itertools import chain
 
+from jaxrx.learning.blind.residuals import NoiseLearner
 from jaxrx.noise import NoiseModel
 from jaxrx.packets.baseband import Baseband
 from jaxrx.packets.codewords import StreamReader
 from jaxrx.packets.detection import PacketDetector
-from jaxrx.packets.learning import NoiseLearner
-from jaxrx.packets.mains import MainsLearner
 from jaxrx.packets.packet import Packet
 from jaxrx.packets.passes import TwoPassReader
 from jaxrx.packets.synchronisation import Synchroniser
@@ -53,9 +52,9 @@ class PacketStream(Iterator[Packet]):
 
     @property
     def noise(self) -> NoiseModel | None:
-        """The noise model for the part read so far, in its units; None if it showed no noise."""
+        """The best sensor's noise so far, as a model in its units; None if it showed no noise."""
         self.learner.update(is_final=True)
-        return self.learner.model
+        return self.learner.noise
 
     def blocks(self) -> Iterator[Iterator[Packet]]:
         """The packets of each block, to be taken before the next; in place of iterating."""
@@ -82,7 +81,7 @@ class PacketStream(Iterator[Packet]):
         baseband, margin = self._baseband, self._detector.margin
         start = max(first - history, -margin)
         heard = baseband.read(start, stop + margin - start)
-        self.learner.mains = MainsLearner(heard[0], start, baseband.layout.rate)
+        self.learner.begin_block(heard, start, baseband.layout.rate)
         found = self._detector(heard[:, first - margin - start :], first - margin)
         found = [candidate for candidate in found if first <= max(candidate.start, 0) < stop]
         return self._reader.read(self._synchroniser(baseband, found), first, stop)

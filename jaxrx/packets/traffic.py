@@ -18,7 +18,7 @@ from jaxrx.waveforms import Header, Layout, Waveform
 from jaxrx.waveforms.frames import AlignedFrame, table
 from jaxrx.waveforms.motion import SPEED_OF_SOUND
 
-Trace = Complex[np.ndarray, " samples"]
+Trace = Complex[np.ndarray, "*sensors samples"]
 
 _GAP = 4  # OFDM symbols from one packet to the next, on average; at least half as many
 
@@ -26,7 +26,8 @@ _GAP = 4  # OFDM symbols from one packet to the next, on average; at least half 
 class Sent(NamedTuple):
     """A packet that begins at time `start`, with the arguments of `transmit`.
 
-    Its `samples` are at the layout's baseband, with its oversampling.
+    Its `samples` are at the layout's baseband, with its oversampling; a row for each of several
+    sensors.
     """
 
     samples: Trace
@@ -109,12 +110,14 @@ class Traffic:
         payload, seed = random.bytes(self.size), int(random.integers(127))
         start = random.uniform(1, _GAP - 1) * layout.period
         clock, carrier, phase = random.uniform(-1, 1, 3)
-        heard = self._through_channel(self.link.transmit(payload, self.rate, seed=seed), path)
+        sent, gains = self.link.transmit(payload, self.rate, seed=seed), self.link.sensor_gains
+        heard = np.stack([gain * self._through_channel(sent, path) for gain in gains or (1,)])
         times = np.arange(self.frame_length * layout.oversampling) / layout.oversampling
         delays = clock * layout.tolerances.clock * times - start
         if (motion := self.link.motion) is not None:
             delays -= motion.distance(path, times / layout.rate) / SPEED_OF_SOUND * layout.rate
-        (samples,) = sent_baseband(heard, layout).resample(np.zeros(1, int), times, delays)
+        samples = sent_baseband(heard, layout).resample(np.zeros(len(heard), int), times, delays)
+        samples = samples * phasor(path.random((len(heard), 1))) if gains else samples[0]
         samples *= phasor(phase + carrier * layout.tolerances.frequency / layout.rate * times)
         return Sent(samples, float(np.interp(0, times + delays, times)), payload, seed)
 
@@ -158,12 +161,17 @@ class NoisyBaseband(Baseband):
         return self._signal.resample(origins, times, delays) + self._noise.pick(origins, times)
 
 
-def draw_noise(noise: Noise, random: np.random.Generator, length: int) -> tuple[Trace, int]:
+def draw_noise(
+    noise: Noise, random: np.random.Generator, length: int, sensors: int = 1
+) -> tuple[Trace, int]:
     """An unbroken stretch at a mean power of 1, and its start in a recording, which may loop."""
-    if isinstance(noise, NoiseReplay):
-        start = int(random.integers(len(noise.recording)))
-        return np.asarray(noise.recording).take(start + np.arange(length), mode="wrap"), start
-    return np.asarray(_sample(noise, _key_data(random), length)), 0
+    noise.check_sensors(sensors)
+    if not isinstance(noise, NoiseReplay):
+        return np.asarray(_sample(noise, _key_data(random), sensors, length)), 0
+    apart = (sensors, 1) if sensors > 1 and not noise.sensors else None  # one channel for them all
+    starts = np.asarray(random.integers(noise.recording_length, size=apart))
+    samples = np.asarray(noise.recording).take(starts + np.arange(length), axis=-1, mode="wrap")
+    return samples, int(starts.flat[0])
 
 
 def _key_data(random: np.random.Generator) -> UInt32[np.ndarray, "2"]:
@@ -171,8 +179,11 @@ def _key_data(random: np.random.Generator) -> UInt32[np.ndarray, "2"]:
 
 
 @eqx.filter_jit
-def _sample(noise: Noise, key: UInt32[Any, "2"], length: int) -> Complex[Array, " length"]:
-    return noise.with_power(1).sample(jax.random.wrap_key_data(key, impl="threefry2x32"), length)
+def _sample(
+    noise: Noise, key: UInt32[Any, "2"], sensors: int, length: int
+) -> Complex[Array, "..."]:
+    wrapped = jax.random.wrap_key_data(key, impl="threefry2x32")
+    return noise.with_power(1).draw_sensors(wrapped, sensors, length).samples
 
 
 @eqx.filter_jit

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxrx.learning.blind.residuals import NoiseLearner
 from jaxrx.packets.baseband import Baseband
 from jaxrx.packets.decoded_symbols import DecodedSymbols
 from jaxrx.packets.decoding import Flattened, FrameResult, under_model
 from jaxrx.packets.delay import DelayEstimate, PhaseErrors
-from jaxrx.packets.learning import NoiseLearner
 from jaxrx.packets.packet import Packet, measured
 from jaxrx.packets.synchronisation import Synchroniser
 from jaxrx.packets.windows import PacketWindows, Synchronisation, cut
@@ -230,9 +230,10 @@ class Transmission:
         self, alignment: _Alignment, windows: PacketWindows, result: FrameResult, ok: bool
     ) -> None:
         place = alignment.place
-        residual = result.residual[-self._symbols :] if ok else result.residual[: -self._symbols]
-        starts = place.at(alignment.time) + self._layout.period * np.arange(len(residual))
+        rows = result.residuals[:, slice(-self._symbols, None) if ok else slice(-self._symbols)]
+        starts = place.at(alignment.time) + self._layout.period * np.arange(rows.shape[1])
         if ok or self._learner.model is None:
-            self._learner.add(residual * np.float32(place.power[place.best] ** 0.5), starts)
+            self._learner.add(place.in_capture_units(rows), starts)
+            self._learner.best = place.best
         if ok:
             self._decoded.add(windows, result)

@@ -62,6 +62,10 @@ class Synchronisation(NamedTuple):
         """That of the `best` sensor."""
         return int(self.origins[self.best])
 
+    def in_capture_units(self, windows: np.ndarray) -> np.ndarray:
+        """Values of shape [sensors, symbols, tones], from the units of the packet's windows."""
+        return windows * (self.power**0.5).astype(np.float32)[:, None, None]
+
     def at(self, time: float) -> float:
         """Where in the capture the packet's own `time` falls."""
         return self.origin + self.lead + time + float(self.timing.delay(time))

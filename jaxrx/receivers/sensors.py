@@ -87,7 +87,8 @@ def screen(
     is_sound = jnp.isfinite(rows).all(axis=-1) & (peaks > 0)
     peaks = jnp.where(is_sound, peaks, 1)  # the unit, since a square need not fit a float
     units = jnp.where(is_sound[..., None], scale(rows, 1 / peaks[..., None]), 0)
-    gram = jnp.matmul(units, units.conj().mT, precision="highest") / rows.shape[-1]
+    gram = jnp.matmul(units, units.conj().mT, precision="highest")
+    gram /= (units != 0).sum(axis=-1).max(axis=-1).clip(1)[..., None, None]  # without any padding
     powers = jnp.diagonal(gram, axis1=-2, axis2=-1).real + 1e-20
     least = _LEAST_NOISE * backgrounds / peaks / peaks
     is_alive = is_sound & is_connected & (powers > least)

@@ -2,6 +2,7 @@
 
 import copy
 import math
+from collections.abc import Sequence
 from functools import cached_property, lru_cache
 from typing import Any, Self
 
@@ -94,7 +95,8 @@ class Waveform:
     ) -> None:
         if not isinstance(link, Link):
             raise InputError(f"a waveform is made of a Link, not a {type(link).__name__}")
-        if not isinstance(framing := FixedFraming(link) if framing is None else framing, Framing):
+        framing = FixedFraming(link.with_sensors(1)) if framing is None else framing
+        if not isinstance(framing, Framing):
             raise InputError(f"framing must be a Framing, not a {type(framing).__name__}")
         if not 0 < sample_rate < math.inf:
             raise InputError(f"the sample rate must be a positive number, not {sample_rate}")
@@ -102,6 +104,7 @@ class Waveform:
             raise InputError("a carrier is for real samples; give real=True, or leave it out")
         if stream and framing.header_frame is not None:
             raise InputError("a stream's frames have no header; give it a FixedFraming")
+        self.sensor_gains, link = link.sensor_gains, link.with_sensors(1)
         self.link, self.framing, self.name, self.is_stream = link, framing, name, stream
         self.channel: Channel = link.channel
         self.motion: Motion | None = None
@@ -215,6 +218,24 @@ class Waveform:
         other.motion = motion or self.motion
         return other
 
+    @property
+    def sensors(self) -> int:
+        """How many sensors simulations receive with. A capture brings its own."""
+        return len(self.sensor_gains or (1,))
+
+    def with_sensors(self, sensors: int | Sequence[float]) -> Self:
+        """The same waveform, which `evaluate` and `train` simulate at several sensors.
+
+        Args:
+            sensors: as for `Link.with_sensors`. No receiver is told their gains.
+
+        Returns:
+            A waveform that sends the same samples, and has the same receivers.
+        """
+        other = self.through()
+        other.sensor_gains = self.link.with_sensors(sensors).sensor_gains
+        return other
+
     def header(self, size: int | None = None, rate: float | None = None) -> Header:
         """Check a packet's size and rate.
 
@@ -256,7 +277,7 @@ class Waveform:
     @cached_property
     def frame(self) -> Link:
         """The link that a receiver for this waveform is built on."""
-        return WaveformFrame(self, self.first_frame.link)
+        return WaveformFrame(self, self.first_frame.link).with_sensors(self.sensors)
 
     @property
     def first_frame(self) -> AlignedFrame:
@@ -294,6 +315,7 @@ class Waveform:
         others = {"carrier": layout.carrier, "stream": self.is_stream}
         path = {
             "motion": self.motion,
+            "sensor_gains": self.sensor_gains,
             "path": self.channel is not self.link.channel and self.channel,
         }
         settings = self.framing.describe(usual | {key: x for key, x in others.items() if x})

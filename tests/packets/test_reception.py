@@ -7,8 +7,8 @@ from scipy import signal
 
 import jaxrx
 from eval.packets import channels
+from jaxrx.learning.blind.residuals import first_guess
 from jaxrx.packets import stream
-from jaxrx.packets.learning import first_guess
 
 WIFI, RANDOM = jaxrx.load_link("wifi-a"), np.random.default_rng
 

@@ -11,6 +11,7 @@ from jaxrx.common.numerics import dft, scale
 from jaxrx.inference.combining import at_all_sensors, at_any_sensor
 from jaxrx.inference.observation import Observation
 from jaxrx.learning.blind.estimate import LEAST_BACKGROUND, BlindEstimate, blend, divergence
+from jaxrx.learning.blind.rescaling import log_rescaling
 from jaxrx.learning.blind.start import first_estimate
 from jaxrx.learning.blind.update import Update, update
 from jaxrx.noise import NoiseModel
@@ -20,7 +21,6 @@ _MOST_PASSES = 12
 _TOLERANCE = 2e-3  # nats per sample that another pass would gain
 _SURPRISE = 0.1  # nats per sample; the past is dropped if it describes a pool this badly
 _CHANCE = 20  # nats that a fit may gain on any pool by chance
-_TRUSTED_LEVEL = 2.0  # a given model stays as it is within this factor, and yields at its square
 _WIDEST_RANGE = 1e8  # a frame whose peak is this far above or below the others' is not a signal
 
 
@@ -138,7 +138,7 @@ def _trusted(noise: NoiseModel, given: NoiseModel | None) -> NoiseModel:
     if given is None:
         return noise
     gap = noise.log_steps[0] - given.log_steps[0]
-    root = jnp.exp(gap * jnp.clip(abs(gap) / jnp.log(_TRUSTED_LEVEL) - 1, 0, 1) / 2)
+    root = jnp.exp(log_rescaling(gap) / 2)
     return given.scaled(root).scaled(root)
 
 

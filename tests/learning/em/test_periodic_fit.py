@@ -3,8 +3,8 @@ import pytest
 from scipy.signal import lfilter
 
 from jaxrx import PeriodicNoise, fit_noise
+from jaxrx.learning.blind.mains import MainsLearner
 from jaxrx.learning.em.cycle import find_cycle
-from jaxrx.packets.mains import MainsLearner
 
 
 def mains(period, length, seed=0):

@@ -1,7 +1,7 @@
 """Periodic noise in a block of a capture.
 
-The phase is found in the block as it was heard, packets and all. The regions are then fitted to the
-samples whose noise is known.
+The phase is found in the block as it was recorded, packets and all. The regions are then fitted
+to the samples whose noise is known.
 """
 
 from functools import cached_property
@@ -20,10 +20,10 @@ _LEAST_STRENGTH = 0.1  # a weaker cycle is not worth the memory of a Markov mode
 
 
 class MainsLearner:
-    """Learns from the `heard` samples from number `first`, at this `rate`."""
+    """Learns from the recorded `samples` from number `first`, at this `rate`."""
 
-    def __init__(self, heard: Complex[np.ndarray, " samples"], first: int, rate: float) -> None:
-        self._heard, self._first, self._rate = heard[:_MOST_SAMPLES], first, rate
+    def __init__(self, samples: Complex[np.ndarray, " samples"], first: int, rate: float) -> None:
+        self._samples, self._first, self._rate = samples[:_MOST_SAMPLES], first, rate
         self._known: list[tuple[np.ndarray, np.ndarray]] = []
 
     def add(
@@ -36,7 +36,7 @@ class MainsLearner:
         """The model, if the block has a cycle. All have one shape, and so share a program."""
         if (cycle := self._cycle) is None or cycle.strength < _LEAST_STRENGTH:
             return None
-        noise = np.full(len(self._heard), np.nan, np.complex64)
+        noise = np.full(len(self._samples), np.nan, np.complex64)
         for traces, starts in self._known:
             places = np.rint(starts - self._first).astype(int)[:, None] + np.arange(traces.shape[1])
             is_inside = (places >= 0) & (places < len(noise)) & (traces != 0)
@@ -50,4 +50,4 @@ class MainsLearner:
 
     @cached_property
     def _cycle(self) -> Cycle | None:
-        return find_cycle(np.where(self._heard == 0, np.nan, self._heard), self._rate)
+        return find_cycle(np.where(self._samples == 0, np.nan, self._samples), self._rate)
