@@ -29,7 +29,7 @@ class _Payloads(Frame):
     """With what synchronisation tells a receiver: the windows' `delays` and the noise's `scale`."""
 
     delays: Float[Array, "1 symbols"]
-    scale: Float[Array, " 1"]
+    scale: Float[Array, "1 sensors"]
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ class PacketBatches(Batches):
         traffic, random = self._traffic, np.random.default_rng([*self._seeds, number])
         for _ in range(_TRIES):
             sent = traffic.send(random)
-            noise, _ = draw_noise(self._noise, random, traffic.frame_length)
+            noise, _ = draw_noise(self._noise, random, traffic.frame_length, traffic.link.sensors)
             baseband = NoisyBaseband(sent.samples, noise * float(power) ** 0.5, traffic.link.layout)
             if place := self._find(baseband, sent.start):
                 return self._payload(baseband, place, sent)
@@ -92,14 +92,15 @@ class PacketBatches(Batches):
         bits = np.zeros(frame.bits_per_frame, np.uint8)
         message = link.framing.encode(sent.payload[: header.size], header, sent.seed)
         bits[self._traffic.aligned.order] = np.pad(message, (0, len(bits) - len(message)))
-        parts: Any = windows.samples.ravel(), bits[: 8 * header.size], _encode(frame, bits)
-        parts += None, None, windows.delays[0], 1 / place.power[0]
+        samples = windows.samples.reshape(link.sensors, -1).squeeze()
+        parts: Any = samples, bits[: 8 * header.size], _encode(frame, bits)
+        parts += None, None, windows.delays[0], 1 / place.power
         return _Payloads(*parts)
 
 
 def median_power(noise: Noise) -> float:
     """Over the mean power. Unlike that, it does not hang on a recording's few largest impulses."""
-    samples, _ = draw_noise(noise, np.random.default_rng(0), 2**17)
+    samples, _ = draw_noise(noise, np.random.default_rng(0), 2**17, noise.sensors or 1)
     return float(f"{np.median(abs(samples) ** 2):.4g}")
 
 
