@@ -21,6 +21,7 @@ from .contracts.grid import check_grid as check_grid
 from .contracts.interleaver import check_interleaver as check_interleaver
 from .contracts.noise import check_noise as check_noise
 from .contracts.receiver import check_receiver as check_receiver
+from .contracts.waveform import check_waveform as check_waveform
 from .evaluation import Results as Results
 from .evaluation import Sweep as Sweep
 from .evaluation import evaluate as evaluate

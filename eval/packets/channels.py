@@ -8,14 +8,18 @@ _PHASES = 1024  # of the interpolator, between two samples
 
 def stretched(samples: np.ndarray, factor: float, delay: float = 0.0) -> np.ndarray:
     """The signal with `factor` times as many samples, late by a `delay` in the old ones."""
-    cutoff = min(factor, 1)
+    times = np.arange(int((len(samples) + delay) * factor)) / factor - delay
+    return sampled(samples, times, min(factor, 1))
+
+
+def sampled(samples: np.ndarray, times: np.ndarray, cutoff: float = 1.0) -> np.ndarray:
+    """The signal at these `times`, in its own samples, below `cutoff` times the Nyquist rate."""
     reach = int(np.ceil(24 / cutoff))
     lags = np.arange(-reach, reach + 1)
     distance = np.arange(_PHASES)[:, None] / _PHASES - lags
     table = cutoff * np.sinc(cutoff * distance) * np.cos(np.pi / 2 * distance / (reach + 1)) ** 2
-    times = np.arange(int((len(samples) + delay) * factor)) / factor - delay
     whole, phase = np.divmod(np.rint(times * _PHASES).astype(int), _PHASES)
-    margin = reach + int(delay) + 2
+    margin = reach + int(max(-times.min(), times.max() - len(samples), 0)) + 2
     padded = np.pad(samples, margin)
     return sum(padded[whole + margin + lag] * table[phase, lag + reach] for lag in lags)
 

@@ -92,10 +92,3 @@ def front_end(waveform: Waveform, is_robust: bool) -> tuple[PacketDetector, Sync
     """What finds a waveform's packets, and what synchronises to them."""
     detector = PacketDetector(waveform.layout, waveform.known.segments, is_robust)
     return detector, Synchroniser(waveform.layout, waveform.known, detector, is_robust)
-
-
-def __getattr__(name: str) -> object:  # until the callers have moved
-    module = __import__("jaxrx.packets.receive", fromlist=[name])
-    if name == "packet_receiver":
-        return lambda link, given, _: module.packet_receiver(link, given)
-    return getattr(module, name)

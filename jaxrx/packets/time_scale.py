@@ -23,7 +23,7 @@ from jaxrx.waveforms.known import runs
 
 _CHUNK = 8  # OFDM symbols over which the pilots keep their phase
 _STEP_TURN = 0.2  # cycles by which motion may turn the highest tone in a step of the filter
-_STILL = 0.97  # the mean cosine of the steps' phases, above which the path is taken to be still
+_HARMLESS = 0.15  # radians by which the steps may be turned, on a path that counts as still
 _SCALE_ERROR = 1e-4  # of the preamble's estimate, as the filter takes it
 
 
@@ -83,7 +83,8 @@ class TimeScaleTracker:
         np.add.at(
             sums, errors.rows // size, errors.products * phasor(errors.levers * drift * since)
         )
-        if sums.real.sum() >= _STILL * abs(sums).sum():
+        is_chance = (abs(sums) - sums.real).sum() < len(steps) + 2  # in nats
+        if is_chance or abs(np.angle(sums)).max() < _HARMLESS:
             return None
         middle = layout.tones / 2
         estimates = [DelayEstimate.of(place.timing, times[:training].mean() + middle, _SCALE_ERROR)]

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Complex, Float, Inexact
 
-from jaxrx.common.errors import InputError
 from jaxrx.link import Link
 from jaxrx.waveforms.frames import table
 from jaxrx.waveforms.layout import Layout
@@ -45,10 +44,6 @@ def known_signal(
     """From the `first` frame of a packet. If that `is_whole` packet, the postamble counts too."""
     known, is_data = table(first.grid)
     is_known = ~is_data.any(axis=1) & known.any(axis=1)
-    if not known.any():
-        raise InputError(
-            "a waveform's link needs training symbols or pilots, to find the channel by; add some"
-        )
     rows = np.flatnonzero(is_known)[: layout.training + _MOST_SYMBOLS]
     rows = rows if len(rows) else np.flatnonzero(known.any(axis=1))[:_PARTLY_KNOWN]
     starts = layout.end(-layout.training) + layout.period * rows

@@ -105,6 +105,10 @@ class Waveform:
         if stream and framing.header_frame is not None:
             raise InputError("a stream's frames have no header; give it a FixedFraming")
         self.sensor_gains, link = link.sensor_gains, link.with_sensors(1)
+        if not link.grid.is_pilot.any():
+            raise InputError(
+                "a waveform's link needs training symbols or pilots, to find the channel by"
+            )
         self.link, self.framing, self.name, self.is_stream = link, framing, name, stream
         self.channel: Channel = link.channel
         self.motion: Motion | None = None

@@ -1,1 +1,0 @@
-from jaxrx.waveforms import PacketLink as PacketLink
