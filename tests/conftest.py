@@ -1,4 +1,6 @@
+import gc
 import os
+import tempfile
 from importlib.metadata import version
 from pathlib import Path
 
@@ -7,7 +9,19 @@ from hypothesis import settings
 
 # Nearly all of the tests' time is compiling. `XLA_FLAGS= make test` runs them on optimised code.
 _OLD_EMITTERS = " --xla_cpu_use_fusion_emitters=false" * version("jaxlib").startswith("0.10.")
-os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0" + _OLD_EMITTERS)
+_ONE_MODULE = " --xla_cpu_parallel_codegen_split_count=1"
+os.environ.setdefault(
+    "XLA_FLAGS", "--xla_backend_optimization_level=0" + _OLD_EMITTERS + _ONE_MODULE
+)
+
+# The workers and subprocesses of a run share its compiled code. The first process removes it.
+if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
+    _CACHE = tempfile.TemporaryDirectory(prefix="jaxrx-tests-", ignore_cleanup_errors=True)
+    os.environ["JAX_COMPILATION_CACHE_DIR"] = _CACHE.name
+    os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.1"
+
+# Tracing makes millions of objects that live on, and each full collection visits them all.
+gc.set_threshold(100_000, 20, 100)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")

@@ -2,6 +2,7 @@
 
 import math
 import textwrap
+from bisect import bisect_left
 from pathlib import Path
 
 import jaxrx
@@ -15,7 +16,8 @@ _MODEL, _TABLE, _CAPTURE, _RATES = "noise.json", "results.csv", "capture.png", "
 _SIMULATED, _SIMULATED_SAMPLES = "paper-bursty", 400_000
 _LEAST_SAMPLES, _MOST_SAMPLES = 2_000, 4_000_000
 _SNR_DB = range(-30, 42, 2)
-_FRAMES = 2000
+_FRAMES, _ERRORS = 2000, 250  # a point ends at so many frames, or so many wrong ones
+_FEW_FRAMES = 32
 _HOPELESS_SER, _TARGET_SER, _LOW_SER = 0.1, 0.01, 0.002
 
 
@@ -101,17 +103,23 @@ def _compare(
         "oracle": jaxrx.make_receiver(None, link, oracle),
     }
     console.say(
-        f"\nTesting on the second half: 256 tones, 60 nulls, 16-QAM, {_FRAMES:,} frames a point."
+        f"\nTesting on the second half: 256 tones, 60 nulls, 16-QAM, up to {_FRAMES:,} frames a "
+        "point."
     )
+
+    def is_falling(snr_db: int) -> bool:
+        few = jaxrx.evaluate(
+            link, replay, {"ours": receivers["learned"]}, [snr_db], frames=_FEW_FRAMES
+        )
+        return few.points[0].ser < _HOPELESS_SER
+
     with console.progress() as bars:
         bars.add_task("receiving", total=None)
-        # A coarse sweep finds where the curves begin to fall, and the frames are spent from there on.
-        coarse = jaxrx.evaluate(
-            link, replay, receivers, _SNR_DB, frames=64, stop_below=_HOPELESS_SER
+        # The frames are spent from just before the best curve begins to fall.
+        snr_db = _SNR_DB[max(bisect_left(_SNR_DB, True, key=is_falling) - 1, 0) :]
+        return jaxrx.evaluate(
+            link, replay, receivers, snr_db, errors=_ERRORS, max_frames=_FRAMES, stop_below=_LOW_SER
         )
-        start = min(coarse.curve(label).snr_db[-1] for label in receivers) - 2 * _SNR_DB.step
-        snr_db = [snr for snr in _SNR_DB if snr >= start]
-        return jaxrx.evaluate(link, replay, receivers, snr_db, frames=_FRAMES, stop_below=_LOW_SER)
 
 
 def _show(results: "jaxrx.Results") -> None:

@@ -13,7 +13,7 @@ from jaxrx.codes.ldpc.rules import CERTAIN, UNROLLED_DEGREE, Tiles
 from jaxrx.codes.ldpc.tables import take
 
 
-class _State(NamedTuple):
+class _FloodingState(NamedTuple):
     """The loop's carry. `extrinsic` and `beliefs` follow from the messages, but are carried so
     that XLA computes each in a vectorised pass. Fused into their users they cost four times more.
     """
@@ -51,24 +51,26 @@ class Flooding(Propagation):
             end.iterations,
         )
 
-    def _step(self, channel: Array, state: _State) -> _State:
+    def _step(self, channel: Array, state: _FloodingState) -> _FloodingState:
         messages = [
             self.rule.update(take(state.beliefs, bits), old)
             for bits, old in zip(self.graph.bits_of_checks, state.messages, strict=True)
         ]
         return self._state(channel, messages, state.iterations + 1)
 
-    def _state(self, channel: Array, messages: list[Tiles], iterations: Array) -> _State:
+    def _state(self, channel: Array, messages: list[Tiles], iterations: Array) -> _FloodingState:
         joined = _join(messages)
         extrinsic = jnp.concatenate([self._add(joined, e) for e in self.graph.edges_of_bits])
-        return _State(messages, extrinsic, self.rule.belief(channel + extrinsic), iterations)
+        return _FloodingState(
+            messages, extrinsic, self.rule.belief(channel + extrinsic), iterations
+        )
 
     def _add(self, messages: Array, edges: Int32[Array, "degree bits"]) -> Float[Array, " bits"]:
         if len(edges) > UNROLLED_DEGREE:
             return self.rule.to_llr(take(messages, edges)).sum(axis=0)
         return self.rule.add([take(messages, slot) for slot in edges])
 
-    def _finished(self, state: _State) -> Bool[Array, ""]:
+    def _finished(self, state: _FloodingState) -> Bool[Array, ""]:
         if not self.early_stop:
             return jnp.bool(False)
         return (state.iterations > 0) & self._satisfied(state.beliefs)

@@ -24,7 +24,7 @@ _row = partial(jax.lax.dynamic_index_in_dim, keepdims=False, allow_negative_indi
 _with_row = partial(jax.lax.dynamic_update_index_in_dim, axis=0, allow_negative_indices=False)
 
 
-class _State(NamedTuple):
+class _LayeredState(NamedTuple):
     posterior: Float[Array, " length+1"]  # the last is the dummy bit's
     messages: Float[Array, "layers degree width"]
     syndrome: Float[Array, ""]
@@ -57,7 +57,7 @@ class Layered(Propagation):
         if messages is not None:
             by_slot = table.reshape(-1, layers.width)
             table = by_slot.at[layers.slots].set(messages.reshape(-1, layers.width))
-        start = _State(
+        start = _LayeredState(
             posterior,
             table.reshape(layers.bits.shape),
             jnp.full_like(llr, _UNKNOWN, shape=()),
@@ -98,7 +98,7 @@ class Layered(Propagation):
             jnp.clip(llr + earlier, -bound, bound), (0, 1), constant_values=bound
         )
 
-    def _step(self, state: _State) -> _State:
+    def _step(self, state: _LayeredState) -> _LayeredState:
         rule, dummy = self.rule, len(state.posterior) - 1
 
         def update(posterior: Array, layer: tuple[Array, Array]) -> tuple[Array, tuple]:
@@ -116,7 +116,7 @@ class Layered(Propagation):
         posterior, (messages, odd) = jax.lax.scan(update, state.posterior, by_layer)
         syndrome = jax.lax.stop_gradient(odd.sum())
         has_stalled = self.has_stalled(state.syndrome, syndrome)
-        return _State(posterior, messages, syndrome, has_stalled, state.iterations + 1)
+        return _LayeredState(posterior, messages, syndrome, has_stalled, state.iterations + 1)
 
     def has_stalled(self, earlier: Array, syndrome: Array) -> Bool[Array, ""]:
         """Whether the soft syndrome has fallen too little."""
@@ -125,7 +125,7 @@ class Layered(Propagation):
         progress = 1 - syndrome / earlier
         return (progress > self.stall[0]) & (progress < self.stall[1])
 
-    def _finished(self, state: _State) -> Bool[Array, ""]:
+    def _finished(self, state: _LayeredState) -> Bool[Array, ""]:
         if not self.early_stop:
             return jnp.bool(False)
         return (state.iterations > 0) & (state.has_stalled | self._satisfied(state.posterior))
