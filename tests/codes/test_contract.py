@@ -127,7 +127,7 @@ class Repetition(Code):
 @pytest.mark.parametrize(
     ("fault", "message"),
     [
-        ("numpy", "cannot compile or differentiate encode"),
+        ("numpy", "compiling encode"),
         ("sign", "positive for a zero"),
         ("twice", "the input plus extrinsic"),
         ("batch", "depends on the others"),
@@ -138,5 +138,5 @@ class Repetition(Code):
 )
 def test_the_check_names_a_breach(fault, message):
     check_code(Repetition())
-    with pytest.raises(InputError, match=f"Repetition breaks .*{message}"):
+    with pytest.raises(InputError, match=f"the code Repetition, .*{message}"):
         check_code(Repetition(fault))
