@@ -7,12 +7,13 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from importlib.util import find_spec
 
 import jaxrx
-from eval.benchmarks import baum_welch, bcjr, blind, evaluation, ldpc, receivers
+from eval.benchmarks import baum_welch, bcjr, blind, evaluation, ldpc, nr, receivers, waterfall
 from eval.benchmarks.large_capture import measure
 from eval.benchmarks.timing import Call, seconds, side_by_side
 from eval.study import Study, run
@@ -53,6 +54,7 @@ def against_itself(study: Study) -> Iterator[Row]:
         calls = {link: receivers.ours(receivers.plc_like(*link)) for link in links}
         large, small = side_by_side(calls).values()
         yield [work, against, f"{large / small:.1f}"]
+    yield at_the_waterfall()
     for name in ("ep", "ep-refined"):
         learning, told = side_by_side(blind.converged(name, "paper-bursty")).values()
         yield [
@@ -60,6 +62,15 @@ def against_itself(study: Study) -> Iterator[Row]:
             "the same with its model",
             f"{learning / told:.2f}",
         ]
+
+
+def at_the_waterfall(frames: int = 1024) -> Row:
+    link = waterfall.link()
+    evaluate = waterfall.ours(link, frames)
+    times = side_by_side({"ours": evaluate, "ffts": receivers.ffts()}, turns=4)
+    each = times["ours"] / (frames * link.symbols_per_frame * link.tones) * receivers.TONES
+    work = f"`evaluate` with `ep` and a code, at an FER of {evaluate():.3f}"
+    return [work, "an FFT and its inverse", f"{each / fft_pair(times['ffts']):.0f}"]
 
 
 def fft_pair(time: float) -> float:
@@ -85,10 +96,26 @@ def against_peers() -> Iterator[Row]:
             jaxrx=[(batch, partial(ldpc.ours, length, batch=batch)) for batch in batches[:2]],
             sionna=sionna(ldpc.sionna, length, batches=batches),
         )
+    yield from race_nr()
     yield from race_bcjr()
     names = {"jaxrx": "ours", "hmmlearn": "hmmlearn", "dynamax": "dynamax"}
     variants = {by: [(1, partial(getattr(baum_welch, name), 10**6))] for by, name in names.items()}
     yield from race("a Baum-Welch iteration", **variants)
+
+
+def race_nr() -> Iterator[Row]:
+    return race(
+        f"a 5G NR codeword of {nr.LENGTH:,} bits",
+        jaxrx=[(256, partial(nr.ours, batch=256))],
+        sionna=[
+            *(
+                (batch, partial(nr.sionna, batch=batch, schedule=schedule))
+                for batch in (4, 16, 64)
+                for schedule in nr.ITERATIONS
+            ),
+            (16, partial(nr.sionna, batch=16, compiled=True)),
+        ],
+    )
 
 
 def race_bcjr() -> Iterator[Row]:
@@ -131,7 +158,7 @@ def first_call(set_up: Callable[[], Call]) -> None:
 
 def command() -> Iterator[Row]:
     ask = partial(subprocess.run, [sys.executable, "-m", "jaxrx", "--help"], capture_output=True)
-    yield ["`jaxrx --help`", f"{min(seconds(ask) for _ in range(5)):.2f} s"]
+    yield ["`jaxrx --help`", f"{min(seconds(ask, time.perf_counter) for _ in range(5)):.2f} s"]
     for name, noise in (("ep", "paper-iid"), ("ep-refined", "paper-bursty")):
         cold, warm = evaluation.seconds_to_first_result(CORES[:2], noise)
         yield [f"first result of `{name}`, empty and full cache", f"{cold:.1f} s, {warm:.1f} s"]

@@ -14,11 +14,11 @@ Call = Callable[[], object]
 Label = TypeVar("Label", bound=Hashable)
 
 
-def seconds(call: Call) -> float:
-    """The time of one call, with whatever it has to compile."""
-    start = time.perf_counter()
+def seconds(call: Call, clock: Callable[[], float] = time.process_time) -> float:
+    """The CPU time of one call, with whatever it has to compile."""
+    start = clock()
     call()
-    return time.perf_counter() - start
+    return max(clock() - start, 1e-6)
 
 
 def side_by_side(calls: Mapping[Label, Call], turns: int = 7) -> dict[Label, float]:
