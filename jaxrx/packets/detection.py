@@ -160,6 +160,7 @@ class PacketDetector:
         is_peak = (best > factor * self._least) & (best == maximum_filter1d(best, reach))
         for place in np.flatnonzero(is_peak).tolist():
             around = best[max(place - reach, 0) : place + reach]
+            around = around[around > self._box * self._group / 2]  # silence has no level
             usual = np.partition(around, len(around) // 3)[len(around) // 3]
             if best[place] > factor * usual:
                 peaks.append((place, statistic[:, place], best[place] / factor))

@@ -32,7 +32,8 @@ class Packet:
             negative if it grew longer. A clock that is off by 100 ppm counts as 0.03. It is None
             for a waveform that allows no motion.
         dropped_samples: on a stream, those that the capture lacks in this frame or just before it;
-            negative if it repeats some.
+            negative if it has some too many. Frames carry no numbers, so a drop is known only
+            modulo a frame's length.
     """
 
     start: int

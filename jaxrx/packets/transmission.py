@@ -1,6 +1,6 @@
 """One transmission of a stream, frame by frame, also across samples that were dropped."""
 
-import math
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
@@ -13,15 +13,16 @@ from jaxrx.packets.decoded_symbols import DecodedSymbols
 from jaxrx.packets.decoding import Flattened, FrameResult, under_model
 from jaxrx.packets.delay import DelayEstimate, PhaseErrors
 from jaxrx.packets.packet import Packet, measured
+from jaxrx.packets.slips import frames_lost, likely_jumps
 from jaxrx.packets.synchronisation import Synchroniser
 from jaxrx.packets.windows import PacketWindows, Synchronisation, cut
 from jaxrx.receivers import Receiver
 from jaxrx.waveforms import Waveform
 
 _MOST_FAILURES, _MOST_TENTATIVE = 64, 6  # frames in a row, after which a transmission is lost
-_MOST_WINDOWS = 24  # that a search for the next frame tries, through one OFDM symbol
-_MOST_PEAKS = 4  # of that search, among which the decoder chooses
+_LEAST_JUMP, _CHANCE = 0.1, 3.5  # samples, and standard deviations of the predicted delay
 _BETTER = 1.5  # times the fit where the frame was expected, for another place to be tried
+_LEAKY = 0.1  # of the tones' spacing, by which a time scale shifts the highest
 _FREQUENCY_GAIN = 0.3
 
 
@@ -32,11 +33,16 @@ class _Alignment(NamedTuple):
     estimate: DelayEstimate
     place: Synchronisation
     fit: float = 0.0
+    is_retry: bool = False
 
 
 class _Frame(NamedTuple):
     alignment: _Alignment
     packet: Packet
+
+
+def _passes(frame: _Frame) -> bool:
+    return frame.packet.ok
 
 
 class Transmission:
@@ -71,7 +77,8 @@ class Transmission:
         middle = layout.end(-layout.training / 2) + layout.prefix / 2
         estimate = DelayEstimate.of(place.timing, middle, 2 * synchroniser.scale_error)
         self._last = _Alignment(layout.end(-self._symbols), estimate, place)  # that was decoded
-        self._failed: list[_Frame] = []  # since then
+        self._failed: list[Packet] = []  # since then
+        self._scales = deque([place.timing.scale], 3)  # of the last decoded frames
 
     def try_first_frame(self) -> tuple[bool, float]:
         """Whether the conventional receiver gets it, and how well its phases fit."""
@@ -84,11 +91,7 @@ class Transmission:
             time = self._last.time + (len(self._failed) + 1) * self._length
             if self._last.place.at(time + self._length / 2) >= stop:
                 return
-            frame = self._read(time)
-            if frame.packet.ok:
-                yield from self._accept(frame)
-            else:
-                self._failed.append(frame)
+            yield from self._read(time)
 
     def close(self, has_postamble: bool) -> Iterator[Packet]:
         """The failures at the end.
@@ -96,7 +99,7 @@ class Transmission:
         With no postamble they may be silence; then only one is kept, and only if nothing passed.
         """
         count = len(self._failed) if has_postamble else self._last.time < self._layout.end()
-        yield from (frame.packet for frame in self._failed[: count * (not self.is_tentative)])
+        yield from self._failed[: count * (not self.is_tentative)]
 
     def _expected(self, time: float) -> _Alignment:
         middle = time + (self._length + self._layout.prefix) / 2
@@ -104,57 +107,66 @@ class Transmission:
             time, self._last.estimate.predicted(middle, self._layout), self._last.place
         )
 
-    def _read(self, time: float) -> _Frame:
+    def _read(self, time: float) -> Iterator[Packet]:
         """Where it is expected, or else where it fits better; conventionally if that will do."""
-        best = self._decode(expected := self._expected(time))
-        if best.packet.ok:
-            return best
+        first = self._decode(expected := self._expected(time))
+        if not first.packet.ok:
+            self._failed.append(first.packet)
+        passed = first if first.packet.ok else next(filter(_passes, self._retries(expected)), None)
+        if passed is not None:
+            yield from self._accept(passed)
+
+    def _retries(self, expected: _Alignment) -> Iterator[_Frame]:
         others = [each for each in self._search(expected) if each.fit > _BETTER * expected.fit]
-        for alignment in others:
-            if (frame := self._decode(alignment)).packet.ok:
-                return frame
+        steady = self._steady(expected.estimate)
+        change = abs(steady.mean[1] - expected.estimate.mean[1]) * self._layout.tones
+        if change * abs(self._layout.frequencies).max() > _LEAKY:  # it may have been a small jump
+            others.append(self._align(expected.time, steady, expected.place))
+        others = [each._replace(is_retry=True) for each in others]
+        yield from map(self._decode, others)
         if self.is_tentative or not self._decoded.is_heard(self._cut(expected)):
-            return best
+            return
         self._learner.update()
         if (model := self._learner.model) is not None:
             receiver = under_model(self._receiver, model)
-            for alignment in [*others[:2], expected]:
-                if (best := self._decode(alignment, receiver)).packet.ok:
-                    break
-            self._learner.note_outcome(best.packet.ok)
-        return best
+            best = sorted(others, key=lambda each: -each.fit)
+            yield from (self._decode(each, receiver) for each in [*best[:2], expected])
+            self._learner.note_outcome(0)
 
     def _accept(self, frame: _Frame) -> Iterator[Packet]:
         """A decoded frame, after the failures before it, and with any samples that were dropped."""
-        last, frames = self._last, [frame]
-
-        def jump(alignment: _Alignment) -> float:
-            return alignment.place.at(alignment.time) - last.place.at(alignment.time)
-
-        def frames_since(alignment: _Alignment) -> float:
-            return (alignment.time + jump(alignment) - last.time) / self._length
-
-        deviation = last.estimate.predicted(frame.alignment.estimate.time, self._layout).covariance
-        has_jumped = abs(jump(frame.alignment)) > 0.2 + 4 * deviation[0, 0] ** 0.5
-        while has_jumped and frames_since(first := frames[0].alignment) > 2.1:
-            earlier = first.estimate.predicted(first.estimate.time - self._length, self._layout)
-            before = self._decode(
-                self._align(first.time - self._length, earlier, first.place), keep=False
+        last, (time, estimate, place, _, is_retry), length = (
+            self._last,
+            frame.alignment,
+            self._length,
+        )
+        lost, dropped = round((time - last.time) / length) - 1, 0
+        ahead = last.estimate.predicted(estimate.time, self._layout)
+        if (
+            is_retry
+            or abs(estimate.mean[0] - ahead.mean[0])
+            > _CHANCE * ahead.covariance[0, 0] ** 0.5 + _LEAST_JUMP
+        ):
+            estimate = self._steady(estimate)  # a jump is no change of speed
+            gap = (
+                lost * length
+                + estimate.mean[0]
+                - self._steady(last.estimate).timing.delay(estimate.time)
             )
-            if not before.packet.ok:
-                break
-            frames.insert(0, before)
-        gap = frames_since(frames[0].alignment) - 1
-        lost = min(max(round(gap), int(gap > 0)), len(self._failed))
-        packets = [each.packet for each in self._failed[:lost] + frames]
-        if has_jumped:
-            dropped = round((lost - gap) * self._length * self._baseband.step)
-            packets[0] = replace(packets[0], dropped_samples=dropped)
-        self._last, self._failed, self.is_tentative = frame.alignment, [], False
-        yield from packets
+            lost = frames_lost(self._baseband, place, last.place.at(last.time), gap, length)
+            dropped = round((lost * length - gap) * self._baseband.step)
+        first, *rest = *self._failed[:lost], frame.packet
+        self._last = _Alignment(time, estimate, place._replace(timing=estimate.timing))
+        self._failed, self.is_tentative = [], False
+        self._scales.append(estimate.mean[1])
+        yield from (replace(first, dropped_samples=dropped), *rest)
 
-    def _cut(self, alignment: _Alignment, symbols: int | None = None) -> PacketWindows:
-        offsets = self._layout.prefix + self._layout.period * np.arange(symbols or self._symbols)
+    def _steady(self, estimate: DelayEstimate) -> DelayEstimate:
+        """With the usual time scale of the last frames, one of which a small jump may have hit."""
+        return estimate._replace(mean=np.array([estimate.mean[0], np.median(self._scales)]))
+
+    def _cut(self, alignment: _Alignment) -> PacketWindows:
+        offsets = self._layout.prefix + self._layout.period * np.arange(self._symbols)
         return cut(self._baseband, [alignment.place], alignment.time + offsets)
 
     def _errors(self, alignment: _Alignment) -> PhaseErrors:
@@ -175,41 +187,22 @@ class Transmission:
         return _Alignment(time, estimate, place, fit)
 
     def _search(self, expected: _Alignment) -> Iterator[_Alignment]:
-        """Other places for a frame, up to half of it to either side, the best fits first."""
-        layout, (time, estimate, place, _) = self._layout, expected
+        """Other places for a frame."""
+        last = self._steady(self._last.estimate)
+        ahead = last.predicted(expected.estimate.time, self._layout)
+        ahead = ahead._replace(covariance=np.diag([0.1, last.covariance[1, 1]]))
 
-        def moved(delay: float) -> _Alignment:
-            covariance = np.diag([0.1, self._last.estimate.covariance[1, 1]])
-            mean = np.array([estimate.mean[0] + delay, self._last.estimate.mean[1]])
-            other = DelayEstimate(estimate.time, mean, covariance)
-            return _Alignment(time, other, place._replace(timing=other.timing))
+        def late_by(jump: float) -> _Alignment:
+            estimate = ahead._replace(mean=ahead.mean + np.array([jump, 0]))
+            place = self._last.place._replace(timing=estimate.timing)
+            return _Alignment(expected.time, estimate, place)
 
-        count = (
-            min(
-                math.ceil(layout.period / max(min(layout.prefix, layout.tones / 4), 1)),
-                _MOST_WINDOWS,
-            )
-            | 1
-        )
-        width, peaks, order = layout.period / count, [], 1
-        for centre in width * (np.arange(count) - count // 2):
-            errors = self._errors(moved(centre))
-            if len(errors.levers):
-                step, order = 0.5 / (np.ptp(errors.levers) + 1e-9), errors.order
-                fits = abs(errors.sums(-width / 2, step, int(width / step) + 2))
-                peaks.append((fits.max(), centre - width / 2 + step * fits.argmax()))
-        delays = [delay for _, delay in sorted(peaks, reverse=True)[:_MOST_PEAKS]]
-        reach = min(self._symbols // 2, _MOST_PEAKS)
-        others = [each for each in range(-reach, reach + 1) if each]
-        for delay in delays + [
-            first + layout.period * each for first in delays[:1] for each in others
-        ]:
-            found = self._align(*moved(delay)[:3])
-            # A jump also turns a carrier that is off, by an angle that the fit cannot tell.
-            for turn in range(order if layout.tolerances.frequency else 1):
-                yield found._replace(
-                    place=found.place._replace(phase=found.place.phase + turn / order)
-                )
+        # A jump also turns a carrier that is off, by an angle that the fit may not tell.
+        turns = self._errors(expected).order if self._layout.tolerances.frequency else 1
+        for jump in likely_jumps(self._layout, self._symbols, lambda x: self._errors(late_by(x))):
+            found = self._align(*late_by(jump)[:3])
+            for phase in found.place.phase + np.arange(turns) / turns:
+                yield found._replace(place=found.place._replace(phase=phase))
 
     def _decode(
         self, alignment: _Alignment, receiver: Flattened | None = None, keep: bool = True

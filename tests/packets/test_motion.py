@@ -8,7 +8,7 @@ LINK, SENT = jaxrx.load_link("acoustic"), [bytes([seed]) * 783 for seed in range
 
 
 @pytest.mark.parametrize(
-    ("path", "speeds"), zip(motion.PATHS.values(), [0, 0.31, 1], strict=True), ids=motion.PATHS
+    ("path", "speeds"), [*zip(motion.PATHS.values(), [0, 0.31, 1], strict=True)], ids=motion.PATHS
 )
 def test_sound_arrives_over_a_path_that_moves_and_its_speed_is_found(path, speeds):
     played = np.concatenate([np.pad(LINK.transmit(payload), 1500) for payload in SENT])

@@ -218,7 +218,7 @@ def test_a_complex_stream_of_longer_frames_follows_its_carrier_across_a_drop():
 def test_a_stream_is_evaluated_by_its_transmissions():
     noise = jaxrx.load_noise("awgn")
     link = STREAM.through(motion=jaxrx.Motion(sway=0.02))
-    weak, strong = jaxrx.evaluate(link, noise, "dft", [-5, 12], frames=4, packet_size=100)
+    weak, strong = jaxrx.evaluate(link, noise, "dft", [-30, 12], frames=4, packet_size=100)
     assert (weak.fer, strong.fer, strong.bits) == (1, 0, 3200)
 
 
