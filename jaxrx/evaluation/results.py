@@ -98,9 +98,9 @@ class Results:
             the rate, the SNR is NaN and a limit may be infinite.
         """
         curve = self.curve(label, check_metric(metric or self.metric, RATES))
-        low, high = (
-            _crossing(curve.snr_db, each, check_rate(rate)) for each in (curve.low, curve.high)
-        )
+        # A point without errors has a loose limit, which does not undo one at a lower SNR.
+        upper = np.where(curve.value > 0, curve.high, np.minimum.accumulate(curve.high))
+        low, high = (_crossing(curve.snr_db, each, check_rate(rate)) for each in (curve.low, upper))
         middle = _crossing(curve.snr_db, curve.value, rate)
         is_spanned = math.isfinite(middle[0] - middle[1])
         return SnrNeeded(middle[1] if is_spanned else math.nan, low[0], high[1])

@@ -138,5 +138,7 @@ def test_the_snr_needed_has_the_limits_of_the_curve():
     shift = 5 * np.log10(2)  # the limits are a factor of 2, and the curve falls a decade in 5 dB
     assert RESULTS.snr_needed("slow", 1e-3) == pytest.approx((15, 15 - shift, 15 + shift))
     assert RESULTS.snr_needed(RESULTS.labels[1], 1e-4) == (20, 10, math.inf)
+    quiet = Results(tuple(points("quiet", [1e-3, 1e-5, 0.0])))
+    assert quiet.snr_needed("quiet", 1e-4) == pytest.approx((5, 5 - shift, 5 + shift))
     unspanned = RESULTS.snr_needed("slow", 1e-6)
     assert math.isnan(unspanned.snr_db) and unspanned[1:] == (20, math.inf)

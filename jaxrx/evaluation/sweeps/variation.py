@@ -13,7 +13,7 @@ import numpy as np
 
 from jaxrx.common.checks import check_whole
 from jaxrx.common.errors import InputError
-from jaxrx.common.parameters import call_with, split_parameters
+from jaxrx.common.parameters import call_with, parse_number, split_parameters
 from jaxrx.link import Link, Placement
 from jaxrx.link.tones import TonePlan
 from jaxrx.receivers.catalogue import receiver_parameters
@@ -108,7 +108,8 @@ def _vary_receiver(receiver: Any, changes: Changes) -> Any:
         return receiver
     if isinstance(receiver, str):
         name, given = split_parameters(receiver)
-        return f"{name}:" + ",".join(f"{k}={v}" for k, v in (given | dict(changes)).items())
+        given |= {key: parse_number(str(value), key) for key, value in changes.items()}
+        return f"{name}:" + ",".join(f"{key}={value}" for key, value in given.items())
     if dataclasses.is_dataclass(receiver):
         return _with_fields(receiver, changes, "the receiver", "give it by name, or as a function")
     return partial(receiver, **changes)
