@@ -4,16 +4,14 @@ import time
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
-from typing import TYPE_CHECKING
 
 from jaxtyping import ArrayLike
 
 from jaxrx.axes import axis_offset_db
 from jaxrx.common import devices
 from jaxrx.common.checks import check_snr, check_time_limit, check_whole
-from jaxrx.common.errors import InputError
 from jaxrx.common.files import PathLike
-from jaxrx.common.limits import MAX_BATCH_SAMPLES
+from jaxrx.compat.runs_version_2 import OUTLIER_LEVEL
 from jaxrx.evaluation import saving
 from jaxrx.evaluation.entrants import Receivers, build_receivers, by_label, check_simulated
 from jaxrx.evaluation.interrupts import deferred_interrupt
@@ -22,14 +20,11 @@ from jaxrx.evaluation.metrics import RATES, check_metric, check_rate
 from jaxrx.evaluation.mismatch import with_power_matched
 from jaxrx.evaluation.progress import Display
 from jaxrx.evaluation.results import Results
-from jaxrx.evaluation.simulation import Simulation
 from jaxrx.evaluation.stopping import StopRule
 from jaxrx.evaluation.tally import ReplayBlocks
 from jaxrx.evaluation.workloads import Simulator, workload_of
 from jaxrx.link import Link
 from jaxrx.noise import Noise
-from jaxrx.packets.traffic import Traffic
-from jaxrx.receivers import Bound
 from jaxrx.storage.results import RunFolder
 from jaxrx.storage.settings.description import describe_run, watching_code
 from jaxrx.storage.settings.stored import check_hosts_agree
@@ -126,7 +121,8 @@ def evaluate(
         )
         if out is not None:
             entrants = saving.as_begun(entrants, out)
-        settings = describe_run(sent, noise, entrants, seed=int(seed), **ledger.settings)
+        others = {OUTLIER_LEVEL: any(each.expects_outliers for each in entrants.values())}
+        settings = describe_run(sent, noise, entrants, seed=int(seed), **ledger.settings, **others)
         check_hosts_agree(settings)
         simulator = workload.simulator(noise, entrants, int(seed))
         display = Display(progress and devices.is_first_host(), ledger.metric)

@@ -9,7 +9,7 @@ from typing import Any
 from jaxrx.common import devices
 from jaxrx.common.errors import InputError
 from jaxrx.common.files import PathLike
-from jaxrx.compat import runs_version_1
+from jaxrx.compat import runs_version_1, runs_version_2
 from jaxrx.evaluation.ledger import Ledger
 from jaxrx.receivers import Detector, make_receiver
 from jaxrx.storage.results import RunFolder
@@ -21,7 +21,10 @@ _PAUSES = (0.1, 0.4, 1.5, 3.0)  # seconds between tries of the last save
 def as_begun(receivers: Mapping[str, Detector], path: PathLike) -> dict[str, Detector]:
     """The receivers, as they were by default in the release that began the run in this folder."""
     stored = devices.from_first_host(RunFolder(path, {}).settings_of_version_1)
-    return runs_version_1.as_begun(receivers, stored, make_receiver)
+    receivers = runs_version_1.as_begun(receivers, stored, make_receiver)
+    return runs_version_2.as_begun(
+        receivers, devices.from_first_host(RunFolder(path, {}).stored_settings)
+    )
 
 
 @contextmanager

@@ -62,7 +62,9 @@ class BurstRefinement(eqx.Module):
         """Better `beliefs` about the channel and impulses, for `wanted` uncertain symbols."""
         if (levels := Tones.of(observation, *beliefs).levels) is not None:  # only where it is quiet
             wanted &= levels.effective().mean(axis=-1) < observation.noise.background
-            observation = replace(observation, noise=observation.noise.with_interference(None))
+            observation = replace(
+                observation, noise=observation.noise.with_interference(None), expects_outliers=False
+            )
         weight = observation.weight
         uncertain = at_any_sensor(wanted & is_uncertain(observation, *beliefs), weight)
         weights = None if weight is None else jnp.broadcast_to(weight, (*uncertain.shape, 1))

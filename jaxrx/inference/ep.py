@@ -22,7 +22,6 @@ from jaxrx.inference.denoiser import denoise
 from jaxrx.inference.estimator import Estimator, State, damp, mean_precision
 from jaxrx.inference.levels import Choice, Levels
 from jaxrx.inference.observation import Belief, Observation
-from jaxrx.inference.outliers import outlier_variance
 from jaxrx.inference.schedule import Steps
 from jaxrx.inference.symbols import Tones
 from jaxrx.inference.tone_factor import Message, Messages, symbol_moments
@@ -45,38 +44,19 @@ class ImpulseEP(Estimator):
         return True
 
     def start(self, observation: Observation) -> State:
-        is_plain = observation.noise.interference is None and not observation.expects_outliers
-        added = None if is_plain else jnp.zeros_like(observation.tones.real)
+        added = jnp.zeros_like(observation.tones.real) if observation.has_levels else None
         return State(observation.unknown_impulses(), added)
 
     def with_found_noise(self, observation: Observation, state: State) -> Observation:
         return observation.with_interference_as_background(state.memory)
 
     def step(self, observation: Observation, state: State, other: Belief, step: Steps) -> State:
-        added = None
-        if observation.expects_outliers:
-            added = outlier_variance(observation, other, state.belief, for_decoder=False)
-            observation = observation.with_interference_as_background(added)
         messages = self.messages(observation, other, state.belief, step)
         observed, variance = pseudo_observation(observation, state.belief, messages)
-        if observation.expects_outliers:
-            variance = jnp.maximum(variance, _least_variance(observation, state.belief, messages))
         fresh = extrinsic_impulses(observation.noise, observed, variance, messages.levels)
         fresh = Belief(fresh.mean, fresh.variance * step.variance_scale)
-        added = added if messages.levels is None else messages.levels.effective()
+        added = None if messages.levels is None else messages.levels.effective()
         return State(damp(fresh, state.belief, step.damping), added)
-
-
-def _least_variance(observation: Observation, impulses: Belief, messages: Messages) -> Array:
-    """A floor under the pseudo-observation's variance: a tenth of what the scores show it to be.
-
-    In noise far beyond the model, EP would otherwise explain wrong symbols by impulses, and hand
-    the decoder LLRs that are sure and wrong.
-    """
-    impulses = Belief(impulses.mean, average(impulses.variance))
-    precision = mean_precision(messages, observation, impulses)
-    shown = average(squared_magnitude(messages.impulses.score)) / precision / precision
-    return 0.1 * (shown - impulses.variance)
 
 
 def extrinsic_impulses(

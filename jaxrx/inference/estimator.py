@@ -48,6 +48,10 @@ class Estimator(eqx.Module):
         """The observation for the other estimator, which need not find the interference again."""
         return observation
 
+    def for_decoder(self, observation: Observation, *beliefs: Belief) -> Observation:
+        """The observation that the decoder's LLRs come from, under these `beliefs`."""
+        return observation
+
     def used(self, observation: Observation) -> np.ndarray:
         """True on the tones that this estimator uses."""
         grid = observation.grid

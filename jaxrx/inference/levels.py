@@ -1,9 +1,10 @@
-"""The interference's prior: which level each tone of an OFDM symbol is at.
+"""Narrowband noise, foreseen or not: which level each tone of an OFDM symbol is at.
 
     v = γ0 + vI + |S|²·vH + g(l)      like(l) = Σ β(S)·CN(e; 0, v)      w = forward-backward of like
 
 To the model's levels the receiver adds an outlier level, which covers the loudest tone of each
 OFDM symbol. Noise beyond all that the model has seen then erases its tones, and misleads no one.
+A model without interference has the one level g = 0, and gets the outlier level on a coded link.
 """
 
 from collections.abc import Sequence
@@ -76,9 +77,11 @@ class Levels(NamedTuple):
     @classmethod
     def infer(cls, noise: NoiseModel, base: Array, choices: Sequence[Choice]) -> "Levels":
         """The levels of tones whose symbols are one of each of the `choices`."""
-        assert noise.interference is not None
         nearest = total(choice.nearest for choice in choices)
-        known = noise.interference.levels * noise.background
+        if noise.interference is None:  # the nearest symbol is enough to tell an outlier
+            choices, known = [Choice([nearest], [1])], jnp.zeros(1)
+        else:
+            known = noise.interference.levels * noise.background
         outlier = jax.lax.stop_gradient(nearest).max(axis=-1, keepdims=True) + 2 * known[-1]
         variances = jnp.stack([*(jnp.broadcast_to(each, outlier.shape) for each in known), outlier])
         inverse = 1 / (base + variances)
@@ -144,10 +147,10 @@ class Levels(NamedTuple):
         return steps.sum(axis=0).reshape(*widest.shape, -1).sum(axis=-1) - widest
 
 
-def outlier_chain(interference: Interference, tones: int) -> Chain:
+def outlier_chain(interference: Interference | None, tones: int) -> Chain:
     """Each level's share of the tones, and the transition matrix. The outlier level is last."""
-    shares = interference.probabilities
-    pairs = shares[:, None] * interference.transition_for(tones)
+    shares = jnp.ones(1) if interference is None else interference.probabilities
+    pairs = shares[:, None] * (1 if interference is None else interference.transition_for(tones))
     pairs = jnp.pad(pairs, (0, 1)).at[-1, -1].set(_SURPRISE * _OUTLIER_STAYS / (1 - _OUTLIER_STAYS))
     shares = jnp.append(shares, _SURPRISE)
     pairs += _SURPRISE * (shares[:, None] + shares)

@@ -25,7 +25,7 @@ class Observation(eqx.Module):
     """Received OFDM symbols and all that is known beforehand, scaled to a mean channel gain of 1.
 
     `prior` holds the decoder's LLRs of each tone's bits, or None if all symbols are equally likely.
-    If it `expects_outliers`, tones with noise that the model does not foresee are erased.
+    If it `expects_outliers`, the tones have an outlier level even with no interference.
     With a `weight`, it is that of one sensor among several: see `combining.py`.
     """
 
@@ -74,6 +74,11 @@ class Observation(eqx.Module):
         assert self.channel.profile is not None
         return self.channel.profile
 
+    @property
+    def has_levels(self) -> bool:
+        """Whether each tone is at one of several levels of noise: see `levels.py`."""
+        return self.expects_outliers or self.noise.interference is not None
+
     def pooled(self, values: Inexact[Array, "*batch symbols n"]) -> Array:
         """`values`, added up over the OFDM symbols that share a channel."""
         return values.sum(axis=-2, keepdims=True) if self.channel.is_shared else values
@@ -92,7 +97,8 @@ class Observation(eqx.Module):
     ) -> "Observation":
         """With the variance `found` on each tone as background, or else any interference's mean."""
         if self.noise.interference is None:
-            return self if found is None else replace(self, background=self.background + found)
+            background = self.background if found is None else self.background + found
+            return replace(self, background=background, expects_outliers=False)
         background = self.background + (self.noise.interference_power if found is None else found)
         return replace(self, noise=self.noise.interference_as_background(), background=background)
 

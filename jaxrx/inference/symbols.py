@@ -1,7 +1,7 @@
 """One tone's symbol hypotheses, scored: log λ(S) = log β(S) + log CN(e; 0, v), up to a constant.
 
 The hypotheses are the first axis. Square QAM is scored as two real axes of √M levels each.
-Under interference a hypothesis also names the tone's level, and the logits sum over the levels.
+With `Levels`, a hypothesis also names the tone's level, and the logits sum over the levels.
 """
 
 from dataclasses import replace
@@ -58,7 +58,7 @@ class Tones(eqx.Module):
             observation.constellation,
             weight=observation.weight,
         )
-        if observation.noise.interference is None:
+        if not observation.has_levels:
             return tones
         grid = observation.grid
         base = tones.variance(tones.shared_energy(grid.is_data, grid.energy))

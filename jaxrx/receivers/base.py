@@ -53,6 +53,11 @@ class Detector(eqx.Module):
         return 1
 
     @property
+    def first_model(self) -> NoiseModel:
+        """Its `noise`; or if each sensor has a model, all of one kind, the first one's."""
+        return self.noise[0] if self.noise.sensors else self.noise  # type: ignore[index]
+
+    @property
     def needs_truth(self) -> bool:
         """Whether it is told part of what was sent, and so runs only on simulated frames."""
         return False
@@ -65,12 +70,16 @@ class Detector(eqx.Module):
     @property
     def uses_memory(self) -> bool:
         """Whether its model lets the noise's state depend on the past, or on a cycle."""
-        model = self.noise[0] if self.noise.sensors else self.noise  # type: ignore[index]
-        return model.transition is not None or model.is_periodic
+        return self.first_model.transition is not None or self.first_model.is_periodic
 
     @property
     def learns_noise(self) -> bool:
         """Whether it finds the noise model from the samples, so that `noise` is only a start."""
+        return False
+
+    @property
+    def expects_outliers(self) -> bool:
+        """Whether it erases tones with narrowband noise, although its model foresees none."""
         return False
 
     @property

@@ -199,6 +199,14 @@ class RunFolder:
         _RunCheckpoint.write(self.checkpoint, {"tallies": tallies})
         write_points(self.path / _TABLE, points)
 
+    def stored_settings(self) -> dict[str, Any]:
+        """The settings in the folder, under today's keys; empty if it has none."""
+        if not (self.path / _SETTINGS).is_file():
+            return {}
+        stored = self._read(_Settings, _SETTINGS)
+        with naming(self.path / _SETTINGS):
+            return stored.current_settings()
+
     def settings_of_version_1(self) -> dict[str, Any]:
         """The settings as they stand in the folder; empty unless they are of that version."""
         if not (self.path / _SETTINGS).is_file():

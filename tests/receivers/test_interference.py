@@ -1,5 +1,8 @@
 """Receivers under interference: it costs erasures, and never false certainty."""
 
+import shutil
+from pathlib import Path
+
 import jax
 import numpy as np
 import pytest
@@ -59,7 +62,7 @@ def test_it_serves_a_long_dft_with_a_channel_for_the_frame():
     assert information(jaxrx.make_receiver("ep", link, noise)(frames.samples), frames.bits) > 0.7
 
 
-def test_one_layer_erases_a_burst_far_beyond_it_for_the_decoder():
+def test_a_model_without_interference_erases_a_burst_far_beyond_it_for_the_decoder():
     link = jaxrx.Link(tones=64, nulls=LINK.plan.nulls, code=jaxrx.LDPCCode.construct(600, 0.5))
     model = jaxrx.load_noise("paper-iid").with_power(link.noise_power(35))
     white = np.random.default_rng(0).normal(size=(32, link.frame_length, 2)) @ [1, 1j]
@@ -68,7 +71,7 @@ def test_one_layer_erases_a_burst_far_beyond_it_for_the_decoder():
 
 
 @pytest.mark.parametrize("kind", ["broad", "narrow"])
-def test_one_layer_guards_a_dense_constellation_too(kind):
+def test_it_erases_outliers_under_a_dense_constellation_too(kind):
     code = jaxrx.LDPCCode.construct(600, 0.5)
     link = jaxrx.Link(tones=64, modulation="qam16", nulls=LINK.plan.nulls, code=code)
     model, time = jaxrx.load_noise("paper-iid").with_power(link.noise_power(35)), TIME[: 32 * 192]
@@ -78,7 +81,7 @@ def test_one_layer_guards_a_dense_constellation_too(kind):
     assert (jaxrx.make_receiver("ep", link, model)(samples).bits == bits).all()
 
 
-def test_the_layer_has_a_gradient():
+def test_the_interference_has_a_gradient():
     noise = NOISE.with_power(LINK.noise_power(0))
     samples, bits = send(LINK, 3 * np.exp(0.7j * TIME[:640]))
 
@@ -88,3 +91,25 @@ def test_the_layer_has_a_gradient():
 
     for leaf in jax.tree.leaves(jax.jit(jax.grad(loss))(noise.interference)):
         assert np.isfinite(leaf).all() and leaf.any()
+
+
+CODED = jaxrx.Link(
+    tones=64, modulation="qam16", nulls=LINK.plan.nulls, code=jaxrx.LDPCCode.construct(600, 0.5)
+)
+
+
+def under_a_carrier(**options):
+    """With a model that knows nothing of it."""
+    model = jaxrx.load_noise("paper-iid").with_power(10)
+    noise = jaxrx.NoiseReplay((10**0.5 * np.exp(0.7j * TIME)).astype(np.complex64))
+    receiver = jaxrx.make_receiver("ep", CODED, model)
+    return jaxrx.evaluate(CODED, noise, receiver, 4, frames=16, **options)["ep", 4]
+
+
+@pytest.mark.filterwarnings("ignore:the receiver")
+def test_a_run_of_the_second_release_goes_on_with_its_own_weaker_test_for_outliers(tmp_path):
+    released = Path(__file__).parents[1] / "samples" / "run-v2-coded"
+    shutil.copy(released / "settings.json", tmp_path)
+    then = jaxrx.Results.load(released / "results.csv")["ep", 4]
+    assert under_a_carrier(out=tmp_path).bit_errors == pytest.approx(then.bit_errors, rel=0.1)
+    assert under_a_carrier().bit_errors < then.bit_errors / 10

@@ -99,6 +99,10 @@ class BlindReceiver(ModelReceiver):
     def learns_noise(self) -> bool:
         return not self.is_noise_given
 
+    @property
+    def expects_outliers(self) -> bool:
+        return self.receiver.expects_outliers
+
     def without_learning(self) -> TurboReceiver:
         return self.receiver.with_noise(self.noise)
 

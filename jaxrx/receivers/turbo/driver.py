@@ -80,7 +80,7 @@ def run_unconverged(
         state, done = from_parts(jax.lax.fori_loop(first, last, estimate, to_parts(carry)))
         if feedback is None:
             return state, done
-        feedback = feedback.decode(sweep.link, some, *state.beliefs, is_last=last == sweeps)
+        feedback = sweep.decode(feedback, some, state.beliefs, last == sweeps)
         return state._replace(feedback=feedback), feedback.satisfied
 
     signals, start = jax.tree.map(

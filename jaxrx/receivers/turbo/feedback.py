@@ -8,7 +8,6 @@ from jaxrx.codes import Decoder
 from jaxrx.common.kernels import stored
 from jaxrx.inference.demapper import demap
 from jaxrx.inference.observation import Belief, Observation
-from jaxrx.inference.outliers import outlier_variance
 from jaxrx.inference.symbols import Tones
 from jaxrx.link import Link
 from jaxrx.receivers.reception import Decision, as_sent, decide_codeword, keep_faults
@@ -49,9 +48,6 @@ class Feedback(eqx.Module):
     ) -> "Feedback":
         """Demap, hand the decoder what the tones add to its own beliefs, and let it resume."""
         assert link.code is not None and link.interleaver is not None
-        if observation.expects_outliers:
-            added = outlier_variance(observation, *beliefs, for_decoder=True)
-            observation = observation.with_interference_as_background(added)
         tones = Tones.of(observation, *beliefs)
         llr = link.grid.select(_in_order(demap(tones).llr - self.prior))
         llr = link.interleaver.deinterleave(as_sent(llr))

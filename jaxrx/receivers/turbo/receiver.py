@@ -84,9 +84,9 @@ class TurboReceiver(ModelReceiver):
         return can_stop and is_alike and is_cpu_path()
 
     @property
-    def _expects_outliers(self) -> bool:
-        """Whether a decoder depends on a model that foresees no narrowband noise."""
-        is_exposed = self.link.code is not None and self.noise.interference is None
+    def expects_outliers(self) -> bool:
+        """Whether it adds an outlier level to a model without interference, for the decoder."""
+        is_exposed = self.link.code is not None and self.first_model.interference is None
         return is_exposed and self.impulses.finds_outliers and not self.falls_back
 
     def with_schedule(self, schedule: Schedule) -> Self:
@@ -122,7 +122,7 @@ class TurboReceiver(ModelReceiver):
         Returns:
             Where the loop ends; and those beliefs, with the iterations first, or None.
         """
-        observation = replace(in_phase(observation), expects_outliers=self._expects_outliers)
+        observation = replace(in_phase(observation), expects_outliers=self.expects_outliers)
         seen = observation.for_loop()
         decoder = self.link.decoder
         if self.prefers_layered and self.link.code is not None:
@@ -157,7 +157,8 @@ class TurboReceiver(ModelReceiver):
             return Inference(observation, *beliefs, None)
 
         def decode() -> Feedback:
-            return feedback.decode(self.link, observation, *beliefs).unless(done, feedback)
+            seen = self.impulses.for_decoder(observation, *beliefs)
+            return feedback.decode(self.link, seen, *beliefs).unless(done, feedback)
 
         return Inference(observation, *beliefs, jax.lax.cond(done.all(), lambda: feedback, decode))
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool
+from jaxtyping import Array, ArrayLike, Bool
 
 from jaxrx.codes import Decoder
 from jaxrx.inference.estimator import Estimator, State
@@ -15,7 +15,8 @@ from jaxrx.inference.schedule import Steps
 from jaxrx.link import Link
 from jaxrx.receivers.turbo.feedback import Feedback
 
-History = tuple[Belief, Belief] | None  # the channel's and the impulses' beliefs, by iteration
+Beliefs = tuple[Belief, Belief]  # about the channel and the impulses
+History = Beliefs | None  # by iteration
 
 
 class LoopState(NamedTuple):
@@ -79,6 +80,13 @@ class Sweep(eqx.Module):
         state, second = run(impulses, state, steps[1])
         return state, jax.tree.map(lambda *parts: jnp.concatenate(parts), first, second)
 
+    def decode(
+        self, feedback: Feedback, observation: Observation, beliefs: Beliefs, is_last: ArrayLike
+    ) -> Feedback:
+        """Let the decoder resume under these `beliefs`, for the last time if it `is_last`."""
+        observation = self.impulses.for_decoder(observation, *beliefs)
+        return feedback.decode(self.link, observation, *beliefs, is_last=is_last)
+
     def estimate_and_decode(
         self,
         observation: Observation,
@@ -98,7 +106,7 @@ class Sweep(eqx.Module):
 
         def advance() -> tuple[LoopState, History]:
             new, history = self.estimate(observation, state, steps, trace)
-            decode = partial(feedback.decode, self.link, observation, *new.beliefs, is_last=is_last)
+            decode = partial(self.decode, feedback, observation, new.beliefs, is_last)
             decoded = jax.lax.cond(is_due, decode, lambda: feedback)
             channel, impulses = freeze(done, state[:2], new[:2])
             return LoopState(channel, impulses, decoded.unless(done, feedback)), history

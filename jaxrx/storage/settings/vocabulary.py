@@ -122,7 +122,11 @@ VOCABULARY: dict[str, Entry] = {
     "PeriodicNoise": Entry("PeriodicNoise", {"_stack": "stacked_regions"}),
     "Interference": Entry("interference", _same("levels transition tones"), "log_steps logits"),
     "NoiseReplay": Entry("replay", {"recording": "recording", "power": "mean_power"}),
-    "FunctionReceiver": Entry("function", _DETECTOR | {"function": lambda receiver: _called(receiver.function)}, "arrays rest"),
+    "FunctionReceiver": Entry(
+        "function",
+        _DETECTOR | {"function": lambda receiver: _called(receiver.function)},
+        "arrays rest",
+    ),
     "DFTReceiver": Entry("dft", _DETECTOR),
     "AdaptiveDFTReceiver": Entry("dft-adaptive", _DETECTOR | _same("reach limit")),
     "Blanker": Entry("blanking", _DETECTOR),
@@ -140,6 +144,7 @@ VOCABULARY: dict[str, Entry] = {
     "KnownChannel": Entry("known channel", {}, "ignored sees"),
     "ChannelEP": Entry("channel ep", _ESTIMATOR, "sees"),
     "ImpulseEP": Entry("impulse ep", _ESTIMATOR, "sees"),
+    "LocalOutlierEP": Entry("impulse ep", _ESTIMATOR, "sees"),
     "ChannelGAMP": Entry("channel gamp", _ESTIMATOR, "sees"),
     "ImpulseGAMP": Entry("impulse gamp", _ESTIMATOR, "sees"),
     "OneOffImpulseGAMP": Entry(
