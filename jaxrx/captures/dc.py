@@ -1,5 +1,7 @@
 """Taking a DC offset out of a stream of samples."""
 
+import copy
+
 import numpy as np
 from jaxtyping import Bool, Float, Inexact
 from numpy.typing import ArrayLike
@@ -42,6 +44,7 @@ class DCRemover:
         self._chunk = 1 << int(np.log2(np.clip(chunk, _SHORTEST_CHUNK, _LONGEST_CHUNK)))
         self._held: np.ndarray | None = None  # from `_CONTEXT` chunks before the next output
         self._sums = np.zeros((0, 4), complex)  # for each sensor, of the chunks since its last step
+        self._ahead = 0  # samples that `flush` has given, and `push` has yet to reach
 
     def push(self, samples: ArrayLike) -> Inexact[np.ndarray, "*sensors outputs"]:
         """Take the next block.
@@ -64,10 +67,11 @@ class DCRemover:
             chunks = held[sensor][: (count + 2 * _CONTEXT) * self._chunk].reshape(-1, self._chunk)
             self._sums[sensor] = _remove(chunks, self._sums[sensor], result[sensor])
         self._held = held[..., count * self._chunk :].copy()
-        return result.reshape(*held.shape[:-1], count * self._chunk)
+        given, self._ahead = self._ahead, max(self._ahead - count * self._chunk, 0)
+        return result.reshape(*held.shape[:-1], count * self._chunk)[..., given:]
 
     def flush(self) -> Inexact[np.ndarray, "*sensors outputs"]:
-        """End the stream, and return the samples ``[..., m]`` that were held back."""
+        """Return the samples ``[..., m]`` that were held back. The stream may go on afterwards."""
         if self._held is None:
             return np.zeros(0, np.float32)
         held, context = self._held, _CONTEXT * self._chunk
@@ -75,7 +79,9 @@ class DCRemover:
         rest = left % self._chunk  # the last chunk is filled with copies of itself
         filling = held[..., np.arange(-left % self._chunk) % max(rest, 1) - rest]
         silence = np.zeros((*held.shape[:-1], context), held.dtype)
-        return self.push(np.concatenate([filling, silence], axis=-1))[..., :left]
+        ended = copy.deepcopy(self).push(np.concatenate([filling, silence], axis=-1))
+        given, self._ahead = self._ahead, left
+        return ended[..., : left - given]
 
 
 def _remove(chunks: np.ndarray, sums: np.ndarray, out: np.ndarray) -> np.ndarray:

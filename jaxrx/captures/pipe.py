@@ -47,6 +47,7 @@ class Pipe:
         InputError: if the stream is empty, or nothing says how its samples are stored.
     """
 
+    is_live = True  # so a receiver takes small blocks
     centre_frequency: float | None = None
 
     def __init__(

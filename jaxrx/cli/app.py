@@ -56,17 +56,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except InputError as error:
         console.error(str(error))
         return _MISTAKE
-    except KeyboardInterrupt:
-        console.error("interrupted")
-        return _INTERRUPTED
     except _Terminated:
         console.error("terminated")
         return _TERMINATED
+    except KeyboardInterrupt:
+        console.error("interrupted")
+        return _INTERRUPTED
     except BrokenPipeError:  # its reader has all that it wants, as after `| head`
         return _PIPE_CLOSED
 
 
-class _Terminated(BaseException):
+class _Terminated(KeyboardInterrupt):
     """SIGTERM has come."""
 
 

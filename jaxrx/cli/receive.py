@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import jaxrx
 from jaxrx.cli import console
@@ -10,6 +10,7 @@ from jaxrx.cli.kinds import for_frames, for_packets
 from jaxrx.cli.options import CaptureOptions, LinkName, NoiseName
 from jaxrx.cli.outputs import check_output, check_plot, is_pipe, piped_output
 from jaxrx.cli.parts import is_receiver_file, load_link, load_noise, pick_receiver
+from jaxrx.cli.radio import RadioOptions
 from jaxrx.cli.report import show_noise, show_rescaling
 from jaxrx.common.errors import InputError
 
@@ -34,6 +35,7 @@ def receive(
     save_noise: Path | None = None,
     save_payload: Path | None = None,
     plot: Path | None = None,
+    radio: RadioOptions = RadioOptions(),
     reading: CaptureOptions = CaptureOptions(),
 ) -> None:
     """Turn a capture into packets, or aligned frames into bits.
@@ -75,23 +77,28 @@ def receive(
     if save_payload is not None:
         check_output(save_payload, [*inputs, out, save_noise])
     check_plot(plot, [*inputs, out, save_noise, save_payload])
+    if [*map(str, samples)].count("-") > 1:
+        raise InputError("standard input can be read only once; give - once")
     if not 0 <= forgetting <= 1:
         raise InputError(f"--forgetting is {forgetting}; it must be from 0 to 1")
     loaded = load_link(link)
     if loaded.waveform is not None:
-        from jaxrx.cli.packets.receiving import receive_recordings
+        from jaxrx.cli.packets.receiving import PacketOutputs, receive_recordings
 
         for_frames(link, forgetting=None if forgetting == _FORGETTING else forgetting)
-        outputs = {"save_noise": save_noise, "save_payload": save_payload, "plot": plot}
         with piped_output(out) as pipe:
-            choices = loaded, samples, reading, noise, receiver, iterations
-            return receive_recordings(
-                *choices, out=out, pipe=pipe, out_format=out_format, **outputs
-            )
+            outputs = PacketOutputs(out, pipe, out_format, save_noise, save_payload, plot)
+            choices: dict[str, Any] = {
+                "noise": noise,
+                "receiver": receiver,
+                "iterations": iterations,
+            }
+            return receive_recordings(loaded.waveform, samples, reading, radio, outputs, **choices)
     from jaxrx.learning.blind.stream import Stream
     from jaxrx.storage.reception import save_receptions
 
-    for_packets(link, save_payload=save_payload, plot=plot, out_format=out_format)
+    tuning = {name: value or None for name, value in vars(radio).items()}
+    for_packets(link, save_payload=save_payload, plot=plot, out_format=out_format, **tuning)
     if samples[1:] or is_pipe(samples[0]) or is_pipe(out):
         raise InputError(
             f"{link} sends frames, which go from one file to another; several recordings and "

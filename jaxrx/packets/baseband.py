@@ -21,37 +21,43 @@ class Baseband:
     """Samples at a `layout`'s baseband, with zeros beyond their ends. Time counts at its rate.
 
     It takes the next of the `blocks` when a sample of that is read, and holds all until `release`.
+    A None among them marks a pause in a live stream.
 
     Attributes:
         step: the capture's samples in one of these.
         length: as far as they have been taken.
+        has_ended: whether the last block has been taken.
         error: what ended the blocks early, to be raised once their packets are out.
     """
 
     def __init__(
-        self, blocks: Iterable[Samples], layout: Layout, oversampling: int, step: float = 1.0
+        self, blocks: Iterable[Samples | None], layout: Layout, oversampling: int, step: float = 1.0
     ) -> None:
         self.layout, self.step, self._factor = layout, step, oversampling
         self._blocks = iter(blocks)
         self._first, self._held = 0, np.zeros((1, 0), np.complex64)
         self.error: InputError | None = None
+        self.has_ended = False
 
     @property
     def length(self) -> int:
         return (self._first + self._held.shape[1]) // self._factor
 
-    def reaches(self, time: float) -> bool:
-        """Whether the capture lasts until this time, which it waits for."""
+    def reaches(self, time: float, is_patient: bool = True) -> bool:
+        """Whether the capture lasts until this time, which it waits for; or only until a pause."""
         parts = [self._held] if self._held.size else []
         lacking = math.ceil(time) * self._factor - self._first - self._held.shape[1]
         if lacking <= 0:
             return True
         try:
-            while lacking > 0 and (block := next(self._blocks, None)) is not None:
-                parts.append(block)
-                lacking -= block.shape[1]
+            while lacking > 0 and ((block := next(self._blocks)) is not None or is_patient):
+                if block is not None and block.size:
+                    parts.append(block)
+                    lacking -= block.shape[1]
+        except StopIteration:
+            self.has_ended = True
         except InputError as error:
-            self.error = error
+            self.error, self.has_ended = error, True
         if parts:
             self._held = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
         return lacking <= 0
@@ -127,7 +133,7 @@ def capture_baseband(
         oversampling=layout.oversampling,
     )
     blocks = (np.atleast_2d(block.conj() if conjugate else block) for block in capture.blocks())
-    converted = _through(stage, _through(DCRemover(sample_rate, layout.rate), blocks))
+    converted = _converted(blocks, DCRemover(sample_rate, layout.rate), stage)
     return Baseband(converted, layout, layout.oversampling, sample_rate / layout.rate)
 
 
@@ -155,18 +161,28 @@ def _converter(layout: Layout) -> Downconverter:
     )
 
 
-def _through(stage: DCRemover | Downconverter, blocks: Iterable[np.ndarray]) -> Iterator[Samples]:
-    """What a stage holds back comes out at the end, also if an error ends the blocks."""
+def _converted(
+    blocks: Iterable[np.ndarray], remover: DCRemover, stage: Downconverter
+) -> Iterator[Samples | None]:
+    """What the stages hold back comes out at a pause and at the end, also if that is an error."""
+    error, has_begun = None, False
     try:
-        yield from map(stage.push, blocks)
-    except InputError:
-        yield np.atleast_2d(stage.flush())
-        raise
-    yield np.atleast_2d(stage.flush())
+        for block in blocks:
+            has_begun, pushed = True, remover.push(block)
+            yield stage.push(pushed if block.size else remover.flush())
+            if not block.size:
+                yield None
+    except InputError as raised:
+        error = raised
+    if has_begun:
+        yield stage.push(remover.flush())
+        yield stage.flush()
+    if error is not None:
+        raise error
 
 
 def _check(capture: SampleStream, layout: Layout, rate: float, offset: float) -> None:
-    name = getattr(capture, "path", None) or "the trace"
+    name = getattr(capture, "path", None) or getattr(capture, "name", None) or "the trace"
     if not (capture.is_complex or layout.is_real):
         raise InputError(
             f"{name} holds real samples, and this link needs complex baseband; "

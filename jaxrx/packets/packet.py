@@ -34,6 +34,8 @@ class Packet:
         dropped_samples: on a stream, those that the capture lacks in this frame or just before it;
             negative if it has some too many. Frames carry no numbers, so a drop is known only
             modulo a frame's length.
+        sensor: of several, the index of the one with the highest SNR.
+        unsupported: the name of its standard, if it is recognised as one that cannot be decoded.
     """
 
     start: int
@@ -46,6 +48,8 @@ class Packet:
     after: Complex[np.ndarray, "symbols data"] = field(repr=False, compare=False)
     speed: float | None = None
     dropped_samples: int = 0
+    sensor: int = 0
+    unsupported: str | None = None
 
 
 def is_cancelled(packet: Packet) -> bool:
@@ -69,6 +73,7 @@ def measured(
         "snr_db": 10
         * math.log10(result.gain / result.error if is_measured else 1 / place.noise.min()),
         "frequency_offset": float(place.frequency * layout.rate + doppler),
+        "sensor": place.best,
         "before": result.before,
         "after": result.after,
         "speed": float(0 - fastest * SPEED_OF_SOUND) if layout.tolerances.motion else None,

@@ -37,18 +37,26 @@ class TwoPassReader:
 
     def read(self, places: list[Synchronisation], first: int, stop: int) -> Iterator[Packet]:
         """The packets that start at these `places`, in the block from `first` to `stop`."""
-        found = self._first_pass(places)
-        done = next((n for n, each in enumerate(found) if not each.ok), len(found))
-        yield from self._reported(found[:done])
-        self._second_pass(found, stop)
+        found: list[FoundPacket] = []
+        done = 0  # packets that are reported; one that fails holds back those after it
+        try:
+            for packet in self._first_pass(places):
+                found.append(packet)
+                if done == len(found) - 1 and (packet.ok or packet.unsupported):
+                    done += 1
+                    yield from self._reported([packet])
+            self._second_pass(found, stop)
+        except KeyboardInterrupt:  # which is to lose nothing that has passed
+            yield from self._reported([packet for packet in found[done:] if packet.ok])
+            raise
         yield from self._reported(found[done:])
 
     def finish(self) -> Iterator[Packet]:
         """No packet waits for the capture's end."""
         return iter(())
 
-    def _first_pass(self, places: list[Synchronisation]) -> list[FoundPacket]:
-        reader, kept, busy_until = self._reader, [], self._busy_until
+    def _first_pass(self, places: list[Synchronisation]) -> Iterator[FoundPacket]:
+        reader, busy_until = self._reader, self._busy_until
         receiver, level = reader.conventional, 1.0
         if not self._receiver.is_built_in:  # a user's is not to be credited with another's packets
             receiver, level = Flattened.of(self._receiver), float(self._receiver.noise.power)
@@ -57,12 +65,11 @@ class TwoPassReader:
                 noise = packet.result.errors if packet.result else packet.place.noise
                 reader.read_payload(packet, receiver, (noise + 1e-9) / level)
                 busy_until = reader.end(packet) + self._postamble if packet.ok else busy_until
-                kept.append(packet)
-        return kept
+                yield packet
 
     def _second_pass(self, found: list[FoundPacket], stop: int) -> None:
         """Give the failed packets to the receiver, and again whenever the noise model changes."""
-        learner, failed = self._learner, [packet for packet in found if not packet.ok]
+        learner, failed = self._learner, [x for x in found if not (x.ok or x.unsupported)]
         if failed and learner.model is None:  # the headers tell where the gaps are
             guess, background = Flattened.of(self._receiver), float(self._receiver.noise.background)
             for packet in failed:

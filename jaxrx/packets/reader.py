@@ -22,9 +22,10 @@ from jaxrx.packets.decoding import (
 from jaxrx.packets.packet import Packet, measured
 from jaxrx.packets.synchronisation import Synchroniser
 from jaxrx.packets.time_scale import TimeScaleTracker
-from jaxrx.packets.windows import PacketWindows, Synchronisation, cut, median
+from jaxrx.packets.windows import PacketWindows, Synchronisation, cut, median, used_tones
 from jaxrx.receivers import Receiver, make_receiver
 from jaxrx.waveforms import Header, Waveform
+from jaxrx.waveforms.framing import Points
 
 _MOST_FLOOR = 1e-2  # a header that shows so much raises the least background to 20 dB under it
 _HEADER_TONES = 2**12  # in the headers that the conventional receiver takes at once
@@ -44,6 +45,7 @@ class FoundPacket:
         limit: where another packet has certainly begun.
         floor: the least background that a receiver is to assume, at each sensor.
         is_cut_off: whether the header's length runs past the `limit`, or past the capture's end.
+        telltale: the equalised tones that show whether it is of an `unsupported` standard.
     """
 
     synchronised: Synchronisation
@@ -56,11 +58,13 @@ class FoundPacket:
     payload: bytes = b""
     ok: bool = False
     is_cut_off: bool = False
+    telltale: Points | None = None
+    unsupported: str | None = None
 
     @property
     def is_open(self) -> bool:
         """Whether another attempt at the payload could make it pass."""
-        return not (self.ok or self.is_cut_off)
+        return not (self.ok or self.is_cut_off or self.unsupported)
 
 
 class PacketReader:
@@ -94,6 +98,9 @@ class PacketReader:
                     result,
                     PacketWindows(own[0][None], own[1][None]),
                 )
+        if found and self._waveform.framing.telltale_symbols:
+            for packet, points in zip(found, self._telltales(places), strict=True):
+                packet.telltale = points
         for index in reversed(range(len(found))):
             later = found[index + 1 : index + 1 + _CROWD]
             certain = [each for each in later if each.header] + later[_CROWD - 1 :]
@@ -109,7 +116,7 @@ class PacketReader:
 
     def read_payload(self, packet: FoundPacket, receiver: Flattened, scale: ArrayLike) -> None:
         """Read the payload, unless its header is unknown, or another packet is in its place."""
-        if (header := packet.header) is None or self._is_overrun(packet):
+        if (header := packet.header) is None or packet.unsupported or self._is_overrun(packet):
             return
         if header not in packet.windows:
             packet.place, packet.windows[header] = self.cut_payload(packet.synchronised, header)
@@ -158,8 +165,9 @@ class PacketReader:
         """What the user is told."""
         assert packet.result is not None
         figures = measured(self._baseband, packet.place, (0, self._length(packet)), packet.result)
-        rate = None if packet.header is None else packet.header.rate
-        return Packet(ok=packet.ok, payload=packet.payload, rate=rate, **figures)
+        rate = None if packet.header is None or packet.unsupported else packet.header.rate
+        figures |= {"rate": rate, "unsupported": packet.unsupported}
+        return Packet(ok=packet.ok, payload=packet.payload, **figures)
 
     def _length(self, packet: FoundPacket) -> float:
         header, waveform = packet.header, self._waveform
@@ -171,6 +179,19 @@ class PacketReader:
             return cut(self._baseband, [packet.place for packet in found], times)
         each = [self._follow(packet.place, self._ahead)[1] for packet in found]
         return PacketWindows(*map(np.concatenate, zip(*each, strict=True)))
+
+    def _telltales(self, places: Sequence[Synchronisation]) -> Points:
+        """For each packet, by the training symbols' channel and the phase of the pilots."""
+        waveform, layout, training = self._waveform, self._layout, self._layout.training
+        more, header = waveform.framing.telltale_symbols, self._ahead[0][0]
+        windows = cut(self._baseband, places, layout.times(0, waveform.header_symbols + more))
+        tones = used_tones(windows, layout, False)[range(len(places)), [x.best for x in places]]
+        later = waveform.padded_frame(Header(1, waveform.rates[0])).known[training:][:more]
+        products = tones * np.vstack([header.known, later]).conj()
+        response = products[:, :training].mean(axis=1, keepdims=True)
+        turns = (products[:, training:] * response.conj()).sum(axis=(1, 2), keepdims=True)
+        points = tones[:, training:] * (response * np.exp(1j * np.angle(turns))).conj()
+        return (points / (abs(response) ** 2 + 1e-9))[..., header.is_data[-1]]
 
     def _receive(
         self,
@@ -191,6 +212,8 @@ class PacketReader:
             header = self._waveform.framing.decode_header(result.bits[self._ahead[0][0].order])
         if header != packet.header:
             packet.header, packet.payload = header, b""
+        if packet.telltale is not None:
+            packet.unsupported = self._waveform.framing.recognise(header, packet.telltale)
         packet.is_cut_off = self._is_overrun(packet) or self._is_beyond_the_end(packet)
         backgrounds = median(abs(result.residuals[None]) ** 2).ravel() / math.log(2)
         packet.floor = backgrounds.clip(LEAST_BACKGROUND, _MOST_FLOOR)

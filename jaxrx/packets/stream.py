@@ -66,8 +66,13 @@ class PacketStream(Iterator[Packet]):
         first = 0
         while baseband.reaches(first + 1):
             # A short last block would be too little to learn the noise from.
-            is_last = not baseband.reaches(first + size + (0 if self._is_live else size // 2))
-            stop = baseband.length if is_last else first + size
+            wanted = first + size + (margin if self._is_live else size // 2)
+            if baseband.reaches(wanted, is_patient=False):
+                stop = first + size
+            elif baseband.has_ended:
+                stop = baseband.length
+            elif (stop := baseband.length - margin) <= first:  # a pause, with nothing new before it
+                continue
             yield self._block(first, stop, history)
             baseband.release((first := stop) - history)
             self.position = round(stop * baseband.step)

@@ -18,7 +18,7 @@ from jaxrx.storage.code import CodeTable
 from jaxrx.storage.documents import Document, Table, preset_or_file, read_toml
 from jaxrx.storage.packet import PacketTable
 from jaxrx.waveforms import Waveform
-from jaxrx.waveforms.wifi import wifi_a
+from jaxrx.waveforms.wifi import wifi_a, wifi_p
 
 _PRESET_FILES = Path(__file__).with_name("presets")
 _PACKET_CODE = CodeTable(polynomials=["133", "171"])
@@ -28,8 +28,8 @@ _PACKET_TRAINING = 4
 def load_link(source: PathLike) -> Link | Any:
     """The link in a TOML file, or a preset.
 
-    ``paper-plc``, ``paper-flat`` and ``paper-coded`` give a `Link`. ``wifi-a``, ``acoustic``,
-    ``powerline`` and a file with a ``[packet]`` table give a `Waveform`.
+    ``paper-plc``, ``paper-flat`` and ``paper-coded`` give a `Link`. ``wifi-a``, ``wifi-p``,
+    ``acoustic``, ``powerline`` and a file with a ``[packet]`` table give a `Waveform`.
 
     >>> load_link("paper-plc").bits_per_frame
     322
@@ -57,6 +57,7 @@ def parse_link(content: Any, path: Path) -> Link | Waveform:
 _PRESETS: dict[str, Callable[[], Link | Waveform]] = {
     **LINK_PRESETS,
     "wifi-a": cache(wifi_a),
+    "wifi-p": cache(wifi_p),
     **{path.stem: cache(partial(_read_link, path)) for path in sorted(_PRESET_FILES.iterdir())},
 }
 

@@ -35,6 +35,7 @@ class PacketRecord(NamedTuple):
         offset: where the link's centre lies in the recording, in Hz, if that was given.
         frequency: the link's centre on the air, in Hz.
         unsupported: the standard that the packet is of, if it is one that cannot be decoded.
+        speed, dropped_samples: as in `Packet`.
         date: when the recording began.
     """
 
@@ -50,6 +51,8 @@ class PacketRecord(NamedTuple):
     offset: float | None = None
     frequency: float | None = None
     unsupported: str | None = None
+    speed: float | None = None
+    dropped_samples: int | None = None
     date: datetime | None = None
 
 

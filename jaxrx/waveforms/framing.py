@@ -5,11 +5,14 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from jaxtyping import Complex
 from numpy.typing import ArrayLike
 
 from jaxrx.common.errors import InputError, unknown_choice
 from jaxrx.link import Link
 from jaxrx.waveforms.bits import Bits
+
+Points = Complex[np.ndarray, "symbols data"]
 
 _BIT_ORDERS = ("big", "little")
 
@@ -40,12 +43,17 @@ class Framing(ABC):
         rates: in Mb/s, if the header chooses among several. The first is the default.
         header_frame: the link that carries the header, or None.
         link_type: the number that a pcap file gives such packets, or None if it has none.
+        telltale_symbols: the OFDM symbols after the header that `recognise` needs, if any.
+        least_snr_db: the SNR under which no packet can be decoded, if that is known. A preamble
+            that repeats itself is then found several times faster.
     """
 
     max_payload: int
     rates: tuple[float, ...] = ()
     header_frame: Link | None = None
     link_type: int | None = None
+    telltale_symbols: int = 0
+    least_snr_db: float | None = None
 
     @abstractmethod
     def payload_frame(self, header: Header) -> Link:
@@ -130,6 +138,19 @@ class Framing(ABC):
             By default it is the `payload_frame` itself.
         """
         return self.payload_frame(header)
+
+    def recognise(self, header: Header | None, points: Points) -> str | None:
+        """Tell a packet of another standard with the same preamble, which is then skipped.
+
+        Args:
+            header: what its header spells, or None if that could not be read.
+            points: the equalised data tones of the header and of the `telltale_symbols` after it,
+                of shape [symbols, data tones].
+
+        Returns:
+            The name of that standard, or None.
+        """
+        return None
 
     def content(self, payload: bytes) -> bytes:
         """Strip what `decode` leaves around the bytes that `encode` was given.

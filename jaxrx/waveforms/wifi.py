@@ -1,4 +1,4 @@
-"""The OFDM layer of IEEE 802.11a and g."""
+"""The OFDM layer of IEEE 802.11a and g, and of 802.11p, which is the same at half the clock."""
 
 from functools import cache
 from typing import Any
@@ -11,7 +11,7 @@ from jaxrx.codes.convolutional.trellis import Trellis
 from jaxrx.link import Constellation, Grid, Interleaver, Link, TonePlan
 from jaxrx.waveforms.bits import CHECKS, Bits, scrambler, to_bits, to_bytes
 from jaxrx.waveforms.codes import TrellisCode
-from jaxrx.waveforms.framing import Framing, Header
+from jaxrx.waveforms.framing import Framing, Header, Points
 from jaxrx.waveforms.waveform import Waveform
 
 _HALF, _TWO_THIRDS, _THREE_QUARTERS = (1, 1), (1, 1, 1, 0), (1, 1, 1, 0, 0, 1)
@@ -29,29 +29,42 @@ _RATES = {
 _SHORT = "+-+--+0--++++"  # on every fourth tone from −24
 _LONG = "++--++-+-++++++--++-+-++++0+--++-+-+-----++--+-+-++++"  # on every tone from −26
 _TONES, _PREFIX, _DATA_TONES = 64, 16, 48
+_SAMPLE_RATE = 20e6
+_TURNED = 0.72  # the share of a symbol's tones near the imaginary axis; noise gives 0.5 ± 0.07
 _SERVICE, _TAIL = 16, 6
 _TRELLIS, _CHECK = Trellis([0o133, 0o171]), CHECKS["crc32"]
 _POLARITY = tuple((1 - 2 * scrambler(np.array([0, 0, 0, 0, 1, 1, 1]), 127).astype(int)).tolist())
 
 
-def wifi_a() -> Waveform:
-    """The short training field is the preamble, and the long one two training symbols."""
-    framing = WifiFraming()
+def wifi(name: str, sample_rate: float) -> Waveform:
+    """The waveform of 802.11a at 20 MHz, or of 802.11p at 10 MHz.
+
+    The short training field is the preamble, and the long one two training symbols.
+    """
+    framing = WifiFraming(name, sample_rate / _SAMPLE_RATE)
     short = np.resize(np.fft.ifft((1 + 1j) * _on_bins(_SHORT, 4)), 160)
     tolerances: dict[str, Any] = {"frequency_offset": 240e3, "clock_offset": 80e-6}
     return Waveform(
-        framing.header_frame, 20e6, preamble=short, framing=framing, name="wifi-a", **tolerances
+        framing.header_frame, sample_rate, preamble=short, framing=framing, name=name, **tolerances
     )
 
 
 class WifiFraming(Framing):
-    """SIGNAL and DATA. A received payload is the PSDU: the bytes sent, and four check bytes."""
+    """SIGNAL and DATA. A received payload is the PSDU: the bytes sent, and four check bytes.
 
-    rates, max_payload = tuple(_RATES), 4095 - _CHECK.size
+    Args:
+        name: of the waveform.
+        clock: its sample rate over 20 MHz, by which all the rates scale.
+    """
+
+    max_payload = 4095 - _CHECK.size
     header_frame: Link
     link_type = 127  # 802.11 behind a radiotap header
+    telltale_symbols = 2
+    least_snr_db = -4.0
 
-    def __init__(self) -> None:
+    def __init__(self, name: str, clock: float) -> None:
+        self._name, self._clock, self.rates = name, clock, tuple(rate * clock for rate in _RATES)
         parity = (np.arange(24) < 18).astype(np.uint32)
         self.header_frame = Link.from_parts(
             _grid(1, 0),
@@ -63,23 +76,26 @@ class WifiFraming(Framing):
         )
 
     def encode_header(self, header: Header) -> Bits:
-        fields = _RATES[header.rate][0] | (header.size + _CHECK.size) << 5
+        fields = _RATES[self._nominal(header)][0] | (header.size + _CHECK.size) << 5
         return to_bits((fields | (fields.bit_count() & 1) << 17).to_bytes(3, "little"))
 
     def decode_header(self, bits: Bits) -> Header | None:
-        fields = int.from_bytes(to_bytes(bits), "little")
-        rates = [rate for rate, (code, *_) in _RATES.items() if code == fields & 0b11111]
+        fields = int.from_bytes(to_bytes(bits), "little")  # bit 4 is reserved, and is ignored
+        rates = [rate for rate, (code, *_) in _RATES.items() if code == fields & 0b1111]
         size = (fields >> 5 & 0xFFF) - _CHECK.size
-        return Header(size, rates[0]) if rates and size > 0 else None
+        return Header(size, rates[0] * self._clock) if rates and size > 0 else None
 
     def payload_symbols(self, header: Header) -> int:
-        return -(-(_end(header) + _TAIL) // int(4 * header.rate))
+        return -(-(_end(header) + _TAIL) // int(4 * self._nominal(header)))
 
     def payload_frame(self, header: Header) -> Link:
         return self.padded_frame(header, self.payload_symbols(header))
 
     def padded_frame(self, header: Header, symbols: int) -> Link:
-        interleaver, length = _interleaver(header.rate, symbols), header.size + _CHECK.size
+        interleaver, length = (
+            _interleaver(self._nominal(header), symbols),
+            header.size + _CHECK.size,
+        )
         end, syndromes = _end(header), np.zeros(interleaver.length // 2, np.uint32)
         syndromes[_SERVICE:end] = _CHECK.syndromes(length)
         # The first seven bits are the scrambler's own, and each flips a fixed set of the others.
@@ -87,14 +103,14 @@ class WifiFraming(Framing):
         syndromes[:7] = np.bitwise_xor.reduce(syndromes[:end] * flips, axis=1)
         return Link.from_parts(
             _grid(symbols, 1),
-            _constellation(_RATES[header.rate][1]),
+            _constellation(_RATES[self._nominal(header)][1]),
             cyclic_prefix=_PREFIX,
             code=TrellisCode(syndromes, _CHECK.target(length), np.int32(end + _TAIL), _TRELLIS),
             interleaver=interleaver,
         )
 
     def encode(self, payload: bytes, header: Header, seed: int) -> Bits:
-        count, end = self.payload_symbols(header) * int(4 * header.rate), _end(header)
+        count, end = self.payload_symbols(header) * int(4 * self._nominal(header)), _end(header)
         bits = scrambler(to_bits(bytes([1 + seed % 127]))[:7], count)
         bits[_SERVICE:end] ^= to_bits(_CHECK.appended(payload))
         bits[end : end + _TAIL] = 0
@@ -108,7 +124,25 @@ class WifiFraming(Framing):
         return payload[: -_CHECK.size]
 
     def describe(self, waveform: dict[str, Any]) -> dict[str, Any]:
-        return {"packets": "wifi-a"}
+        return {"packets": self._name}
+
+    def recognise(self, header: Header | None, points: Points) -> str | None:
+        """Later standards begin like a packet at 6 Mb/s, and then turn their BPSK by 90°.
+
+        802.11n does so in the two symbols after SIGNAL, or in its greenfield format from SIGNAL's
+        place on, and 802.11ac in the second of them.
+        """
+        if header is not None and self._nominal(header) != 6:
+            return None
+        turned = (abs(points.imag) > abs(points.real)).mean(axis=1).tolist()
+        if min(turned[:2]) > _TURNED or (header is not None and min(turned[1:]) > _TURNED):
+            return "802.11n"
+        is_ac = header is not None and turned[1] < 1 - _TURNED and turned[2] > (1 + _TURNED) / 2
+        return "802.11ac" if is_ac else None
+
+    def _nominal(self, header: Header) -> float:
+        """The rate that the same bits have at 20 MHz."""
+        return header.rate / self._clock
 
 
 def _end(header: Header) -> int:

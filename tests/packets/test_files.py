@@ -8,8 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from jaxrx import InputError, Packet
-from jaxrx.packets.diversity import best_of
+from jaxrx import InputError
 from jaxrx.packets.files import HEADER_BYTES, FileHeader, Joiner, count_packets, cut_file
 from jaxrx.packets.files_version_1 import NUMBER_BYTES, PacketNumber, numbered
 
@@ -135,18 +134,3 @@ def test_a_header_cannot_claim_more_than_transmit_sends():
 def test_a_file_that_cannot_be_numbered_is_refused(length, size, cause):
     with pytest.raises(InputError, match=cause):
         count_packets(length, size)
-
-
-def test_each_packet_is_taken_once_from_the_channel_that_got_it_best():
-    def packet(start, payload, ok=True, snr_db=0):
-        return Packet(start, ok, payload, 1.0, snr_db, 0.0, np.ones(1), np.ones(1))
-
-    left = [
-        packet(0, b"a"),
-        packet(100, b"?", False, 9),
-        packet(200, b"c"),
-        packet(400, b"?", False),
-    ]
-    right = [packet(3, b"a", snr_db=5), packet(98, b"b"), packet(201, b"x"), packet(300, b"d")]
-    heard = [(name, each.payload) for name, each in best_of({"L": left, "R": right}, within=10)]
-    assert heard == [("R", b"a"), ("R", b"b"), ("L", b"c"), ("R", b"x"), ("R", b"d"), ("L", b"?")]

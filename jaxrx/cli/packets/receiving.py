@@ -1,100 +1,179 @@
-"""From a capture to the list of its packets, and to whatever else is wanted of them."""
+"""From recordings to the list of their packets, and to whatever else is wanted of them."""
 
-from collections import Counter
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+import heapq
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import repeat, zip_longest
 from pathlib import Path
 from typing import IO
 
-from rich.progress import Progress
+import numpy as np
 
 import jaxrx
+from jaxrx.captures.streams import split
 from jaxrx.cli import console
 from jaxrx.cli.options import CaptureOptions
-from jaxrx.cli.packets.channels import read_channels
 from jaxrx.cli.packets.listing import packet_list
 from jaxrx.cli.packets.payloads import PayloadSaver
+from jaxrx.cli.packets.recordings import OpenRecording, open_recording
+from jaxrx.cli.packets.summary import PacketCounts, show_causes, show_tunings
 from jaxrx.cli.parts import is_receiver_file, load_noise, load_receiver
+from jaxrx.cli.radio import RadioOptions
 from jaxrx.cli.report import show_rescaling
-from jaxrx.packets.diversity import best_of
-from jaxrx.packets.packet import Packet, is_cancelled
+from jaxrx.packets.packet import Packet
 from jaxrx.packets.receive import receive_packets
 from jaxrx.packets.stream import PacketStream
+from jaxrx.packets.tuning import TuningSearch
 from jaxrx.storage.packet_list import ListFormat, PacketRecord, list_format
 from jaxrx.waveforms import Waveform
+
+_PATIENCE = 10.0  # seconds of a pipe without a packet, after which other tunings are tried
+
+
+@dataclass(frozen=True)
+class PacketOutputs:
+    """Where the results go. `pipe` is open if `out` names one."""
+
+    out: Path
+    pipe: IO[bytes] | None
+    out_format: ListFormat | None
+    save_noise: Path | None
+    save_payload: Path | None
+    plot: Path | None
 
 
 def receive_recordings(
     link: Waveform,
-    samples: Sequence[Path],
+    paths: Sequence[Path],
     reading: CaptureOptions,
+    radio: RadioOptions,
+    outputs: PacketOutputs,
+    *,
     noise: str | None,
     receiver: str | None,
     iterations: int | None,
-    *,
-    out: Path,
-    pipe: IO[bytes] | None,
-    out_format: ListFormat | None,
-    save_noise: Path | None,
-    save_payload: Path | None,
-    plot: Path | None,
 ) -> None:
     """Receive the recordings in turn, and write the outputs. What has arrived is never lost."""
-    format = list_format(out, out_format, link.framing.link_type is not None)
-    model, chosen = _choose(link, noise, receiver, iterations)
-    recordings = [read_channels(path, reading, link) for path in samples]
-    summary, saver = _PacketCounts(), save_payload and PayloadSaver(save_payload)
-    with packet_list(out, pipe, format, link.sample_rate == 10e6) as write:
+    format = list_format(outputs.out, outputs.out_format, link.framing.link_type is not None)
+    model, chosen = _choose(link, noise, receiver)
+    receive = partial(receive_packets, link, noise=model, receiver=chosen, iterations=iterations)
+    counts, saver = PacketCounts(), outputs.save_payload and PayloadSaver(outputs.save_payload)
+    with packet_list(outputs.out, outputs.pipe, format, link.sample_rate == 10e6) as write:
+        recordings = [open_recording(path, reading, radio, link) for path in paths]
+        readers = [_RecordingReader(link, each, radio.conjugate, receive) for each in recordings]
         try:
-            for path, captures in zip(samples, recordings, strict=True):
-                first = captures[0]
-                rate = first.sample_rate or link.sample_rate
-                skipped = round((reading.start or 0) * rate)
-                with console.progress() as bars:
-                    streams = {
-                        capture.channel: receive_packets(
-                            link,
-                            capture,
-                            noise=model,
-                            receiver=chosen,
-                            iterations=iterations,
-                            progress=_bar(bars, capture),
-                        )
-                        for capture in captures
-                    }
-                    preamble = link.layout.end() / link.layout.rate * rate
-                    for channel, packet in best_of(streams, within=preamble):
-                        summary.add(channel, packet)
-                        if packet.ok and saver:
-                            saver.add(link.framing.content(packet.payload))
-                        start = skipped + packet.start
-                        found = packet.ok, packet.payload, packet.rate, packet.snr_db
-                        record = PacketRecord(
-                            *(start, *found, packet.frequency_offset, start / rate, channel),
-                            recording=str(path) if samples[1:] else None,
-                            frequency=first.centre_frequency,
-                            date=first.start_time,
-                        )
-                        write(record)
+            for reader in readers:
+                for packet, record in reader:
+                    counts.add(packet)
+                    if packet.ok and saver:
+                        saver.add(link.framing.content(packet.payload))
+                    write(record if paths[1:] else record._replace(recording=None))
         except BaseException:
-            if summary.found and saver:
+            counts.show()
+            if counts.found and saver:
                 saver.finish()
             raise
-    summary.show(link, captures[0])
-    if pipe is None:
-        console.say(f"Wrote {out}")
+    counts.show()
+    for reader in readers:
+        reader.explain(is_named=len(readers) > 1)
+    if outputs.pipe is None:
+        console.say(f"Wrote {outputs.out}")
     if saver:
         saver.finish()
-    best = streams[max(streams, key=summary.passed.__getitem__)]
+    best = max(readers, key=lambda reader: max(reader.passed)).best
     show_rescaling(best.learner.rescaling, noise)
-    if save_noise is not None:
-        _save_noise(best, save_noise)
-    if plot is not None:
-        _save_plot(summary.example, plot)
+    if outputs.save_noise is not None:
+        _save_noise(best, outputs.save_noise)
+    if outputs.plot is not None:
+        _save_plot(counts.example, outputs.plot)
+
+
+class _RecordingReader:
+    """The packets of one recording in order, from all its offsets, for which it is read once."""
+
+    def __init__(
+        self,
+        link: Waveform,
+        recording: OpenRecording,
+        conjugate: bool,
+        receive: Callable[..., PacketStream],
+    ) -> None:
+        self._link, self._recording, offsets = link, recording, recording.offsets
+        self._search = None
+        if recording.samples.is_complex:
+            self._search = TuningSearch(link, recording.sample_rate)
+        branches = split(recording.samples, self._blocks(), len(offsets))
+        self._streams = [
+            receive(branch, offset=offset or 0.0, conjugate=conjugate)
+            for branch, offset in zip(branches, offsets, strict=True)
+        ]
+        self.passed, self._failed, self._unsupported = [0] * len(offsets), 0, 0
+
+    @property
+    def best(self) -> PacketStream:
+        """That of the offset with the most packets."""
+        return self._streams[int(np.argmax(self.passed))]
+
+    def __iter__(self) -> Iterator[tuple[Packet, PacketRecord]]:
+        recording = self._recording
+        patience = _PATIENCE * recording.sample_rate if recording.length is None else np.inf
+        with console.progress() as bars:
+            bar = bars.add_task("receiving", total=recording.length)
+            for blocks in zip_longest(*(each.blocks() for each in self._streams), fillvalue=()):
+                numbered = (zip(repeat(index), packets) for index, packets in enumerate(blocks))
+                for index, packet in heapq.merge(*numbered, key=lambda pair: pair[1].start):
+                    self.passed[index] += packet.ok
+                    self._unsupported += bool(packet.unsupported)
+                    self._failed += not (packet.ok or packet.unsupported)
+                    self._search = None if packet.ok else self._search
+                    yield packet, self._record(packet, recording.offsets[index])
+                bars.update(bar, completed=(position := self._streams[0].position))
+                if self._search is not None and position > patience:
+                    show_tunings(self._search())
+                    patience = np.inf
+
+    def explain(self, is_named: bool) -> None:
+        """If no packet passed, say what may help."""
+        if any(self.passed) or self._unsupported > self._failed:
+            return
+        if is_named:
+            console.say(f"{self._recording.path}:")
+        if tunings := self._search and self._search():
+            show_tunings(tunings)
+        else:
+            show_causes(self._link, self._recording, self._failed)
+
+    def _blocks(self) -> Iterator[np.ndarray]:
+        for block in self._recording.samples.blocks():
+            if self._search is not None:
+                self._search.add(block)
+            yield block
+
+    def _record(self, packet: Packet, offset: float | None) -> PacketRecord:
+        recording = self._recording
+        start, tuned = recording.skipped + packet.start, recording.centre_frequency
+        return PacketRecord(
+            start,
+            packet.ok,
+            packet.payload,
+            packet.rate,
+            packet.snr_db,
+            packet.frequency_offset,
+            time=start / recording.sample_rate,
+            channel=recording.channels[packet.sensor],
+            recording=str(recording.path),
+            offset=offset,
+            frequency=None if tuned is None else tuned + (offset or 0),
+            unsupported=packet.unsupported,
+            speed=None if packet.speed is None else round(packet.speed, 3),
+            dropped_samples=packet.dropped_samples or None,
+            date=recording.samples.start_time,
+        )
 
 
 def _choose(
-    link: Waveform, noise: str | None, receiver: str | None, iterations: int | None
+    link: Waveform, noise: str | None, receiver: str | None
 ) -> "tuple[jaxrx.NoiseModel | None, str | jaxrx.Receiver | None]":
     """The model and the receiver for `receive_packets`. A file's receiver keeps its own model."""
     model = None if noise is None else load_noise(noise)
@@ -102,46 +181,6 @@ def _choose(
         return model, receiver and receiver.lower()
     stored = load_receiver(receiver, link, model or load_noise("paper-bursty"))
     return None, stored if model is None else stored.with_noise_power(model.power)
-
-
-def _bar(bars: Progress, capture: "jaxrx.Capture") -> Callable[[int], None]:
-    name = f"receiving channel {capture.channel}" if capture.channels[1:] else "receiving"
-    bar = bars.add_task(name, total=len(capture))
-    return lambda done: bars.update(bar, completed=done)
-
-
-@dataclass
-class _PacketCounts:
-    """What is kept of the packets as they pass. The `example` is the best one to draw."""
-
-    found: int = 0
-    passed: Counter[str] = field(default_factory=Counter)  # by channel
-    example: Packet | None = None
-
-    def add(self, channel: str, packet: Packet) -> None:
-        self.found += 1
-        self.passed[channel] += packet.ok
-        self.example = max(
-            filter(None, (self.example, packet)),
-            key=lambda each: (each.ok, is_cancelled(each), each.after.size),
-        )
-
-    def show(self, link: Waveform, capture: "jaxrx.Capture") -> None:
-        passed = self.passed.total()
-        if self.found:
-            found = console.count(self.found, "packet")
-            console.say(f"Found {found}: {passed:,} ok, {self.found - passed:,} failed.")
-        if passed:
-            return
-        rate = console.hertz(capture.sample_rate or link.sample_rate)
-        causes = [
-            f"the sample rate is not {rate} (--sample-rate)",
-            f"the sample type is not {capture.sample_type} (--sample-type, for a raw file)",
-            *["I and Q are swapped, or the radio is tuned off the signal"] * capture.is_complex,
-            f"the packets are too weak, or not those of {link.name}",
-        ]
-        outcome = "No packet passed its check" if self.found else "No packets found"
-        console.say("\n  - ".join([f"{outcome}. The likely causes:", *causes]))
 
 
 def _save_noise(stream: PacketStream, path: Path) -> None:
