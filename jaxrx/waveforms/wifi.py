@@ -36,11 +36,18 @@ _TRELLIS, _CHECK = Trellis([0o133, 0o171]), CHECKS["crc32"]
 _POLARITY = tuple((1 - 2 * scrambler(np.array([0, 0, 0, 0, 1, 1, 1]), 127).astype(int)).tolist())
 
 
-def wifi(name: str, sample_rate: float) -> Waveform:
-    """The waveform of 802.11a at 20 MHz, or of 802.11p at 10 MHz.
+def wifi_a() -> Waveform:
+    """802.11a and g, in a channel of 20 MHz."""
+    return _wifi("wifi-a", _SAMPLE_RATE)
 
-    The short training field is the preamble, and the long one two training symbols.
-    """
+
+def wifi_p() -> Waveform:
+    """802.11p, in a channel of 10 MHz."""
+    return _wifi("wifi-p", _SAMPLE_RATE / 2)
+
+
+def _wifi(name: str, sample_rate: float) -> Waveform:
+    """The short training field is the preamble, and the long one two training symbols."""
     framing = WifiFraming(name, sample_rate / _SAMPLE_RATE)
     short = np.resize(np.fft.ifft((1 + 1j) * _on_bins(_SHORT, 4)), 160)
     tolerances: dict[str, Any] = {"frequency_offset": 240e3, "clock_offset": 80e-6}
