@@ -30,7 +30,7 @@ _SHORT = "+-+--+0--++++"  # on every fourth tone from −24
 _LONG = "++--++-+-++++++--++-+-++++0+--++-+-+-----++--+-+-++++"  # on every tone from −26
 _TONES, _PREFIX, _DATA_TONES = 64, 16, 48
 _SAMPLE_RATE = 20e6
-_TURNED = 0.72  # the share of a symbol's tones near the imaginary axis; noise gives 0.5 ± 0.07
+_TURNED = 0.72  # the share of a symbol's tones near the imaginary axis; noise gives 0.5 at most
 _SERVICE, _TAIL = 16, 6
 _TRELLIS, _CHECK = Trellis([0o133, 0o171]), CHECKS["crc32"]
 _POLARITY = tuple((1 - 2 * scrambler(np.array([0, 0, 0, 0, 1, 1, 1]), 127).astype(int)).tolist())
@@ -141,7 +141,7 @@ class WifiFraming(Framing):
         """
         if header is not None and self._nominal(header) != 6:
             return None
-        turned = (abs(points.imag) > abs(points.real)).mean(axis=1).tolist()
+        turned = (np.minimum(abs(points.imag), 0.75) > abs(points.real)).mean(axis=1).tolist()
         if min(turned[:2]) > _TURNED or (header is not None and min(turned[1:]) > _TURNED):
             return "802.11n"
         is_ac = header is not None and turned[1] < 1 - _TURNED and turned[2] > (1 + _TURNED) / 2
