@@ -42,6 +42,7 @@ _OBJECTS_BETWEEN_COLLECTIONS = 50_000
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status: 2 for a user's mistake, 130 after Ctrl-C."""
     tokens = list(sys.argv[1:] if arguments is None else arguments)
+    tokens = ["./-" if token == "-" else token for token in tokens]  # the same path, and no option
     try:
         command, bound, _ = _app().parse_args(tokens, print_error=False, exit_on_error=False)
         keep_compiled_code()

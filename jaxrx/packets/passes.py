@@ -1,6 +1,6 @@
 """The packets of a block: first through the conventional receiver, then under a learned model."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from jaxrx.learning.blind.residuals import NoiseLearner
 from jaxrx.packets.baseband import Baseband
@@ -32,6 +32,7 @@ class TwoPassReader:
         self._reader = PacketReader(waveform, baseband, synchroniser)
         self._postamble = len(waveform.postamble) * self._layout.tones / self._layout.size
         self._longest = self._layout.end(waveform.symbols(waveform.longest))
+        self.before_learning: Callable[[], None] = lambda: None
         self._busy_until = 0.0  # where the last packet whose check holds ends
         self._quiet_from = 0.0  # where the last packet of any kind may end
 
@@ -71,6 +72,7 @@ class TwoPassReader:
         """Give the failed packets to the receiver, and again whenever the noise model changes."""
         learner, failed = self._learner, [x for x in found if not (x.ok or x.unsupported)]
         if failed and learner.model is None:  # the headers tell where the gaps are
+            self.before_learning()
             guess, background = Flattened.of(self._receiver), float(self._receiver.noise.background)
             for packet in failed:
                 self._reader.read_header(packet, guess, packet.place.noise / background)

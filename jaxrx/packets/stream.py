@@ -6,6 +6,7 @@ baseband → detection → synchronisation → windows → receiver → framing 
 from collections.abc import Callable, Iterator
 from functools import lru_cache
 from itertools import chain
+from typing import Any
 
 from jaxrx.learning.blind.residuals import NoiseLearner
 from jaxrx.noise import NoiseModel
@@ -43,7 +44,7 @@ class PacketStream(Iterator[Packet]):
         self._baseband, self.learner, self._progress = baseband, learner, progress
         self._detector, self._synchroniser = front_end(waveform, receiver.models_impulses)
         reader = StreamReader if waveform.is_stream else TwoPassReader
-        self._reader = reader(waveform, baseband, self._synchroniser, receiver, learner)
+        self._reader: Any = reader(waveform, baseband, self._synchroniser, receiver, learner)
         self._is_live, self.position = is_live, 0
         self._packets = chain.from_iterable(self.blocks())
 
@@ -55,6 +56,10 @@ class PacketStream(Iterator[Packet]):
         """The best sensor's noise so far, as a model in its units; None if it showed no noise."""
         self.learner.update(is_final=True)
         return self.learner.noise
+
+    def before_learning(self, callback: Callable[[], None]) -> None:
+        """Have `callback` called when packets fail and there is no model yet, as that is slow."""
+        self._reader.before_learning = callback
 
     def blocks(self) -> Iterator[Iterator[Packet]]:
         """The packets of each block, to be taken before the next; in place of iterating."""

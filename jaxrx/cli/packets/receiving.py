@@ -100,7 +100,7 @@ class _RecordingReader:
         receive: Callable[..., PacketStream],
     ) -> None:
         self._link, self._recording, offsets = link, recording, recording.offsets
-        self._search = None
+        self._search, self._conjugate = None, conjugate
         if recording.samples.is_complex:
             self._search = TuningSearch(link, recording.sample_rate)
         branches = split(recording.samples, self._blocks(), len(offsets))
@@ -109,6 +109,8 @@ class _RecordingReader:
             for branch, offset in zip(branches, offsets, strict=True)
         ]
         self.passed, self._failed, self._unsupported = [0] * len(offsets), 0, 0
+        self._has_searched = self._is_explained = False
+        self._streams[0].before_learning(self._search_early)
 
     @property
     def best(self) -> PacketStream:
@@ -129,13 +131,12 @@ class _RecordingReader:
                     self._search = None if packet.ok else self._search
                     yield packet, self._record(packet, recording.offsets[index])
                 bars.update(bar, completed=(position := self._streams[0].position))
-                if self._search is not None and position > patience:
-                    show_tunings(self._search())
-                    patience = np.inf
+                if position > patience:
+                    self._search_early()
 
     def explain(self, is_named: bool) -> None:
         """If no packet passed, say what may help."""
-        if any(self.passed) or self._unsupported > self._failed:
+        if any(self.passed) or self._is_explained or self._unsupported > self._failed:
             return
         if is_named:
             console.say(f"{self._recording.path}:")
@@ -143,6 +144,16 @@ class _RecordingReader:
             show_tunings(tunings)
         else:
             show_causes(self._link, self._recording, self._failed)
+
+    def _search_early(self) -> None:
+        """Once, ahead of a long wait, name any other tuning under which packets pass."""
+        if self._search is not None and not self._has_searched:
+            self._has_searched, tunings = True, self._search()
+            found = [each.offset for each in tunings if each.conjugate == self._conjugate]
+            errors = np.subtract.outer(found, [offset or 0 for offset in self._recording.offsets])
+            if not (abs(errors) <= self._link.layout.tolerances.frequency).any():
+                show_tunings(tunings)
+                self._is_explained = bool(tunings)
 
     def _blocks(self) -> Iterator[np.ndarray]:
         for block in self._recording.samples.blocks():

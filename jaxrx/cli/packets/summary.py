@@ -56,7 +56,7 @@ def show_tunings(tunings: list[Tuning]) -> None:
         faults = faults + ["I and Q are swapped"] * conjugate or ["the link is at the centre"]
         flags = [f"--offset {offset:.0f}" for offset in offsets] * is_off
         options = " ".join(flags + ["--conjugate"] * conjugate)
-        console.say(f"No packet passed, but some do with {options}: {' and '.join(faults)}.")
+        console.say(f"No packet has passed, but some do with {options}: {' and '.join(faults)}.")
 
 
 def show_causes(link: Waveform, recording: OpenRecording, found: int) -> None:
