@@ -9,6 +9,7 @@ from jaxrx.cli.halves import check_one_source
 from jaxrx.cli.hosts import HostOptions
 from jaxrx.cli.options import BasebandOptions, FitOptions, LinkName, NoiseName, Snr
 from jaxrx.cli.outputs import check_output
+from jaxrx.cli.paths import PathOptions
 from jaxrx.cli.runs import RunOptions
 
 
@@ -23,6 +24,7 @@ def evaluate(
     receivers: runs.Receivers = None,
     iterations: runs.Iterations = None,
     options: RunOptions = RunOptions(),
+    path: PathOptions = PathOptions(),
     reading: BasebandOptions = BasebandOptions(),
     fitting: FitOptions = FitOptions(),
     cluster: HostOptions = HostOptions(),
@@ -42,7 +44,7 @@ def evaluate(
         from jaxrx.common.devices import from_first_host
 
         from_first_host(lambda: check_output(out / "results.csv", [capture]))
-        chosen = parts.load_link(link)
+        chosen = path.apply(link, parts.load_link(link))
         options.check_for(link, chosen)
         if capture is None:
             source = parts.load_noise_source(noise or "")

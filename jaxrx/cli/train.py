@@ -21,6 +21,7 @@ from jaxrx.cli.options import (
 )
 from jaxrx.cli.outputs import check_output, check_plot
 from jaxrx.cli.parts import is_receiver_file, load_link, load_noise, pick_receiver
+from jaxrx.cli.paths import PathOptions
 from jaxrx.cli.report import show_fit, show_noise
 from jaxrx.common.errors import InputError
 
@@ -49,6 +50,7 @@ def train(
     batch_size: Annotated[int | None, _DESCENT] = None,
     learning_rate: Annotated[float | None, _DESCENT] = None,
     seed: Annotated[int | None, _DESCENT] = None,
+    path: PathOptions = PathOptions(),
     reading: BasebandOptions = BasebandOptions(),
     fitting: FitOptions = FitOptions(),
     cluster: HostOptions = HostOptions(),
@@ -113,7 +115,7 @@ def train(
 
         outputs = _Outputs.beside(out, plot, save_link, learn or [])
         from_first_host(lambda: outputs.check([link, noise, capture, receiver, initial]))
-        chosen = load_link(link)
+        chosen = path.apply(link, load_link(link))
         if chosen.waveform is None:
             for_packets(link, rate=rate, packet_size=packet_size)
         source, model = _noise(noise, capture, initial, reading, fitting, chosen)

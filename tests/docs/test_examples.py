@@ -19,7 +19,10 @@ from scipy.io import wavfile
 import jaxrx
 
 ROOT = Path(__file__).resolve().parents[2]
-PAGES = [*sorted(ROOT.glob("docs/getting-started/*.md")), ROOT / "docs/how-to/extending.md"]
+PAGES = [
+    *sorted(ROOT.glob("docs/getting-started/*.md")),
+    *(ROOT / f"docs/how-to/{name}.md" for name in ("extending", "waveform")),
+]
 
 
 def examples():

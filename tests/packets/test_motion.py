@@ -3,6 +3,7 @@ import pytest
 
 import jaxrx
 from eval.packets import channels, motion
+from jaxrx.cli import main
 
 LINK, SENT = jaxrx.load_link("acoustic"), [bytes([seed]) * 783 for seed in range(3)]
 
@@ -34,3 +35,23 @@ def test_motion_is_refused_where_it_has_no_meaning():
         jaxrx.load_link("wifi-a").through(motion=jaxrx.Motion(walk=1))
     with pytest.raises(jaxrx.InputError, match="zero or positive"):
         jaxrx.Motion(sway=-1)
+
+
+def test_the_command_simulates_a_walk_and_keeps_its_runs_apart(tmp_path, capsys):
+    command = [
+        "evaluate",
+        "acoustic",
+        "--noise",
+        "awgn",
+        "--receivers",
+        "dft",
+        "--snr",
+        "8",
+        "--frames",
+        "4",
+        "--out",
+    ]
+    assert main([*command, str(tmp_path), "--walk", "1", "--sway", "0.01"]) == 0
+    assert [point.fer for point in jaxrx.Results.load(tmp_path)] == [0]
+    assert main([*command, str(tmp_path)]) != 0
+    assert "motion" in capsys.readouterr().err
