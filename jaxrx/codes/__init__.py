@@ -1,5 +1,6 @@
 """Error-correcting codes: their contract, encoding and soft-in soft-out decoding."""
 
+from jaxrx.codes.blocks import CodeBlocks
 from jaxrx.codes.contract import Code, Decoder, Decoding
 from jaxrx.codes.convolutional.code import ConvolutionalCode
 from jaxrx.codes.ldpc.code import LDPCCode
@@ -8,6 +9,7 @@ from jaxrx.codes.standards.catalogue import load_code
 
 __all__ = [
     "Code",
+    "CodeBlocks",
     "ConvolutionalCode",
     "Decoder",
     "Decoding",

@@ -3,6 +3,7 @@
 All that depends on a packet's length is in their leaves, so packets share a few compiled programs.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import equinox as eqx
@@ -10,7 +11,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float, Integer, UInt8, UInt32
 
-from jaxrx.codes import Code, Decoder, Decoding
+from jaxrx.codes import Code, CodeBlocks, Decoding
 from jaxrx.codes.convolutional.bcjr import bcjr
 from jaxrx.codes.convolutional.trellis import Trellis
 
@@ -57,41 +58,24 @@ class TrellisCode(CheckedCode):
 
 
 class BlockCode(CheckedCode):
-    """Codewords of an `inner` code, end to end."""
+    """Code `blocks`, of which those after the message are padding."""
 
-    inner: Code
-    decoder: Decoder
+    blocks: CodeBlocks
 
     @property
     def length(self) -> int:
-        return self._blocks * self.inner.length
+        return self.blocks.length
 
     @property
     def edges(self) -> int:
-        return self._blocks * self.inner.edges
-
-    @property
-    def _blocks(self) -> int:
-        return self.dimension // self.inner.dimension
+        return self.blocks.edges
 
     def encode(self, bits: ArrayLike) -> UInt8[Array, "*batch length"]:
-        return _joined(self.inner.encode(self._cut(bits)))
+        return self.blocks.encode(bits)
 
     def decode(self, llr: ArrayLike, messages: Array | None = None) -> Decoding:
-        resumed = None if messages is None else self._cut(messages)
-        is_used = self._cut(self.syndromes).any(axis=-1, keepdims=True)
-        llr = jnp.where(is_used, self._cut(llr), 20)  # the others are done at once
-        found = self.decoder(self.inner, llr, resumed)
-        extrinsic, posterior, messages, information = map(
-            _joined, (found.extrinsic, found.posterior, found.messages, found.information)
-        )
-        holds, iterations = self._holds(information), found.iterations.max(axis=-1)
-        return Decoding(extrinsic, posterior, messages, holds, iterations, information)
-
-    def _cut(self, values: ArrayLike) -> Array:
-        values = jnp.asarray(values)
-        return values.reshape(*values.shape[:-1], self._blocks, values.shape[-1] // self._blocks)
-
-
-def _joined(blocks: Any) -> Array:
-    return blocks.reshape(*blocks.shape[:-2], blocks.shape[-2] * blocks.shape[-1])
+        is_used = self.syndromes.reshape(self.blocks.count, -1).any(axis=-1)
+        llr = jnp.where(is_used.repeat(self.blocks.code.length), llr, 20)  # padding is done at once
+        found = self.blocks.decode(llr, messages)
+        assert found.information is not None
+        return replace(found, satisfied=self._holds(found.information))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Integer
 
-from jaxrx.codes import Code, ConvolutionalCode
+from jaxrx.codes import Code, CodeBlocks, ConvolutionalCode
 from jaxrx.codes.convolutional.trellis import Trellis
 from jaxrx.common.errors import unknown_choice
 from jaxrx.common.limits import check_size
@@ -79,8 +79,8 @@ class LengthFraming(Framing):
             steps = np.int32(self._inputs(header.size))
             code = TrellisCode(*tables, steps, Trellis(inner.polynomials))
         else:
-            inputs = symbols * self._slots // inner.length * inner.dimension
-            code = BlockCode(*_tables(self._check, length, inputs), inner, self._link.decoder)
+            blocks = CodeBlocks(inner, symbols * self._slots // inner.length, self._link.decoder)
+            code = BlockCode(*_tables(self._check, length, blocks.dimension), blocks)
         used = _shuffled(self._sent(header.size), self.payload_symbols(header) * self._slots)
         source = np.pad(used, (0, symbols * self._slots - len(used)), constant_values=-1)
         return self._frame(symbols, self._link.constellation, code, source)

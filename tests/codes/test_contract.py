@@ -7,10 +7,12 @@ import numpy as np
 import pytest
 
 from jaxrx import Code, ConvolutionalCode, Decoding, InputError, LDPCCode, check_code, load_code
+from jaxrx.codes import CodeBlocks
 
 CODES = {
     "ldpc": lambda: LDPCCode.construct(96, 0.5),
     "5g-nr": lambda: load_code("5g-nr", 40, 96),
+    "blocks": lambda: CodeBlocks(LDPCCode.construct(96, 0.5), 2),
     "convolutional": lambda: ConvolutionalCode(40),
     "punctured": lambda: ConvolutionalCode(41, ["23", "35"], puncturing=[[1, 1], [1, 0]]),
 }
