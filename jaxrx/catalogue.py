@@ -10,7 +10,7 @@ import jax.numpy as jnp
 
 from jaxrx.common.errors import InputError, unknown_choice
 from jaxrx.common.parameters import split_parameters
-from jaxrx.learning.blind.receiver import BlindReceiver
+from jaxrx.learning.blind.receiver import named_blind
 from jaxrx.link.arrays import is_concrete
 from jaxrx.link.tones import Bins
 from jaxrx.noise import Noise, NoiseModel
@@ -70,14 +70,14 @@ def make_receiver(
         built = make_receiver(name, link, noise[0], **options)
         return built.with_noise(noise if built.uses_memory else noise.memoryless())  # type: ignore[arg-type]
     if name is None:
-        return catalogue.make_receiver(None, link, noise, **options)
+        return catalogue.build_receiver(None, link, noise, **options)
     name, named = split_parameters(name)
     options, kind = named | options, name.removesuffix(catalogue.WITHOUT_MEMORY)
     if kind not in RECEIVER_NAMES:
         raise unknown_choice("receiver", name, RECEIVER_NAMES)
     if kind == "blind":
-        return BlindReceiver.named(link, name, **options)
-    return catalogue.make_receiver(name, link, noise, **options)
+        return named_blind(name, link, **options)
+    return catalogue.build_receiver(name, link, noise, **options)
 
 
 def as_receiver(

@@ -1,10 +1,13 @@
 """Noise from a model, or from a recording that is split to keep learning and testing apart."""
 
 from pathlib import Path
+from typing import Any
 
 import jaxrx
 from jaxrx.cli import console
 from jaxrx.cli.options import BasebandOptions, FitOptions
+from jaxrx.cli.report import show_fit
+from jaxrx.cli.sensors import describe_sensors, sensor_channels
 from jaxrx.common.errors import InputError
 from jaxrx.common.limits import MAX_REPLAY_SAMPLES
 
@@ -27,15 +30,22 @@ def check_one_source(
 
 def read_halves(
     capture: Path, reading: BasebandOptions, link: "jaxrx.Link | jaxrx.Waveform"
-) -> "tuple[jaxrx.Capture, jaxrx.Capture]":
+) -> "tuple[list[jaxrx.Capture], list[jaxrx.Capture]]":
     """The two halves of a recording at complex baseband, each fit to be replayed on this link.
 
-    Only a real-valued link sets the band. Otherwise the noise is replayed sample for sample.
+    A half has a trace for each of the link's sensors if the recording has so many channels, and
+    otherwise one. Only a real-valued link sets the band; other noise is replayed sample for sample.
     """
-
     real = link.waveform if link.waveform and link.waveform.band else None
-    trace = reading.baseband(capture, real)
-    half, least = len(trace) // 2, link.frame.frame_length
+    channels = sensor_channels(reading.open(capture), reading) if link.sensors > 1 else []
+    if len(channels) >= link.sensors:
+        describe_sensors(channels := channels[: link.sensors])
+        traces = [reading.convert(channel, real) for channel in channels]
+    else:
+        traces = [reading.baseband(capture, real)]
+        if link.sensors > 1:
+            console.say(f"  Each of the {link.sensors} sensors hears another stretch of it.")
+    half, least = len(traces[0]) // 2, link.frame.frame_length
     if half < least:
         raise InputError(
             f"half of {capture} gives {half:,} baseband samples, and one frame needs "
@@ -44,4 +54,22 @@ def read_halves(
     if half > MAX_REPLAY_SAMPLES:
         console.say(f"  Only the first {MAX_REPLAY_SAMPLES:,} samples of each half are used.")
     length = min(half, MAX_REPLAY_SAMPLES)
-    return trace.span(0, length), trace.span(half, half + length)
+    return [x.span(0, length) for x in traces], [x.span(half, half + length) for x in traces]
+
+
+def replay_of(traces: "list[jaxrx.Capture]") -> "jaxrx.NoiseReplay":
+    """The sensors' traces, played together."""
+    import numpy as np
+
+    return jaxrx.NoiseReplay(np.stack([trace[:] for trace in traces]))
+
+
+def fit_sensors(traces: "list[jaxrx.Capture]", fitting: FitOptions) -> Any:
+    """A model of each sensor's trace, after printing it."""
+    models = []
+    for trace in traces:
+        if traces[1:]:
+            console.say(f"\nChannel {trace.channel}:")
+        show_fit(fit := fitting.fit([trace]))
+        models.append(fit.noise)
+    return jaxrx.SensorNoise(models) if models[1:] else models[0]

@@ -2,6 +2,7 @@
 
 import inspect
 import os
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
@@ -58,7 +59,7 @@ def is_receiver_file(given: str | None) -> bool:
 
 def receiver_label(given: str) -> str:
     """What to call the receiver in a file: its NAME, or the file's stem."""
-    reference = split_reference(given)
+    reference = split_reference(given := _split_code(given)[1])
     return reference[1] if reference else Path(given).stem
 
 
@@ -66,15 +67,12 @@ def load_receiver(
     given: str, link: "jaxrx.Link | jaxrx.Waveform", noise: "jaxrx.NoiseModel"
 ) -> "Detector":
     """The receiver in a receiver.json or a Python file. Only one without a model takes `noise`."""
-    if reference := split_reference(given):
-        return jaxrx.as_receiver(load_object(*reference), link, noise)
-    return jaxrx.load_receiver(given, link)
+    return jaxrx.as_receiver(_receiver_in(given, link), link, noise)
 
 
 def receiver_at_power(given: str, link: Any, noise: "jaxrx.NoiseModel") -> Any:
     """What a file holds, set for the power of `noise`; or a function or class, left as it is."""
-    reference = split_reference(given)
-    found = load_object(*reference) if reference else jaxrx.load_receiver(given, link)
+    found = _receiver_in(given, link)
     is_built = hasattr(found, "with_noise_power") and not inspect.isclass(found)
     return found.with_noise_power(noise.power) if is_built else found
 
@@ -91,6 +89,19 @@ def pick_receiver(
     if iterations is not None:
         raise InputError(f"{given} has a schedule of its own; leave out --iterations")
     return load_receiver(given, link, noise).with_noise_power(noise.power)
+
+
+def _receiver_in(given: str, link: Any) -> Any:
+    code, file = _split_code(given)
+    if code is None and (reference := split_reference(file)):
+        return load_object(*reference)
+    return jaxrx.load_receiver(file, link, code and load_object(*code))
+
+
+def _split_code(given: str) -> tuple[tuple[Path, str] | None, str]:
+    """FILE.py:NAME@FILE.json as the code and the file of its arrays; any other has no such code."""
+    found = re.fullmatch(r"(.*\.py):(\w+)@(.+)", given, re.IGNORECASE)
+    return ((Path(found[1]), found[2]), found[3]) if found else (None, given)
 
 
 def _defined(path: Path, name: str, kinds: tuple[type, ...], what: str) -> Any:

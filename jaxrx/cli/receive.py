@@ -12,6 +12,7 @@ from jaxrx.cli.outputs import check_output, check_plot, is_pipe, piped_output
 from jaxrx.cli.parts import is_receiver_file, load_link, load_noise, pick_receiver
 from jaxrx.cli.radio import RadioOptions
 from jaxrx.cli.report import show_noise, show_rescaling
+from jaxrx.cli.sensors import describe_sensors, sensor_channels
 from jaxrx.common.errors import InputError
 
 if TYPE_CHECKING:
@@ -94,7 +95,7 @@ def receive(
                 "iterations": iterations,
             }
             return receive_recordings(loaded.waveform, samples, reading, radio, outputs, **choices)
-    from jaxrx.learning.blind.stream import Stream
+    from jaxrx.learning.blind.stream import BlindStream
     from jaxrx.storage.reception import save_receptions
 
     tuning = {name: value or None for name, value in vars(radio).items()}
@@ -104,27 +105,49 @@ def receive(
             f"{link} sends frames, which go from one file to another; several recordings and "
             "pipes are for links with packets"
         )
+    captures = _sensors(samples[0], reading)
+    _check_frames(captures, loaded)
+    if loaded.sensors != len(captures):
+        loaded = loaded.with_sensors(len(captures))
     model = None if noise is None else load_noise(noise)
     chosen = pick_receiver(receiver, loaded, model or load_noise("paper-bursty"), iterations)
     if not isinstance(chosen, jaxrx.Receiver):
         raise InputError(f"{chosen.name} needs the transmitted bits, so only evaluate can run it")
-    capture = reading.read(samples[0])
-    _check_frames(capture, loaded)
-    given = chosen.noise if model is not None or is_receiver_file(receiver) else None
-    stream = Stream(chosen, given, forgetting)
-    save_receptions(
-        out, _with_progress(stream.receive(capture), len(capture) // loaded.frame_length)
+    given = (
+        None
+        if chosen.learns_noise or (model is None and not is_receiver_file(receiver))
+        else chosen.noise
     )
-    _show_estimate(stream.estimate, given, noise)
+    stream = BlindStream(
+        chosen.with_link(chosen.link.with_sensors(len(captures))), given, forgetting
+    )
+    frames = len(captures[0]) // loaded.frame_length
+    save_receptions(out, _with_progress(stream.receive(captures), frames))
+    capture, estimate = max(
+        zip(captures, stream.estimates, strict=True),
+        key=lambda pair: float(pair[1].amplified(1 / pair[1].gain).noise.power) ** -1,
+    )
+    if captures[1:]:
+        console.say(f"Channel {capture.channel} has the highest SNR, and is described here.")
+    _show_estimate(estimate, given, noise)
     _show_statuses(stream.statuses, loaded)
     console.say(f"Wrote {out}")
     if save_noise is not None:
-        jaxrx.save_noise(save_noise, stream.estimate.noise)
+        jaxrx.save_noise(save_noise, estimate.noise)
         console.say(f"Wrote {save_noise}")
 
 
-def _check_frames(capture: "jaxrx.Capture", link: "jaxrx.Link") -> None:
+def _sensors(path: Path, reading: CaptureOptions) -> "list[jaxrx.Capture]":
+    """The complex channels that were recorded together, unless one is picked."""
+    first = reading.open(path)
+    captures = sensor_channels(first, reading) if first.is_complex else [first]
+    describe_sensors(captures)
+    return captures
+
+
+def _check_frames(captures: "list[jaxrx.Capture]", link: "jaxrx.Link") -> None:
     """Refuse at once what would otherwise stop the work, or spoil it, later."""
+    capture = captures[0]
     frames, rest = divmod(len(capture), link.frame_length)
     if not capture.is_complex:
         raise InputError(
@@ -144,7 +167,7 @@ def _check_frames(capture: "jaxrx.Capture", link: "jaxrx.Link") -> None:
             f"{console.count(frames, 'frame')} of {link.frame_length:,} and {rest:,} more; "
             "check the link, or cut the samples to whole frames"
         )
-    if not sum(block.any() for block in capture.blocks()):  # reading refuses NaN
+    if not sum(block.any() for each in captures for block in each.blocks()):  # reading refuses NaN
         raise InputError(f"every sample of {capture.path} is zero, so there is nothing to receive")
 
 

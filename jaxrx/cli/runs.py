@@ -10,7 +10,7 @@ from cyclopts import Parameter
 
 import jaxrx
 from jaxrx.cli import console, parts
-from jaxrx.cli.halves import read_halves
+from jaxrx.cli.halves import fit_sensors, read_halves, replay_of
 from jaxrx.cli.kinds import PacketSize, Rate, for_frames, for_packets
 from jaxrx.cli.options import Axis, BasebandOptions, FitOptions
 from jaxrx.cli.report import show_fit
@@ -98,14 +98,12 @@ def replay_and_model(
 
     frame_length = Traffic.of(link, options.packet_size, options.rate).frame_length
     first, second = read_halves(capture, reading, link)
-    replay = jaxrx.NoiseReplay(second[:])
-    fit = fitting.fit([first])
-    show_fit(fit)
+    replay, model = replay_of(second), fit_sensors(first, fitting)
     console.say(
-        f"\nReplaying the second half, which holds {len(second) / frame_length:,.1f} frames "
+        f"\nReplaying the second half, which holds {len(second[0]) / frame_length:,.1f} frames "
         "of noise. The limits allow for that."
     )
-    return replay, fit.noise
+    return replay, model
 
 
 def model_of(noise: "jaxrx.Noise") -> "jaxrx.NoiseModel":

@@ -8,7 +8,7 @@ from cyclopts import Parameter
 
 import jaxrx
 from jaxrx.cli import console
-from jaxrx.cli.halves import check_one_source, read_halves
+from jaxrx.cli.halves import check_one_source, fit_sensors, read_halves, replay_of
 from jaxrx.cli.hosts import HostOptions
 from jaxrx.cli.kinds import PacketSize, Rate, for_packets
 from jaxrx.cli.options import (
@@ -22,7 +22,7 @@ from jaxrx.cli.options import (
 from jaxrx.cli.outputs import check_output, check_plot
 from jaxrx.cli.parts import is_receiver_file, load_link, load_noise, pick_receiver
 from jaxrx.cli.paths import PathOptions
-from jaxrx.cli.report import show_fit, show_noise
+from jaxrx.cli.report import show_noise
 from jaxrx.common.errors import InputError
 
 _DESCENT = Parameter(group="Gradient descent")
@@ -203,17 +203,15 @@ def _noise(
         model = load_noise(name or "")
         return model, model if shape is None else shape.with_power(model.power)
     first, _ = read_halves(capture, reading, link)
-    cut = training_length(len(first), link.frame.frame_length)
-    replay = jaxrx.NoiseReplay(first[:])
+    cut = training_length(len(first[0]), link.frame.frame_length)
+    replay = replay_of(first)
     console.say(
-        f"  Of the first half, {cut:,} samples are for learning and {len(first) - cut:,} for "
+        f"  Of the first half, {cut:,} samples are for learning and {len(first[0]) - cut:,} for "
         "validation. The second half is left for jaxrx evaluate."
     )
     if shape is not None:
         return replay, shape.with_power(replay.power)
-    fit = fitting.fit([first.span(0, cut)])
-    show_fit(fit)
-    return replay, fit.noise
+    return replay, fit_sensors([trace.span(0, cut) for trace in first], fitting)
 
 
 def _show(training: "jaxrx.Training") -> None:
@@ -244,7 +242,7 @@ def _show(training: "jaxrx.Training") -> None:
         console.say(
             "\nIts noise model, which serves this receiver and need not describe the noise:"
         )
-        show_noise(receiver.noise)
+        show_noise(receiver.first_model)
 
 
 def _outcome(training: "jaxrx.Training") -> dict[str, Any]:

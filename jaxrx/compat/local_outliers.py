@@ -13,7 +13,7 @@ from jaxrx.inference.estimator import State, damp, mean_precision
 from jaxrx.inference.observation import Belief, Observation
 from jaxrx.inference.schedule import Steps
 from jaxrx.inference.symbols import Tones
-from jaxrx.inference.tone_factor import Messages
+from jaxrx.inference.tone_factor import ToneMessages
 
 # How many times the typical error a run of tones must have. The remains of impulses are uneven too,
 # and reach half the first figure. An erasure costs the decoder less than it costs the estimators.
@@ -47,7 +47,7 @@ class LocalOutlierEP(ImpulseEP):
         return State(damp(fresh, state.belief, step.damping), added)
 
 
-def _least_variance(observation: Observation, impulses: Belief, messages: Messages) -> Array:
+def _least_variance(observation: Observation, impulses: Belief, messages: ToneMessages) -> Array:
     """A floor under the pseudo-observation's variance: a tenth of what the scores show it to be.
 
     In noise far beyond the model, EP would otherwise explain wrong symbols by impulses, and hand

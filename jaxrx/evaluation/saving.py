@@ -6,12 +6,13 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
+from jaxrx.catalogue import make_receiver
 from jaxrx.common import devices
 from jaxrx.common.errors import InputError
 from jaxrx.common.files import PathLike
 from jaxrx.compat import runs_version_1, runs_version_2
 from jaxrx.evaluation.ledger import Ledger
-from jaxrx.receivers import Detector, make_receiver
+from jaxrx.receivers import Detector
 from jaxrx.storage.results import RunFolder
 
 _PLOTS = ("error_rates.png", "error_rates.pdf")

@@ -24,7 +24,7 @@ from jaxrx.inference.levels import Choice, Levels
 from jaxrx.inference.observation import Belief, Observation
 from jaxrx.inference.schedule import Steps
 from jaxrx.inference.symbols import Tones
-from jaxrx.inference.tone_factor import Message, Messages, symbol_moments
+from jaxrx.inference.tone_factor import Message, ToneMessages, symbol_moments
 from jaxrx.link.priors.contract import Sites
 from jaxrx.noise import NoiseModel
 
@@ -70,7 +70,7 @@ def extrinsic_impulses(
 
 
 def pseudo_observation(
-    observation: Observation, impulses: Belief, messages: Messages
+    observation: Observation, impulses: Belief, messages: ToneMessages
 ) -> tuple[Complex[Array, "*batch time"], Float[Array, "*batch 1"]]:
     """What the tones say about the impulses: r = Fᴴ(pI + sI/τ), of variance vr = 1/τ − vI."""
     impulses = Belief(impulses.mean, average(impulses.variance))

@@ -12,7 +12,7 @@ from jaxtyping import Array, ArrayLike, Float
 from jaxrx.common.numerics import average
 from jaxrx.inference.observation import Belief, Observation
 from jaxrx.inference.schedule import Steps
-from jaxrx.inference.tone_factor import Messages, tone_factor
+from jaxrx.inference.tone_factor import ToneMessages, tone_factor
 
 
 class State(NamedTuple):
@@ -64,7 +64,7 @@ class Estimator(eqx.Module):
 
     def messages(
         self, observation: Observation, channel: Belief, impulses: Belief, step: Steps
-    ) -> Messages:
+    ) -> ToneMessages:
         """The tone factor's messages, as much as they count in this step."""
         return tone_factor(observation, channel, impulses).weighted(self.weights(observation, step))
 
@@ -81,7 +81,7 @@ def damp(new: Any, old: Any, damping: ArrayLike) -> Any:
 
 
 def mean_precision(
-    messages: Messages, observation: Observation, impulses: Belief
+    messages: ToneMessages, observation: Observation, impulses: Belief
 ) -> Float[Array, "*batch 1"]:
     """The mean of τI, floored: under a mixture of symbols it can be negative."""
     variance = observation.background.mean(axis=-1, keepdims=True) + impulses.variance

@@ -89,7 +89,7 @@ class Schedule(eqx.Module):
         return len(self.decode) * per_sweep
 
     def with_damping(self, damping: float) -> Self:
-        """The same schedule with one damping for every step, run to its end."""
+        """The same schedule with one `damping` for every step, run to its end."""
         if not 0 < damping <= 1:
             raise InputError(f"damping is {damping}; it must be above 0 and at most 1")
         return eqx.tree_at(
@@ -109,7 +109,7 @@ class Schedule(eqx.Module):
 
     @classmethod
     def from_dict(cls, values: dict[str, Any]) -> Self:
-        """The inverse of `to_dict`, with every value checked."""
+        """The inverse of `to_dict`, with all the `values` checked."""
         try:
             decode, paired = tuple(map(bool, values["decode"])), bool(values["paired"])
             channel, impulses = [

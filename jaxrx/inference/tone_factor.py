@@ -48,16 +48,18 @@ class Message(NamedTuple):
         return belief.mean + scale(self.score, belief.variance)
 
 
-class Messages(NamedTuple):
+class ToneMessages(NamedTuple):
     """The tone factor's two outputs. Under `jit`, only the one that is used is computed."""
 
     channel: Message
     impulses: Message
     levels: Levels | None = None  # of the interference, as they were weighed on the way
 
-    def weighted(self, weight: ArrayLike) -> "Messages":
+    def weighted(self, weight: ArrayLike) -> "ToneMessages":
         """Both messages, `Message.weighted`."""
-        return Messages(self.channel.weighted(weight), self.impulses.weighted(weight), self.levels)
+        return ToneMessages(
+            self.channel.weighted(weight), self.impulses.weighted(weight), self.levels
+        )
 
 
 class Moments(NamedTuple):
@@ -69,7 +71,7 @@ class Moments(NamedTuple):
     spread: Any  # Var[S*·e]
 
 
-def tone_factor(observation: Observation, channel: Belief, impulses: Belief) -> Messages:
+def tone_factor(observation: Observation, channel: Belief, impulses: Belief) -> ToneMessages:
     """Evaluate every tone: nulls, pilots and data."""
     grid, tones = observation.grid, Tones.of(observation, channel, impulses)
     if (levels := tones.levels) is None:
@@ -79,14 +81,14 @@ def tone_factor(observation: Observation, channel: Belief, impulses: Belief) -> 
         Message(score, precision - squared_magnitude(score) * spread)
         for score, precision in _messages(tones.at_one_level(), grid)[:2]
     ]
-    return Messages(both[0], both[1], levels)
+    return ToneMessages(both[0], both[1], levels)
 
 
-def _messages(tones: Tones, grid: Grid) -> Messages:
+def _messages(tones: Tones, grid: Grid) -> ToneMessages:
     symbol = symbol_moments(tones, grid)
     inverse = 1 / tones.variance(tones.shared_energy(grid.is_data, grid.energy))
     response = tones.channel.mean
-    return Messages(
+    return ToneMessages(
         channel=Message(
             scale(correlate(tones.residual, symbol.mean) - scale(response, symbol.energy), inverse),
             (symbol.energy - symbol.spread * inverse) * inverse,

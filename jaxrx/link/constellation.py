@@ -142,7 +142,7 @@ class Constellation(eqx.Module):
         return 0.0 if self.is_standard else self.points.mean()
 
     def axis_levels(self, axis: int) -> Any:
-        """The amplitudes by label on the real (0) or imaginary (1) axis, if it `is_square`."""
+        """The amplitudes by label on the real (0) or imaginary (1) `axis`, if it `is_square`."""
         return self.levels.tolist()
 
     @property

@@ -211,7 +211,7 @@ class Grid(eqx.Module):
     def spread(
         self, values: Shaped[Array, "*batch rows data"]
     ) -> Shaped[Array, "*batch symbols tones"]:
-        """The inverse of `select`. The other tones get the value of some data tone."""
+        """The inverse of `select`, for `values` in `data_shape`. Other tones get any of them."""
         return values[..., *self.pattern.sources]
 
     def row(self, index: Any) -> "Grid":

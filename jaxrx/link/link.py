@@ -416,7 +416,7 @@ class Link(eqx.Module):
     def remove_prefix(
         self, samples: Shaped[Array, "*batch frame_length"]
     ) -> Shaped[Array, "*batch symbols tones"]:
-        """Cut frames into OFDM symbols and drop each one's cyclic prefix."""
+        """`samples` [..., frame_length] as [..., symbols, tones], without the cyclic prefixes."""
         if samples.shape[-1:] != (self.frame_length,):
             raise InputError(
                 f"a frame of this link has {self.frame_length} samples, but the samples have "

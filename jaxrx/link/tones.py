@@ -16,10 +16,16 @@ Bins = Sequence[int] | Integer[np.ndarray, " bins"]
 
 @dataclass(frozen=True)
 class Placement:
-    """`count` tones, placed by a rule among the tones that are still free.
+    """A number of tones, placed by a rule among the tones that are still free.
 
-    ``"sideband"`` takes the band's edges (around bin N/2), ``"uniform"`` an even grid from the
-    first free bin, and ``"random"`` a draw that `seed` fixes.
+    Args:
+        count: how many.
+        placement: ``"sideband"`` takes the band's edges (around bin N/2), ``"uniform"`` an even
+            grid from the first free bin, and ``"random"`` a draw.
+        seed: fixes that draw, on every machine.
+
+    Raises:
+        InputError: if the rule is unknown, or a number is out of range.
     """
 
     count: int
@@ -33,7 +39,15 @@ class Placement:
         check_size("a placement's seed", self.seed, 2**32 - 1, least=0)
 
     def choose(self, free: Integer[np.ndarray, " free"], tones: int) -> np.ndarray:
-        """Pick `count` of the `free` bins."""
+        """Pick the bins.
+
+        Args:
+            free: the bins to pick from, ascending.
+            tones: the size of the DFT.
+
+        Returns:
+            `count` of them.
+        """
         if self.placement == "sideband":
             return free[np.argsort(abs(free - (tones - 1) / 2 - 0.3))[: self.count]]
         if self.placement == "uniform":
@@ -106,6 +120,16 @@ def coherence(bins: Bins, tones: int) -> float:
     """The coherence μ of the DFT's rows at `bins`: the largest correlation of two columns.
 
     The lower it is, the better those tones tell impulses apart.
+
+    Args:
+        bins: the tones, such as a link's nulls.
+        tones: the size of the DFT.
+
+    Returns:
+        μ, from 0 to 1.
+
+    Raises:
+        InputError: if there is no bin, or one is out of range.
 
     >>> coherence([0, 2, 4, 6], 8)
     1.0

@@ -53,7 +53,7 @@ class SensorNoise(Noise):
 
     @classmethod
     def from_stacked(cls, stacked: NoiseModel) -> "SensorNoise":
-        """From a model whose leaves have the sensors as their first axis, as `jax.vmap` gives."""
+        """From a `stacked` model, whose leaves have the sensors first, as `jax.vmap` gives."""
         noise = object.__new__(cls)  # as JAX does when it rebuilds a pytree
         object.__setattr__(noise, "stacked", stacked)
         return noise
@@ -66,7 +66,15 @@ class SensorNoise(Noise):
         return jax.tree.map(lambda leaf: leaf[index] if eqx.is_array(leaf) else leaf, self.stacked)
 
     def each(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        """``function(model, *arguments)`` for every sensor; the sensors are each first axis."""
+        """Map a function over the sensors.
+
+        Args:
+            function: takes one sensor's model, and then its part of each argument.
+            *arguments: with the sensors as the first axis of every array.
+
+        Returns:
+            The results, with the sensors as the first axis.
+        """
         return eqx.filter_vmap(function)(self.stacked, *arguments)
 
     @property

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import fft
 from scipy.ndimage import uniform_filter1d
 
+from jaxrx.catalogue import make_receiver
 from jaxrx.link import Grid
 from jaxrx.noise import GaussianMixture
 from jaxrx.packets.baseband import Baseband
@@ -20,7 +21,7 @@ from jaxrx.packets.decoding import (
 )
 from jaxrx.packets.delay import PhaseErrors, phase_errors, smoothed_response
 from jaxrx.packets.windows import PacketWindows, Synchronisation, cut, used_tones
-from jaxrx.receivers import Receiver, make_receiver
+from jaxrx.receivers import Receiver
 from jaxrx.waveforms import Waveform
 from jaxrx.waveforms.bits import Bits
 from jaxrx.waveforms.frames import AlignedFrame, table

@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Complex
 from numpy.typing import ArrayLike
 
+from jaxrx.catalogue import make_receiver
 from jaxrx.noise import GaussianMixture
 from jaxrx.packets.baseband import Baseband
 from jaxrx.packets.decoding import (
@@ -23,7 +24,7 @@ from jaxrx.packets.packet import Packet, measured
 from jaxrx.packets.synchronisation import Synchroniser
 from jaxrx.packets.time_scale import TimeScaleTracker
 from jaxrx.packets.windows import PacketWindows, Synchronisation, cut, median, used_tones
-from jaxrx.receivers import Receiver, make_receiver
+from jaxrx.receivers import Receiver
 from jaxrx.waveforms import Header, Waveform
 from jaxrx.waveforms.framing import Points
 

@@ -5,12 +5,15 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxrx.captures import SampleStream
 from jaxrx.captures.capture import as_capture, check_rate
+from jaxrx.captures.streams import ChannelStack
 from jaxrx.catalogue import ReceiverLike, as_receiver
 from jaxrx.common.errors import InputError
+from jaxrx.common.limits import MAX_ARRAY_CHANNELS, check_size
 from jaxrx.learning.blind.residuals import NoiseLearner, first_guess
 from jaxrx.noise import NoiseModel
 from jaxrx.packets.baseband import Baseband, capture_baseband
@@ -36,7 +39,8 @@ def receive_packets(
 
     Args:
         link: a waveform, such as one from `load_link`.
-        samples: a capture or a vector, at any sample rate that holds the waveform's band.
+        samples: a capture, a vector, or an array [sensors, samples] of channels that were recorded
+            together; at any sample rate that holds the waveform's band.
         noise: a model of the noise in that band. It is rescaled if its level is far from
             the capture's. With None, one is learned from the capture.
         receiver: as for `as_receiver`; a ready one brings its own noise model. A built-in one takes
@@ -68,11 +72,19 @@ def receive_packets(
             "with a [packet] table, or put it on the air with Waveform"
         )
     given: Any = samples
-    capture: SampleStream = given if hasattr(given, "blocks") else as_capture(given)
+    capture: SampleStream = given if hasattr(given, "blocks") else _of_array(given)
     rate = (capture.sample_rate or link.sample_rate) if sample_rate is None else sample_rate
     baseband = capture_baseband(capture, link.layout, check_rate(rate), offset, conjugate)
     is_live = getattr(capture, "is_live", False)
     return packet_stream(link, baseband, receiver, noise, iterations, progress, is_live)
+
+
+def _of_array(samples: ArrayLike) -> Any:
+    array = np.asarray(samples)
+    if array.ndim != 2:
+        return as_capture(array)
+    check_size("the number of sensors, which are the rows", len(array), MAX_ARRAY_CHANNELS)
+    return ChannelStack([as_capture(row) for row in array])
 
 
 def packet_stream(

@@ -1,7 +1,7 @@
 """Receivers and bounds: from samples to bits."""
 
 from jaxrx.receivers.base import Bound, Detector, Receiver
-from jaxrx.receivers.catalogue import RECEIVER_NAMES, make_receiver
+from jaxrx.receivers.catalogue import RECEIVER_NAMES, build_receiver
 from jaxrx.receivers.reception import Reception, Status, Trace
 from jaxrx.receivers.turbo import TurboReceiver
 
@@ -14,5 +14,5 @@ __all__ = [
     "Status",
     "Trace",
     "TurboReceiver",
-    "make_receiver",
+    "build_receiver",
 ]

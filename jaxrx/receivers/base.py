@@ -192,7 +192,16 @@ class Receiver(Detector):
     def run(
         self, samples: Complex[Array, "*batch frame_length"], trace: bool, weight: Weight
     ) -> Reception:
-        """What a call compiles for one sensor, of this `weight`: `llr`, and then the decoder."""
+        """What a call compiles for one sensor: `llr`, and then the decoder.
+
+        Args:
+            samples: complex baseband, of shape [..., frame_length].
+            trace: as for a call.
+            weight: of this sensor among several, of shape [..., 1, 1]; None if it is the only one.
+
+        Returns:
+            The decisions of all sensors together, with this one's estimates.
+        """
         observation = Observation.of(self.link, self.noise, samples)
         llr = checked_llr(self.name, self.link, samples, self.llr)
         return from_llr(self.link, observation, combined(llr[..., None, :], weight)[..., 0, :])
@@ -203,7 +212,15 @@ class ModelReceiver(Receiver):
 
     @abstractmethod
     def receive(self, observation: Observation, trace: bool = False) -> Reception:
-        """The result for the frames of an `observation`, and with `trace` after each iteration."""
+        """Run the algorithm.
+
+        Args:
+            observation: the frames' tones, with the link's parts and the noise model.
+            trace: whether to keep the estimates of each iteration.
+
+        Returns:
+            The LLRs, bits and estimates of each frame.
+        """
 
     @property
     def is_built_in(self) -> bool:
@@ -241,7 +258,15 @@ class Bound(Detector):
 
     @abstractmethod
     def run(self, frame: Frame, weight: Weight) -> Reception:
-        """What a call compiles for one sensor, of this `weight`."""
+        """What a call compiles for one sensor.
+
+        Args:
+            frame: this sensor's samples, and the truth behind them.
+            weight: of this sensor among several; None if it is the only one.
+
+        Returns:
+            The decisions of all sensors together, with this one's estimates.
+        """
 
 
 def conclude(link: Link, observation: Observation, channel: Belief, impulses: Belief) -> Reception:

@@ -2,12 +2,10 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 from jaxrx.common.checks import check_whole
 from jaxrx.common.errors import InputError, unknown_choice
 from jaxrx.common.limits import MAX_ITERATIONS
-from jaxrx.common.parameters import split_parameters
 from jaxrx.inference.bursts import BurstRefinement
 from jaxrx.link import Link
 from jaxrx.link.tones import Bins, check_bins
@@ -63,40 +61,21 @@ def receiver_parameters(name: str) -> tuple[str, ...]:
     return _THRESHOLDS.get(kind, ("iterations", "rounds") if kind in _TURBO else ())
 
 
-def make_receiver(
+def build_receiver(
     name: str | None,
     link: Link | Waveform,
-    noise: NoiseModel,
+    noise: object,
     *,
     iterations: int | None = None,
     rounds: int | None = None,
     tones: Bins | None = None,
     **thresholds: float,
 ) -> Detector:
-    """The receiver or bound called `name`, or with None the most accurate for this link and noise.
-
-    `noise` is the model that it assumes, in the units of the samples. The suffix ``-nofb`` leaves
-    out forward-backward, and so ignores a Markov model's memory. Three options shape the turbo
-    receivers: at most `iterations` of message passing in all, the number of turbo `rounds` that
-    use the data tones, and the subset of `tones` that the estimators use.
-
-    ``blanking`` and ``clipping`` take a `threshold`, and ``clipping-blanking`` a
-    `clipping_threshold` and a `blanking_threshold`, in multiples of the signal's RMS amplitude. By
-    default they are the best for the noise. Any number may also follow the name, as in
-    ``blanking:threshold=2.5`` or ``ep:iterations=4``.
-
-    A receiver for a link with packets is not called: it goes to `receive_packets`, `evaluate` or
-    `train`.
-    """
+    """What `jaxrx.make_receiver` gives for a plain name, other than ``blind``, and one model."""
     if not isinstance(noise, NoiseModel):
         raise InputError(
             f"a receiver needs a noise model, not a {type(noise).__name__}; see fit_noise"
         )
-    if name is not None and ":" in name:
-        name, named = split_parameters(name)
-        given = {"iterations": iterations, "rounds": rounds, "tones": tones, **thresholds}
-        options: Any = named | {key: value for key, value in given.items() if value is not None}
-        return make_receiver(name, link, noise, **options)
     link = link.frame
     if name is None and link.waveform is not None:
         name = "ep"

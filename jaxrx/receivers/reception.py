@@ -30,12 +30,19 @@ class Trace(eqx.Module):
 
 
 class Reception(eqx.Module):
-    """A receiver's result for each frame.
+    """A receiver's result for each frame. The samples' leading axes come first in each array.
 
-    `llr` and `bits` are the information bits. `labels` and `symbols` are the decisions on the data
-    tones, after the decoder if there is one. `channel` is the response on every tone, and
-    `impulses` the impulsive noise in the time domain, without the cyclic prefixes. With several
-    sensors, those two have an axis for them before the OFDM symbols'.
+    With several sensors, `channel` and `impulses` have an axis for them before the OFDM symbols'.
+
+    Attributes:
+        llr: log P(0)/P(1) of the information bits, [..., bits_per_frame].
+        bits: their signs, as zeros and ones.
+        labels: the decisions on the data tones, after any decoder, [..., *grid.data_shape].
+        symbols: the points of those labels.
+        channel: the response on every tone, [..., symbols, tones].
+        impulses: the impulsive noise in time, without the prefixes, [..., symbols, tones].
+        status: a `Status` for each frame.
+        trace: the estimates after each iteration, if they were asked for.
     """
 
     llr: Float[Array, "*batch bits"]

@@ -28,8 +28,15 @@ _PACKET_TRAINING = 4
 def load_link(source: PathLike) -> Link | Any:
     """The link in a TOML file, or a preset.
 
-    ``paper-plc``, ``paper-flat`` and ``paper-coded`` give a `Link`. ``wifi-a``, ``wifi-p``,
-    ``acoustic``, ``powerline`` and a file with a ``[packet]`` table give a `Waveform`.
+    Args:
+        source: a path, or the name of a preset.
+
+    Returns:
+        A `Link`, as for ``paper-plc``, ``paper-flat`` and ``paper-coded``; or a `Waveform`, for the
+        other presets, such as ``wifi-a``, and for a file with a ``[packet]`` table.
+
+    Raises:
+        InputError: if there is no such file or preset, or a key is wrong.
 
     >>> load_link("paper-plc").bits_per_frame
     322

@@ -15,7 +15,7 @@ from jaxrx.link import Link
 from jaxrx.link.arrays import digest
 from jaxrx.noise import NoiseModel
 from jaxrx.noise.sensors import SensorNoise
-from jaxrx.receivers import RECEIVER_NAMES, Detector, Receiver, TurboReceiver, make_receiver
+from jaxrx.receivers import RECEIVER_NAMES, Detector, Receiver, TurboReceiver, build_receiver
 from jaxrx.receivers.function import from_code
 from jaxrx.storage.code import describe_code
 from jaxrx.storage.documents import Document, Table, brief, read_json
@@ -194,7 +194,7 @@ class _ReceiverFile(Document):
                 "too, as in load_receiver(path, link, code) or --receiver FILE.py:NAME@FILE.json"
             )
         options: Any = {"tones": self.tones, **self.thresholds}
-        receiver = make_receiver(self.name, link, noise, **options)
+        receiver = build_receiver(self.name, link, noise, **options)
         if not isinstance(receiver, Receiver):
             raise InputError(f"{self.name} is a bound, not a receiver")
         if self.schedule is not None:

@@ -79,3 +79,15 @@ def test_a_mistake_leaves_the_old_result(run, samples, words, cause):
     Path("result.npz").write_text("old")
     assert cause in run(f"receive link.toml samples.npy --out result.npz {words}").refusal
     assert Path("result.npz").read_text() == "old"
+
+
+def test_the_complex_channels_of_a_file_are_received_together(run, sent):
+    clean, random = np.load("clean.npy"), np.random.default_rng(0)
+    noise = 0.15 * random.normal(size=(len(clean), 2, 2)) @ [1, 1j]
+    np.save("two.npy", ((clean[:, None] + noise) * [1, 50]).astype(np.complex64))
+    errors = []
+    for option in ("", "--channel 1"):
+        done = run(f"receive link.toml two.npy --receiver dft --noise awgn --out r.npz {option}")
+        assert ("are the sensors" in done.out) == (not option), done.err
+        errors.append((np.load("r.npz")["bits"] != sent).sum())
+    assert errors[0] < errors[1] / 4

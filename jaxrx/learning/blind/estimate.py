@@ -14,10 +14,15 @@ LEAST_BACKGROUND = 2e-7  # relative to the signal: noiseless samples end here
 
 
 class BlindEstimate(eqx.Module):
-    """The model samples = `gain` × the link's signal + `noise`, in the samples' own units.
+    """The model samples = gain × the link's signal + noise, in the samples' own units.
 
-    `samples` counts those that it rests on, after forgetting; with none it is a placeholder.
-    `passes` is how often the receiver ran over the last pool.
+    For several sensors the noise is a `SensorNoise`, and the others have the shape [sensors].
+
+    Attributes:
+        noise: the model.
+        gain: a linear amplitude.
+        samples: those that it rests on, after forgetting; with none it is a placeholder.
+        passes: how often the receiver ran over the last pool.
     """
 
     noise: NoiseModel
@@ -27,7 +32,16 @@ class BlindEstimate(eqx.Module):
 
     @classmethod
     def of(cls, noise: NoiseModel, gain: ArrayLike = 1, samples: ArrayLike = 0) -> "BlindEstimate":
-        """An estimate that no pass has worked on yet."""
+        """An estimate that no pass has worked on yet.
+
+        Args:
+            noise: the model, in the samples' units.
+            gain: a linear amplitude.
+            samples: how many it is to count for.
+
+        Returns:
+            A start for `BlindReceiver.track`.
+        """
         gain, samples = (jnp.array(value, noise.log_steps.dtype) for value in (gain, samples))
         return cls(noise, gain, samples, jnp.zeros((), jnp.int32))
 

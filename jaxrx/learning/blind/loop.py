@@ -24,7 +24,7 @@ _CHANCE = 20  # nats that a fit may gain on any pool by chance
 _WIDEST_RANGE = 1e8  # a frame whose peak is this far above or below the others' is not a signal
 
 
-class _State(NamedTuple):
+class _Progress(NamedTuple):
     estimate: BlindEstimate  # for the next pass; with no samples behind it, that pass starts afresh
     past: BlindEstimate
     has_converged: Bool[Array, ""]
@@ -64,7 +64,7 @@ def learn(
         return replace(guess, noise=_trusted(guess.noise, given))
 
     @jax.jit
-    def one_pass(state: _State) -> _State:
+    def one_pass(state: _Progress) -> _Progress:
         is_fresh = state.estimate.samples == 0
         estimate = jax.lax.cond(
             at_any_sensor(is_fresh, weight),
@@ -81,11 +81,11 @@ def learn(
             result=(inference, history, estimate.gain),
         )
 
-    def goes_on(state: _State) -> Array:
+    def goes_on(state: _Progress) -> Array:
         return at_any_sensor(~state.has_converged & (state.estimate.passes < _MOST_PASSES), weight)
 
     past = replace(past, passes=jnp.zeros_like(past.passes))
-    state = _State(past, past, ~usable.any(), None)
+    state = _Progress(past, past, ~usable.any(), None)
     blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(one_pass, state).result)
     state = jax.lax.while_loop(
         goes_on, lambda state: one_pass(state._replace(result=None)), state._replace(result=blank)
@@ -110,7 +110,7 @@ def _observe(pool: Observation, estimate: BlindEstimate) -> Observation:
 
 def _advance(
     used: BlindEstimate, past: BlindEstimate, news: Update, count: Array, given: NoiseModel | None
-) -> _State:
+) -> _Progress:
     """Join the `news` of a pass to the `past`, and judge whether another pass would pay."""
 
     def relative(noise: NoiseModel) -> NoiseModel:
@@ -130,7 +130,7 @@ def _advance(
         replace(each, samples=each.samples * ~restarts)
         for each in (_choose(jnp.isfinite(worth), new, used), past)
     )
-    return _State(new, past, has_converged, None)
+    return _Progress(new, past, has_converged, None)
 
 
 def _trusted(noise: NoiseModel, given: NoiseModel | None) -> NoiseModel:

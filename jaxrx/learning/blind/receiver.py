@@ -19,7 +19,7 @@ from jaxrx.link import Link
 from jaxrx.noise import GaussianMixture, MarkovNoise, NoiseModel
 from jaxrx.noise.sensors import SensorNoise
 from jaxrx.noise.subclasses import refuse_own_prior
-from jaxrx.receivers import Reception, TurboReceiver, make_receiver
+from jaxrx.receivers import Reception, TurboReceiver, build_receiver
 from jaxrx.receivers.base import ModelReceiver
 from jaxrx.receivers.sensors import gains_of, merged, over_sensors, screened
 from jaxrx.waveforms import Waveform
@@ -30,14 +30,20 @@ _POOL_SYMBOLS = 100
 class BlindReceiver(ModelReceiver):
     """Wraps a turbo receiver, and learns its noise model and the channel's gain by EM.
 
-    `receiver` is a name, which learns both layers; or a `TurboReceiver`, of whose noise model only
-    the kind is kept: mixture or Markov, with or without interference. Given `noise`, in the
-    samples' units, only the gain is learned, unless the samples' background is plainly at another
-    level; then the model is scaled to it.
+    A call learns each pool of consecutive frames from scratch. `track` carries the estimate from
+    pool to pool, and returns it. Each of several sensors gets a model and a gain of its own. For a
+    link with packets, it has `evaluate` learn the noise as `receive_packets` does.
 
-    A call learns each `pool` of consecutive frames from scratch, by default about 100 OFDM symbols.
-    `track` carries the estimate from pool to pool, and returns it. For a link with packets, it has
-    `evaluate` learn the noise as `receive_packets` does.
+    Args:
+        link: a `Link`, or a link with packets.
+        receiver: a name, which learns impulses and interference; or a `TurboReceiver`, of whose
+            noise model only the kind is kept: mixture or Markov, with or without interference.
+        noise: a model in the samples' units. Then only the gain is learned, unless the samples'
+            background is plainly at another level; then the model is scaled to it.
+        pool: the frames that are learned from together; by default about 100 OFDM symbols.
+
+    Raises:
+        InputError: if the receiver is no turbo receiver, or has a prior of your own.
     """
 
     receiver: TurboReceiver
@@ -49,14 +55,14 @@ class BlindReceiver(ModelReceiver):
         link: Link | Waveform,
         receiver: str | TurboReceiver | None = None,
         *,
-        noise: NoiseModel | None = None,
+        noise: Any = None,
         pool: int | None = None,
     ) -> None:
         link, given = link.frame, noise
         noise = given[0] if isinstance(given, SensorNoise) else given
         inner: Any = receiver
         if receiver is None or isinstance(receiver, str):
-            inner = make_receiver(receiver, link, _generic_noise(True) if noise is None else noise)
+            inner = build_receiver(receiver, link, _generic_noise(True) if noise is None else noise)
         elif noise is not None and isinstance(receiver, TurboReceiver):
             inner = receiver.with_noise(noise)
         if not isinstance(inner, TurboReceiver):
@@ -65,7 +71,7 @@ class BlindReceiver(ModelReceiver):
                 f"{getattr(inner, 'name', type(inner).__name__)}"
             )
         if noise is None:
-            kind = inner.noise[0] if isinstance(inner.noise, SensorNoise) else inner.noise
+            kind = inner.first_model
             generic = _generic_noise(kind.transition is not None, link.tones)
             if not isinstance(receiver, TurboReceiver) or kind.interference is not None:
                 generic = generic.with_interference(initial_interference(1, link.tones))
@@ -80,20 +86,7 @@ class BlindReceiver(ModelReceiver):
         self.frames, self.is_noise_given = pool, noise is not None
         if isinstance(given, SensorNoise):
             given.check_sensors(link.sensors)
-            self.noise, self.noise_power = given, given.power
-
-    @classmethod
-    def named(
-        cls, link: Any, name: str, pool: int | None = None, **options: Any
-    ) -> "BlindReceiver":
-        """``blind`` or ``blind-nofb``: ``ep`` with these `options` of `make_receiver`, learning."""
-        start = _generic_noise(True).with_interference(initial_interference(1, link.frame.tones))
-        inner: Any = make_receiver(
-            name.replace("blind", "ep"), link, _generic_noise(True), **options
-        )
-        return cls(
-            link, inner.with_noise(start if name == "blind" else start.memoryless()), pool=pool
-        )
+            self.noise, self.noise_power = given, given.power  # type: ignore[assignment]
 
     @property
     def learns_noise(self) -> bool:
@@ -121,10 +114,18 @@ class BlindReceiver(ModelReceiver):
     def track(
         self, samples: ArrayLike, estimate: BlindEstimate | None = None, *, forgetting: float = 0.8
     ) -> tuple[Reception, BlindEstimate]:
-        """Receive the next frames of a stream, starting from the `estimate` of the last call.
+        """Receive the next frames of a stream. Any number of frames compiles once.
 
-        After each pool, all that came before counts `forgetting` times as much: 0 keeps nothing and
-        1 everything. A sudden change restarts the learning. Any number of frames compiles once.
+        Args:
+            samples: complex, of shape [frames, frame_length] or [frames, sensors, frame_length].
+            estimate: that of the last call, to go on from. A sudden change restarts the learning.
+            forgetting: the weight that the past keeps after each pool: 0 nothing, 1 everything.
+
+        Returns:
+            The result for each frame, and the estimate after the last.
+
+        Raises:
+            InputError: if the samples are real or of another shape.
         """
         frames = np.asarray(samples)
         if not 0 <= forgetting <= 1:
@@ -139,7 +140,7 @@ class BlindReceiver(ModelReceiver):
                 f"not {frames.dtype} of shape {frames.shape}"
             )
         if estimate is None:
-            estimate = self.no_estimate()
+            estimate = self._no_estimate()
         parts = []
         for first in range(0, len(frames), self.pool):
             pool = frames[first : first + self.pool]
@@ -150,7 +151,7 @@ class BlindReceiver(ModelReceiver):
         joined = jax.tree.map(lambda *rows: np.concatenate(rows)[: len(frames)], *parts)
         return jax.device_put(joined), estimate
 
-    def no_estimate(self) -> BlindEstimate:
+    def _no_estimate(self) -> BlindEstimate:
         """The placeholder that `track` starts from."""
         estimate, sensors = BlindEstimate.of(self.receiver.noise), self.link.sensors
         if sensors == 1:
@@ -176,9 +177,9 @@ class BlindReceiver(ModelReceiver):
                 lambda leaf: jax.lax.dynamic_slice_in_dim(leaf, start, size), (frames, weights)
             )
             nothing = BlindEstimate.of(self.noise)
-            return self.learn(replace(observation, samples=samples, weight=weight), nothing, trace)[
-                0
-            ]
+            return _learn(
+                self, replace(observation, samples=samples, weight=weight), nothing, trace
+            )[0]
 
         def gather(leaf: Array, leading: int) -> Array:
             picked = jnp.moveaxis(leaf, 0, leading)[
@@ -190,15 +191,23 @@ class BlindReceiver(ModelReceiver):
         reception = jax.tree.map(lambda leaf: gather(leaf, 0), replace(pools, trace=None))
         return replace(reception, trace=jax.tree.map(lambda leaf: gather(leaf, 1), pools.trace))
 
-    def learn(
-        self, observation: Observation, past: BlindEstimate, trace: bool = False
-    ) -> tuple[Reception, BlindEstimate]:
-        """One pool. An `Observation` is scaled to a channel of unit power; an estimate is not."""
-        gain = self.link.channel_gain
-        receiver = self.receiver.with_noise(self.noise.scaled(1 / gain))
-        past = replace(past, noise=past.noise.scaled(1 / gain))
-        reception, estimate = learn(receiver, observation, past, self.is_noise_given, trace)
-        return reception, replace(estimate, noise=estimate.noise.scaled(gain))
+
+def named_blind(name: str, link: Any, pool: int | None = None, **options: Any) -> BlindReceiver:
+    """``blind`` or ``blind-nofb``: ``ep`` with these `options` of `make_receiver`, learning."""
+    inner: Any = build_receiver(name.replace("blind", "ep"), link, _generic_noise(True), **options)
+    start = inner.noise.with_interference(initial_interference(1, link.frame.tones))
+    return BlindReceiver(link, inner.with_noise(start), pool=pool)
+
+
+def _learn(
+    blind: BlindReceiver, observation: Observation, past: BlindEstimate, trace: bool = False
+) -> tuple[Reception, BlindEstimate]:
+    """One pool. An `Observation` is scaled to a channel of unit power; an estimate is not."""
+    gain = blind.link.channel_gain
+    receiver = blind.receiver.with_noise(blind.noise.scaled(1 / gain))
+    past = replace(past, noise=past.noise.scaled(1 / gain))
+    reception, estimate = learn(receiver, observation, past, blind.is_noise_given, trace)
+    return reception, replace(estimate, noise=estimate.noise.scaled(gain))
 
 
 @eqx.filter_jit
@@ -209,7 +218,7 @@ def _track(
     forgetting: Float[ArrayLike, ""],
 ) -> tuple[Reception, BlindEstimate]:
     def at_sensor(one: BlindReceiver, own: Any, past: BlindEstimate) -> Any:
-        return one.learn(Observation.of(one.link, one.noise, *own), past)
+        return _learn(one, Observation.of(one.link, one.noise, *own), past)
 
     past = replace(estimate, samples=estimate.samples * forgetting)
     if receiver.link.sensors == 1:

@@ -14,11 +14,11 @@ from jaxrx.common.kernels import from_parts, to_parts
 from jaxrx.inference.observation import Observation
 from jaxrx.inference.schedule import Schedule
 from jaxrx.receivers.turbo.packing import run_packed
-from jaxrx.receivers.turbo.sweep import History, LoopState, Sweep, freeze
+from jaxrx.receivers.turbo.sweep import History, LoopState, TurboSweep, freeze
 
 
 def run_all(
-    sweep: Sweep, schedule: Schedule, observation: Observation, start: LoopState, trace: bool
+    sweep: TurboSweep, schedule: Schedule, observation: Observation, start: LoopState, trace: bool
 ) -> tuple[LoopState, History]:
     """Every sweep on every frame. A frame that has converged stays as it is."""
     stopping = schedule.early_stopping
@@ -48,7 +48,7 @@ def run_all(
 
 @eqx.filter_custom_jvp
 def run_unconverged(
-    task: tuple[Sweep, Schedule, Observation, LoopState], *, width: int
+    task: tuple[TurboSweep, Schedule, Observation, LoopState], *, width: int
 ) -> LoopState:
     """The result of `run_all`, from sweeps on only the unconverged frames, `width` at a time.
 

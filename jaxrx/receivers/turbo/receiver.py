@@ -24,7 +24,7 @@ from jaxrx.receivers.base import ModelReceiver
 from jaxrx.receivers.reception import Decision, Reception, Trace, decide, report
 from jaxrx.receivers.turbo.driver import run_all, run_unconverged
 from jaxrx.receivers.turbo.feedback import Feedback
-from jaxrx.receivers.turbo.sweep import History, Sweep
+from jaxrx.receivers.turbo.sweep import History, TurboSweep
 
 _PACKED_BATCH = 4  # times a plain batch
 _VISITS, _CODED_VISITS = 8, 16  # that a batch is cut into; few frames are left for a late round
@@ -127,7 +127,7 @@ class TurboReceiver(ModelReceiver):
         decoder = self.link.decoder
         if self.prefers_layered and self.link.code is not None:
             decoder = decoder.layered_by_default(self.link.code)
-        sweep = Sweep(self.link, decoder, self.channel, self.impulses, self.schedule.paired)
+        sweep = TurboSweep(self.link, decoder, self.channel, self.impulses, self.schedule.paired)
         task = sweep, self.schedule, seen, sweep.start(seen)
         if self._skips_converged and observation.weight is None and not trace:
             visits = _VISITS if self.link.code is None else _CODED_VISITS
@@ -169,7 +169,15 @@ class TurboReceiver(ModelReceiver):
         return decide(self.link, demap(Tones.of(*inference[:3]).select(self.link.grid)))
 
     def report(self, inference: Inference, history: History) -> Reception:
-        """Refine and decide the result of `infer`, and add the channel and the impulses."""
+        """Refine and decide, and add the estimates of the channel and the impulses.
+
+        Args:
+            inference: the first result of `infer`.
+            history: its second.
+
+        Returns:
+            What a call does.
+        """
         observation, inference = inference.observation.with_prior(None), self.refine(inference)
         estimates = self._estimates(*inference[:3])
         steps = None if history is None else jax.vmap(self._trace, (None, 0))(observation, history)

@@ -32,7 +32,7 @@ class LoopState(NamedTuple):
         return self.channel.belief, self.impulses.belief
 
 
-class Sweep(eqx.Module):
+class TurboSweep(eqx.Module):
     """The parts that take turns. If `paired`, the impulses' steps come before the channel's."""
 
     link: Link
