@@ -91,7 +91,7 @@ class Synchroniser:
         tones = used_tones(windows, self.layout, self.is_robust)
         products = tones * self._sent.conj()
         scores = sum(self._scores(products, group) for group in self._groups)
-        scores = (scores / ((abs(tones) ** 2).mean(axis=(2, 3))[..., None] + 1e-30)).sum(axis=1)
+        scores = self._combined(scores / ((abs(tones) ** 2).mean(axis=(2, 3))[..., None] + 1e-30))
         steady = tones * self._undo[..., scores.argmax(axis=1)].T[:, None]
         profile, power, noise = self._channel(steady)
         shifts, leads = self._timing(profile)
@@ -117,6 +117,12 @@ class Synchroniser:
         sums = by_tone @ self._undo[:, group]
         weights = 1 / ((abs(self._sent[group]) ** 2).sum(axis=0) + 1e-6)
         return np.tensordot(weights, sums.real**2 + sums.imag**2, 1).reshape(packets, sensors, -1)
+
+    def _combined(self, scores: Float[np.ndarray, "packets sensors trials"]) -> np.ndarray:
+        """The sum over the sensors. One that explains no more than noise would, hardly counts."""
+        chance = sum(self._sent[group].any(axis=0).sum() for group in self._groups)
+        share = 1 - chance / (scores.max(axis=2, keepdims=True) + 1e-30)
+        return (scores * np.maximum(share, 0.01) ** 2).sum(axis=1)
 
     def _channel(self, tones: np.ndarray) -> tuple[Profile, np.ndarray, np.ndarray]:
         """The delay profile, and the powers of signal and noise on a tone."""

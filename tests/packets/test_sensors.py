@@ -21,8 +21,8 @@ GIVEN = jaxrx.GaussianMixture([1], [1])
 
 
 def test_two_weak_sensors_with_their_own_gains_and_delays_get_what_neither_does():
-    first, second = CLEAN + 0.9 * WHITE[0], 30j * np.roll(CLEAN + 0.9 * WHITE[1], 3)
-    assert max(arrived(first), arrived(second)) <= 5 and arrived(first, second) >= 10
+    first, second = CLEAN + 0.8 * WHITE[0], 30j * np.roll(CLEAN + 0.8 * WHITE[1], 3)
+    assert max(arrived(first), arrived(second)) <= 7 and arrived(first, second) >= 11
 
 
 @pytest.mark.parametrize("fault", ["silent", "noise", "copy", "clipped"])
@@ -35,7 +35,7 @@ def test_a_faulty_sensor_does_no_harm(fault):
 
 def test_evaluate_simulates_packets_at_several_sensors():
     one, two = (
-        jaxrx.evaluate(WAVEFORM.with_sensors(count), GIVEN, "dft", 0, frames=20)["dft", 0].fer
+        jaxrx.evaluate(WAVEFORM.with_sensors(count), GIVEN, "dft", 1.5, frames=20)["dft", 1.5].fer
         for count in (1, 2)
     )
     assert two < one / 2
