@@ -11,6 +11,7 @@ import jax.numpy as jnp
 from jaxrx.common.errors import InputError, unknown_choice
 from jaxrx.common.parameters import split_parameters
 from jaxrx.learning.blind.receiver import named_blind
+from jaxrx.link import Multipath
 from jaxrx.link.arrays import is_concrete
 from jaxrx.link.tones import Bins
 from jaxrx.noise import Noise, NoiseModel

@@ -16,7 +16,8 @@ def as_begun(
     """
 
     def restored(key: str, receiver: Any) -> Any:
-        if hasattr(inner := getattr(receiver, "receiver", None), "falls_back"):
+        inner: Any = getattr(receiver, "receiver", None)
+        if hasattr(inner, "falls_back"):
             noise = inner.noise.with_interference(None)
             parts = restored(f"{key}.receiver", inner).with_noise(noise), noise, noise.power
             return eqx.tree_at(

@@ -1,5 +1,7 @@
 """The contract of an interleaver."""
 
+from typing import Any
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -49,7 +51,7 @@ def check_interleaver(interleaver: Interleaver) -> None:
 
 
 @eqx.filter_jit
-def _run(interleaver: Interleaver, llr: jax.Array, received: jax.Array) -> tuple[jax.Array, ...]:
+def _run(interleaver: Interleaver, llr: Any, received: Any) -> tuple[jax.Array, ...]:
     soft, fixed = interleaver.interleave_llr(llr), interleaver.interleave_llr(0 * llr)
     bits = interleaver.interleave((llr < 0).astype(jnp.uint8))
     return bits, soft, fixed, interleaver.deinterleave(received)

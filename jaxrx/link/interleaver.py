@@ -1,5 +1,7 @@
 """Spreading a codeword over the slots of a frame: the bits of its data tones, in the order sent."""
 
+from typing import Any
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -68,7 +70,7 @@ class Interleaver(eqx.Module):
         return SlotMap(source, len(source), position=np.argsort(source).astype(np.int32))
 
     @staticmethod
-    def from_slots(source: ArrayLike, length: int, padding: ArrayLike = ()) -> "Interleaver":
+    def from_slots(source: ArrayLike, length: int, padding: Any = ()) -> "Interleaver":
         """Any map from slots to a codeword's bits. A bit may be sent several times, or never.
 
         The LLRs of a bit's copies add up, and a punctured bit's is 0. The map is an array leaf,
@@ -162,7 +164,7 @@ class SlotMap(Interleaver):
     codeword_length: int = eqx.field(static=True)
 
     def __init__(
-        self, source: Array, length: int, padding: ArrayLike = (), position: ArrayLike | None = None
+        self, source: Any, length: int, padding: Any = (), position: ArrayLike | None = None
     ) -> None:
         tables = source.astype(np.int32), position, np.asarray(padding, np.uint8)
         self.source, self.position, self.padding = jax.device_put(tables)

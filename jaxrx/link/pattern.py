@@ -57,7 +57,7 @@ class Pattern:
     @cached_property
     def is_null(self) -> Bool[np.ndarray, " tones"]:
         """True on the tones that no OFDM symbol uses."""
-        return ~np.atleast_2d(self.is_data | self.is_pilot).any(axis=0)
+        return np.atleast_2d(self.is_data | self.is_pilot).sum(axis=0) == 0
 
     @cached_property
     def counts(self) -> Integer[np.ndarray, " symbols"]:

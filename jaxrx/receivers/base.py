@@ -133,7 +133,7 @@ class Receiver(Detector):
     """
 
     @classmethod
-    def of(cls, link: Any, noise: NoiseModel, *, name: str | None = None, **fields: Any) -> Self:
+    def of(cls, link: Any, noise: Any, *, name: str | None = None, **fields: Any) -> Self:
         """An instance of a subclass.
 
         Args:

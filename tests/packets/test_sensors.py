@@ -39,3 +39,11 @@ def test_evaluate_simulates_packets_at_several_sensors():
         for count in (1, 2)
     )
     assert two < one / 2
+
+
+def test_a_function_receives_packets_at_several_sensors():
+    def conventional(samples, link, noise):
+        return jaxrx.make_receiver("dft", link, noise).llr(samples)
+
+    packets = jaxrx.receive_packets(WAVEFORM, CLEAN + 0.4 * WHITE[:2], receiver=conventional)
+    assert [packet.payload for packet in packets] == SENT
