@@ -16,7 +16,7 @@ _MODEL, _TABLE, _CAPTURE, _RATES = "noise.json", "results.csv", "capture.png", "
 _SIMULATED, _SIMULATED_SAMPLES = "paper-bursty", 400_000
 _LEAST_SAMPLES, _MOST_SAMPLES = 2_000, 4_000_000
 _SNR_DB = range(-30, 42, 2)
-_FRAMES, _ERRORS = 2000, 250  # a point ends at so many frames, or so many wrong ones
+_FRAMES, _ERRORS = 1500, 200  # a point ends at so many frames, or so many wrong ones
 _FEW_FRAMES = 32
 _HOPELESS_SER, _TARGET_SER, _LOW_SER = 0.1, 0.01, 0.002
 
@@ -44,9 +44,10 @@ def demo(
     _check_folder(out, capture)
     if capture is None and reading != BasebandOptions():
         raise InputError("the options for reading a capture need a capture; name one")
-    from jaxrx.common.devices import use_all_cores
+    from jaxrx.common.devices import compile_quickly, use_all_cores
 
     use_all_cores()
+    compile_quickly()
     truth = jaxrx.load_noise(_SIMULATED)
     trace = _simulate(truth) if capture is None else _shorten(reading.baseband(capture))
     first, second = trace.span(0, len(trace) // 2), trace.span(len(trace) // 2, None)

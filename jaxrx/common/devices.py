@@ -1,7 +1,8 @@
 """The choice between the code for a CPU and for an accelerator, and sharing frames among devices.
 
-Every host runs the same program on the same values. Only `use_all_cores` and `join_hosts` change
-JAX's state; they are for a program's first lines, and the library never calls them.
+Every host runs the same program on the same values. Only `use_all_cores`, `compile_quickly` and
+`join_hosts` change JAX's state; they are for a program's first lines, and the library never calls
+them.
 """
 
 import json
@@ -11,6 +12,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, suppress
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -178,6 +180,23 @@ def use_all_cores() -> None:
         jax.config.update("jax_num_cpu_devices", min([cores or 1, *_core_quotas()]))
         if "xla_disable_hlo_passes" not in flags:
             os.environ["XLA_FLAGS"] = f"{flags} {_ONE_THREAD_EACH}".strip()
+
+
+def compile_quickly() -> None:
+    """Have XLA compile for a CPU in about half the time, into code that is about a tenth slower.
+
+    It is for short runs, and has no effect once JAX has computed anything, or on a flag that the
+    user has set.
+    """
+    wanted = {
+        "--xla_backend_extra_options": "xla_cpu_disable_loop_unrolling=true",
+        "--xla_cpu_parallel_codegen_split_count": max(jax.config.values["jax_num_cpu_devices"], 1),
+    }
+    if version("jaxlib").startswith("0.10."):  # XLA aborts on a flag that it no longer has
+        wanted["--xla_cpu_use_fusion_emitters"] = "false"
+    flags = os.environ.get("XLA_FLAGS", "")
+    added = [f"{name}={value}" for name, value in wanted.items() if name not in flags]
+    os.environ["XLA_FLAGS"] = " ".join([flags, *added]).strip()
 
 
 def _core_quotas() -> Iterator[int]:

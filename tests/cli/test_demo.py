@@ -1,3 +1,4 @@
+import os
 import re
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import jaxrx
 def test_a_recording_gives_a_model_a_gain_and_plots_over_an_earlier_demo(run, stereo, monkeypatch):
     monkeypatch.setattr("jaxrx.cli.demo._FRAMES", 96)
     monkeypatch.setattr("jaxrx.cli.demo._SNR_DB", range(-2, 42, 4))
+    monkeypatch.setenv("XLA_FLAGS", os.environ.get("XLA_FLAGS", ""))  # which the demo adds to
     Path("jaxrx-demo").mkdir()
     Path("jaxrx-demo/results.csv").write_text("from another capture")
     done = run("demo stereo.wav")

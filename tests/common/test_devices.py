@@ -68,3 +68,10 @@ def test_the_code_path_is_the_contexts_then_the_variables_then_the_devices(monke
         assert devices.is_cpu_path()
     with pytest.raises(InputError, match="choose from cpu, accelerator"):
         devices.code_path("gpu")
+
+
+def test_quick_compiling_adds_only_the_flags_that_the_user_has_not_set(monkeypatch):
+    monkeypatch.setenv("XLA_FLAGS", "--xla_cpu_parallel_codegen_split_count=7")
+    devices.compile_quickly()
+    flags = os.environ["XLA_FLAGS"]
+    assert flags.count("split_count") == 1 and "count=7" in flags and "unrolling" in flags
