@@ -108,6 +108,9 @@ class Synchroniser:
         return packets
 
     def _offsets(self, frequency: float, scale: float) -> tuple[float, Timing]:
+        limits = self.layout.tolerances
+        most = 1.5 * (limits.clock + limits.motion)  # a short preamble's estimate may be far beyond
+        scale = min(max(scale, -most), most)
         return frequency, Timing(scale * (abs(scale) > self._harmless))
 
     def _scores(self, products: np.ndarray, group: np.ndarray) -> np.ndarray:
