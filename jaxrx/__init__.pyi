@@ -45,6 +45,7 @@ from .link import Link as Link
 from .link import Placement as Placement
 from .link import TapPrior as TapPrior
 from .link import coherence as coherence
+from .link.room import Room as Room
 from .noise import AlphaStableNoise as AlphaStableNoise
 from .noise import GaussianMixture as GaussianMixture
 from .noise import Interference as Interference
@@ -58,6 +59,7 @@ from .noise.sensors import SensorNoise as SensorNoise
 from .packets.packet import Packet as Packet
 from .packets.plot import plot_packet as plot_packet
 from .packets.receive import receive_packets as receive_packets
+from .packets.rooms import load_room as load_room
 from .receivers import Bound as Bound
 from .receivers import Receiver as Receiver
 from .receivers import Reception as Reception

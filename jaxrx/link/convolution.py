@@ -58,7 +58,7 @@ def convolve_varying(
         ), None
 
     nothing = jnp.zeros(size, taps.dtype)
-    return jax.lax.scan(add, nothing, (np.arange(tail + 1), taps.T))[0][: len(samples)]
+    return jax.lax.scan(add, nothing, (jnp.arange(tail + 1), taps.T))[0][: len(samples)]
 
 
 def analytic(samples: Float[Array, " samples"]) -> Complex[Array, " samples"]:

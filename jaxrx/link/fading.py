@@ -199,7 +199,7 @@ class FrequencyOffset(Channel):
         parts = inner.profile or (), abs(np.array(inner.mean or ())) ** 2
         return DopplerPrior(
             tuple(map(sum, zip_longest(*parts, fillvalue=0))),
-            getattr(inner, "doppler_spread", 0.0),
+            getattr(inner, "doppler_spread", jnp.zeros(())),
             frequency_offset=self.largest / self.sample_rate,
             shares=None if inner.mean else getattr(inner, "shares", None),
         )

@@ -49,7 +49,7 @@ def smooth(
     own = jnp.concatenate([information, 0 * information, natural_mean[..., None]], axis=-1)
     own = jnp.concatenate([own, 0 * own], axis=-2)
 
-    def times(matrix: Array, factor: Array) -> Array:
+    def times(matrix: Array, factor: Array | np.ndarray) -> Array:
         """matrix·(factor ⊗ I), with any further columns dropped."""
         left, right = matrix[:, :rank], matrix[:, rank:size]
         return jnp.concatenate([left * a + right * b for a, b in factor.T], axis=-1)

@@ -5,7 +5,7 @@ tones are fitted by Whittle's likelihood, Σ −log E − I/E. The expected peri
 model seen through the same precisions, so gaps between pilots and their aliases bias nothing.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -60,7 +60,7 @@ def learn(
     lags = _lags(jax.lax.stop_gradient(sites), rows)
     time, symbols = _signed(len(lags.products)), int(rows[-1]) + 1
 
-    def refine(found: tuple[Array, Array, Array], _: None) -> tuple[tuple[Array, ...], None]:
+    def refine(found: tuple[Array, Array, Array], _: None) -> tuple[Any, None]:
         """The offset is found more sharply once the spread is known, and the other way round."""
         offset = found[0]
         if most_offset:
