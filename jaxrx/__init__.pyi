@@ -56,6 +56,7 @@ from .noise import NoiseModel as NoiseModel
 from .noise import NoiseReplay as NoiseReplay
 from .noise import PeriodicNoise as PeriodicNoise
 from .noise.sensors import SensorNoise as SensorNoise
+from .packets.failures import explain_failures as explain_failures
 from .packets.packet import Packet as Packet
 from .packets.plot import plot_packet as plot_packet
 from .packets.receive import receive_packets as receive_packets

@@ -1,6 +1,7 @@
 """The options that say what a simulation puts between a link's two ends."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from cyclopts import Parameter
@@ -19,6 +20,8 @@ class PathOptions:
     ----------
     sensors
         Receive at so many sensors together, each with its own channel and noise.
+    room
+        A WAV file of a room's impulse response, which takes the place of the link's channel.
     sway
         The amplitude, in metres, by which the path's length sways; for sound in air.
     sway_frequency
@@ -28,6 +31,7 @@ class PathOptions:
     """
 
     sensors: int | None = None
+    room: Path | None = None
     sway: float | None = None
     sway_frequency: float | None = None
     walk: float | None = None
@@ -35,7 +39,9 @@ class PathOptions:
     def apply(self, name: str, link: Any) -> "jaxrx.Link | jaxrx.Waveform":
         """The `link` of this `name`, over the path."""
         if link.waveform is None:
-            for_packets(name, sway=self.sway, walk=self.walk)
+            for_packets(name, room=self.room, sway=self.sway, walk=self.walk)
+        if self.room is not None:
+            link = link.through(jaxrx.load_room(self.room).at_rate(link.sample_rate))
         if self.sway is None and self.sway_frequency is not None:
             raise InputError("--sway-frequency needs --sway, the amplitude in metres")
         if (self.sway, self.walk) != (None, None):

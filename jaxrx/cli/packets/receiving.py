@@ -21,6 +21,7 @@ from jaxrx.cli.packets.summary import PacketCounts, show_causes, show_tunings
 from jaxrx.cli.parts import is_receiver_file, load_noise, load_receiver
 from jaxrx.cli.radio import RadioOptions
 from jaxrx.cli.report import show_rescaling
+from jaxrx.packets.failures import MOST_PACKETS, explain_failures
 from jaxrx.packets.packet import Packet
 from jaxrx.packets.receive import receive_packets
 from jaxrx.packets.stream import PacketStream
@@ -109,6 +110,7 @@ class _RecordingReader:
             for branch, offset in zip(branches, offsets, strict=True)
         ]
         self.passed, self._failed, self._unsupported = [0] * len(offsets), 0, 0
+        self._failures: list[tuple[int, Packet]] = []  # the first few, and their offsets' numbers
         self._has_searched = self._is_explained = False
         self._streams[0].before_learning(self._search_early)
 
@@ -127,7 +129,9 @@ class _RecordingReader:
                 for index, packet in heapq.merge(*numbered, key=lambda pair: pair[1].start):
                     self.passed[index] += packet.ok
                     self._unsupported += bool(packet.unsupported)
-                    self._failed += not (packet.ok or packet.unsupported)
+                    if not (packet.ok or packet.unsupported):
+                        self._failed += 1
+                        self._failures = [*self._failures, (index, packet)][:MOST_PACKETS]
                     self._search = None if packet.ok else self._search
                     yield packet, self._record(packet, recording.offsets[index])
                 bars.update(bar, completed=(position := self._streams[0].position))
@@ -135,15 +139,34 @@ class _RecordingReader:
                     self._search_early()
 
     def explain(self, is_named: bool) -> None:
-        """If no packet passed, say what may help."""
-        if any(self.passed) or self._is_explained or self._unsupported > self._failed:
+        """Say why packets failed, and if none passed, what else may help."""
+        if self._is_explained or self._unsupported > self._failed:
+            return
+        causes = self._measured_causes()
+        if any(self.passed) and not causes:
             return
         if is_named:
             console.say(f"{self._recording.path}:")
         if tunings := self._search and self._search():
             show_tunings(tunings)
+        elif causes:
+            console.say("\n  - ".join(["Why packets failed:", *causes]))
         else:
             show_causes(self._link, self._recording, self._failed)
+
+    def _measured_causes(self) -> list[str]:
+        """At the offset and the sensor of the first failure. A pipe cannot be read again."""
+        recording = self._recording
+        if not (self._failures and recording.captures):
+            return []
+        index, first = self._failures[0]
+        return explain_failures(
+            self._link,
+            recording.captures[first.sensor],
+            [packet for at, packet in self._failures if at == index],
+            offset=recording.offsets[index] or 0.0,
+            conjugate=self._conjugate,
+        )
 
     def _search_early(self) -> None:
         """Once, ahead of a long wait, name any other tuning under which packets pass."""

@@ -32,6 +32,7 @@ class OpenRecording:
         skipped: the samples before the first, under --start.
         offsets: in Hz, one for each place where the link is sought; None for its usual place.
         centre_frequency: what the radio was tuned to, in Hz, if that is known.
+        captures: of each sensor, to read again; none for a pipe.
     """
 
     path: Path
@@ -42,6 +43,7 @@ class OpenRecording:
     skipped: int
     offsets: Sequence[float | None]
     centre_frequency: float | None
+    captures: Sequence[Capture] = ()
 
 
 def open_recording(
@@ -52,6 +54,7 @@ def open_recording(
     For a complex link, two real channels are I and Q. Otherwise each is a sensor.
     """
     samples: Any
+    captures: list[Capture] = []
     if is_pipe(path):
         samples, length = _open_pipe(path, reading, link), None
         channels = [samples.channel] if samples.is_complex else samples.channel.split(",")
@@ -71,7 +74,7 @@ def open_recording(
         dict.fromkeys(radio.offset or [_own_offset(link, samples.is_complex, tuned, rate)])
     )
     skipped = round((reading.start or 0) * rate)
-    return OpenRecording(path, samples, length, channels, rate, skipped, offsets, tuned)
+    return OpenRecording(path, samples, length, channels, rate, skipped, offsets, tuned, captures)
 
 
 def _own_offset(link: Waveform, is_complex: bool, tuned: float | None, rate: float) -> float | None:
