@@ -17,7 +17,7 @@ LinkName = Annotated[
     str,
     Parameter(
         help="A link.toml, or a preset: paper-plc, paper-flat or paper-coded; or, with packets, "
-        "wifi-a, wifi-p, acoustic or powerline; or FILE.py:NAME."
+        "wifi-a, wifi-p, acoustic, acoustic-robust or powerline; or FILE.py:NAME."
     ),
 ]
 NoiseName = Annotated[

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 
 from jaxrx.learning.blind.residuals import NoiseLearner
 from jaxrx.packets.baseband import Baseband
+from jaxrx.packets.carriers import has_carrier, with_any_carrier
 from jaxrx.packets.decoding import Flattened, under_model
 from jaxrx.packets.packet import Packet
 from jaxrx.packets.reader import FoundPacket, PacketReader
@@ -88,6 +89,17 @@ class TwoPassReader:
             for packet in before:
                 if packet.ok:
                     learner.add(*self._reader.noise(packet))
+        if self._receiver.is_built_in and self._receiver.models_impulses and not learner.is_given:
+            self._read_under_carriers(failed)
+
+    def _read_under_carriers(self, failed: list[FoundPacket]) -> None:
+        """A last attempt, at the packets that show narrowband interference."""
+        for packet in failed:
+            if any(
+                has_carrier(x, self._layout, packet.place.best) for x in packet.windows.values()
+            ):
+                receiver = under_model(self._receiver, with_any_carrier(self._layout.tones))
+                self._reader.read_again(packet, receiver, 1.0)
 
     def _read_again(self, found: list[FoundPacket]) -> list[FoundPacket]:
         """Those that still fail under the learner's model."""

@@ -54,6 +54,11 @@ class NoiseLearner:
         return self._sensors[self.best].model if self._sensors else None
 
     @property
+    def is_given(self) -> bool:
+        """Whether the model is the user's, and only its level is learned."""
+        return self._given is not None
+
+    @property
     def rescaling(self) -> float:
         """The factor on the power of the given model, at the `best` sensor."""
         return self._sensors[self.best].rescaling if self._sensors else 1.0
