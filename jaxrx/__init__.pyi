@@ -23,7 +23,7 @@ from .contracts.noise import check_noise as check_noise
 from .contracts.receiver import check_receiver as check_receiver
 from .contracts.waveform import check_waveform as check_waveform
 from .evaluation import Results as Results
-from .evaluation import Sweep as Sweep
+from .evaluation import SweepResults as SweepResults
 from .evaluation import evaluate as evaluate
 from .evaluation import sweep as sweep
 from .inference.schedule import Schedule as Schedule

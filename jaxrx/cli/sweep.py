@@ -106,7 +106,7 @@ def _value(text: str) -> float | str:
     return text
 
 
-def _show(found: "jaxrx.Sweep") -> None:
+def _show(found: "jaxrx.SweepResults") -> None:
     from jaxrx.axes import AXES
 
     first = next(iter(found.results.values()))

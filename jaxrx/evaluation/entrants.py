@@ -1,7 +1,7 @@
 """The receivers of a comparison, built, labelled and checked against the simulation."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 from jaxrx.catalogue import as_receiver
 from jaxrx.common.errors import InputError
@@ -23,7 +23,7 @@ def by_label(receivers: Receivers) -> dict[str, Entrant]:
     else:
         labelled = {}
         is_one = isinstance(receivers, str) or not isinstance(receivers, Iterable)
-        for given in [receivers] if is_one else receivers:  # type: ignore[union-attr]
+        for given in cast(Iterable[Entrant], [receivers] if is_one else receivers):
             if (label := _name(given)) in labelled:
                 raise InputError(
                     f"two receivers are named {label!r}; give each its own label, in a mapping"

@@ -6,6 +6,7 @@ part of power W, and a sample is y ~ CN(0, W + γk) under an impulse of variance
 
 from abc import abstractmethod
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import equinox as eqx
@@ -188,9 +189,9 @@ def best_limits(
     def improve(_: int, limits: tuple[Power, Power]) -> tuple[Power, Power]:
         clip, blank = limits
         if high is None:
-            blank = best_limit(lambda *at: combined_distortion(*at[:2], clip, at[2]), noise, wanted)
+            blank = best_limit(lambda n, w, x: combined_distortion(n, w, clip, x), noise, wanted)
         if low is None:
-            clip = best_limit(lambda *at: combined_distortion(*at, blank), noise, wanted, blank)
+            clip = best_limit(partial(combined_distortion, high=blank), noise, wanted, blank)
         return clip, blank
 
     start = _FIRST_CLIP * wanted if low is None else low, wanted if high is None else high

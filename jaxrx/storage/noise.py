@@ -252,7 +252,7 @@ class _LawFile(Document):
         others = {"format", "version", "law", "interference"}
         given = self.model_dump(exclude=others, exclude_none=True) | dict(parameters)
         model = make_law(self.law.strip().lower(), given)
-        return model.with_interference(self.interference and self.interference.build())
+        return model.with_interference(self.interference.build() if self.interference else None)
 
 
 def _read_noise(path: Path, parameters: Mapping[str, float]) -> NoiseModel:

@@ -101,11 +101,13 @@ def test_a_capture_is_fitted_on_its_first_half_and_replayed_from_its_second(run,
     samples = np.random.default_rng(0).normal(size=(4000, 2)) @ [1, 1j] * np.repeat([1, 3], 2000)
     np.save("noise.npy", samples)
     calls = []
-    monkeypatch.setattr(jaxrx, "evaluate", lambda *given, **_: calls.append(given) or Results(()))
+    monkeypatch.setattr(
+        jaxrx, "evaluate", lambda *given, model, **_: calls.append((*given, model)) or Results(())
+    )
     done = run("evaluate link.toml --capture noise.npy --states 1 --snr 0 --out run")
-    ((_, replay, receivers, _),) = calls
+    ((_, replay, receivers, _, model),) = calls
     assert (len(replay.recording), float(replay.power)) == (2000, pytest.approx(18, rel=0.1))
-    assert float(receivers["ep"].noise.power) == pytest.approx(2, rel=0.1)
+    assert (list(receivers), float(model.power)) == (["ep"], pytest.approx(2, rel=0.1))
     assert "125.0 frames" in done.out
 
 

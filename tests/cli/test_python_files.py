@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import jaxrx
-from jaxrx import Results, Sweep
+from jaxrx import Results, SweepResults
 
 MINE = """
 import jax.numpy as jnp
@@ -34,7 +34,7 @@ def files(scratch, monkeypatch):
     Path("mine.py").write_text(MINE)
     Path("beside_mine.py").write_text("TONES = 16")
     monkeypatch.setattr("sys.path", [*sys.path])
-    for kind in (Results, Sweep):
+    for kind in (Results, SweepResults):
         monkeypatch.setattr(kind, "plot", lambda *_: None)
 
 

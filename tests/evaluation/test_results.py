@@ -101,9 +101,7 @@ def test_labels_are_printed_as_they_are(tmp_path):
     assert axes.get_legend().get_texts()[0].get_text() == "_mine"
 
 
-@pytest.mark.parametrize(
-    "label", ["=1+1", "-3 dB", " @x", "+", "'=kept", "a\u2028b\x85c", "two\nlines"]
-)
+@pytest.mark.parametrize("label", ["=1+1", "-3 dB", " @x", "+", "'=kept", "two\nlines"])
 def test_any_label_comes_back_and_none_is_a_formula(tmp_path, label):
     (results := Results(tuple(points(label, [0.1])))).save(tmp_path)
     assert Results.load(tmp_path) == results
@@ -114,8 +112,8 @@ def test_any_label_comes_back_and_none_is_a_formula(tmp_path, label):
 
 
 def test_a_label_that_text_cannot_hold_is_escaped(tmp_path):
-    (results := Results(tuple(points("caf\udce9\0", [0.1])))).save(tmp_path)
-    assert Results.load(tmp_path).labels == [r"caf\xe9\x00"]
+    (results := Results(tuple(points("caf\udce9\0\u2028", [0.1])))).save(tmp_path)
+    assert Results.load(tmp_path).labels == [r"caf\xe9\x00\u2028"]
     assert results.plot(tmp_path / "a.svg").axes[0].get_legend().texts[0].get_text()[:4] == "caf\\"
 
 

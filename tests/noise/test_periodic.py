@@ -38,7 +38,7 @@ def test_the_phase_is_found_under_a_signal_that_is_as_strong_as_the_loud_noise()
     noise = PeriodicNoise(250.3, [QUIET, LOUD], [0.6, 0.4]).scaled(1e-6)
     for seed in range(3):
         frame = simulate(LINK, jax.random.key(seed), noise)
-        seen = jax.jit(in_phase, static_argnums=1)(Observation.of(LINK, noise, frame.samples), 3)
+        seen = jax.jit(in_phase)(Observation.of(LINK, noise, frame.samples))
         truth = (abs(LINK.remove_prefix(frame.noise.samples)) ** 2 > 1e-4).mean(axis=-1)
         found = seen.background.mean(axis=-1) + seen.noise.impulse_power[:, 0]
         np.testing.assert_allclose(found, truth, atol=0.15)

@@ -23,7 +23,9 @@ _WIDE = 30  # positive values that span this ratio get a logarithmic axis
 _MOST_TICKS = 9
 
 
-def draw_sweep(names: Sequence[str], runs: Runs, target: float | None, metric: str | None) -> Figure:
+def draw_sweep(
+    names: Sequence[str], runs: Runs, target: float | None, metric: str | None
+) -> Figure:
     """The panels that suit the sweep, with one legend beside them."""
     first = next(iter(runs.values()))
     metric, across = metric or first.metric, axis_title(first.axis)
@@ -62,8 +64,8 @@ def _draw_needed(
     for label, style, places, some in _series(runs, labels):
         snr, low, high = np.transpose([each.snr_needed(label, target, metric) for each in some])
         axes.plot(places, snr, **style)
-        ends = (np.where(np.isfinite(end + snr), end, snr) for end in (low, high))
-        axes.vlines(places, *ends, style["color"], linewidth=0.9)
+        low, high = (np.where(np.isfinite(end + snr), end, snr) for end in (low, high))
+        axes.vlines(places, low, high, style["color"], linewidth=0.9)
     _parameter_axis(axes, names[0], runs)
     if keys := _dash_keys(names[1:], _groups(runs)):
         axes.legend(handles=keys, fontsize=8)

@@ -22,7 +22,7 @@ from jaxrx.evaluation.entrants import Receivers, by_label
 from jaxrx.evaluation.metrics import check_rate
 from jaxrx.evaluation.monte_carlo import evaluate
 from jaxrx.evaluation.results import Results
-from jaxrx.evaluation.sweeps.table import Setting, Sweep
+from jaxrx.evaluation.sweeps.table import Setting, SweepResults
 from jaxrx.evaluation.sweeps.variation import by_part, vary_link, vary_noise, vary_receivers
 from jaxrx.storage.results import check_sweep_folder, write_rows
 from jaxrx.storage.settings.description import watching_code
@@ -42,7 +42,7 @@ def sweep(
     out: PathLike | None = None,
     time_limit: float | None = None,
     **options: Any,
-) -> Sweep:
+) -> SweepResults:
     """Evaluate receivers over parameters of the link, the noise or the receivers, and the SNR.
 
     Every combination of the values is evaluated with the same seed. Settings that differ only in
@@ -91,7 +91,7 @@ def sweep(
             folder = out and Path(out, quote(_title(names, setting), safe="=,+"))
             results[setting] = evaluate(*parts, snr_db, out=folder, time_limit=left, **options)
             is_done = results[setting].complete and len(results) == len(runs)
-            found = Sweep(names, dict(results), target, is_done)
+            found = SweepResults(names, dict(results), target, is_done)
             is_last = is_done or not results[setting].complete
             if out is not None:
                 _save(found, Path(out), is_last)
@@ -135,7 +135,7 @@ def _title(names: Sequence[str], setting: Setting) -> str:
     return ",".join(f"{name}={text}" for name, text in zip(names, texts, strict=True))
 
 
-def _save(found: Sweep, folder: Path, is_last: bool) -> None:
+def _save(found: SweepResults, folder: Path, is_last: bool) -> None:
     def write() -> None:
         found.save(folder / _TABLE)
         if found.target is not None:

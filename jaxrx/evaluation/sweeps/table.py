@@ -17,7 +17,7 @@ Row = dict[str, Any]
 
 
 @dataclass(frozen=True)
-class Sweep:
+class SweepResults:
     """What `sweep` measured. Index it with a value, or with one for each parameter, for `Results`.
 
     Attributes:
@@ -45,7 +45,7 @@ class Sweep:
         """The tidy table, as ``pandas.DataFrame`` takes it.
 
         Returns:
-            A row for each setting, receiver and SNR: the parameters, and the columns of results.csv.
+            A row for each setting, receiver and SNR: the parameters, then those of results.csv.
         """
         return [
             self._named(setting) | asdict(point)

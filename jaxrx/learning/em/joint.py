@@ -122,7 +122,7 @@ class _Pass(NamedTuple):
         silence = Grid(TonePlan(tones, tuple(range(tones)), (), ())), Constellation("bpsk")
         background = noise.tone_background(tones)
         seen = Observation(
-            samples, dft(samples), noise, background, None, *silence, TapPrior(mean=[1])
+            samples, dft(samples), noise, background, None, *silence, TapPrior(mean=(1,))
         )
         messages = tone_factor(seen, Belief(jnp.zeros(1, complex), jnp.zeros(1)), impulses)
         return cls(seen, impulses, messages.levels, *pseudo_observation(seen, impulses, messages))

@@ -30,7 +30,7 @@ Transfers = Float[Array, "lanes states states"]  # from a lane's first state to 
 _matmul = partial(jnp.matmul, precision="highest")
 
 
-class Messages(NamedTuple):
+class LaneEnds(NamedTuple):
     """At each lane's ends: the prior of a state, and the likelihood of all from a state onwards."""
 
     forward: Float[ArrayLike, "states lanes"]
@@ -78,7 +78,7 @@ class Relay:
         forward[:, 0] = initial
         parts = np.split(self._entering, len(self._blocks), axis=-1)
         found = [
-            smooth(chain, initial, block, Messages(*part))
+            smooth(chain, initial, block, LaneEnds(*part))
             for block, part in zip(self._blocks, parts, strict=True)
         ]
         leaving = np.concatenate([each[0] for each in found], axis=-1)
@@ -113,17 +113,17 @@ def transfer(chain: Parameters, initial: Message, block: Block) -> tuple[Transfe
 
 
 @jax.jit
-def connect(transfers: Transfers, forward: Message, backward: Message) -> tuple[Message, Messages]:
+def connect(transfers: Transfers, forward: Message, backward: Message) -> tuple[Message, LaneEnds]:
     """The next block's forward message, and the messages that enter this one's lanes."""
     leaving, firsts = _across_lanes(forward, transfers, reverse=False)
     _, lasts = _across_lanes(backward, transfers.mT, reverse=True)
-    return leaving, Messages(firsts.T, lasts.T)
+    return leaving, LaneEnds(firsts.T, lasts.T)
 
 
 @jax.jit
 def smooth(
-    chain: Parameters, initial: Message, block: Block, entering: Messages
-) -> tuple[Messages, Array, Array, Array]:
+    chain: Parameters, initial: Message, block: Block, entering: LaneEnds
+) -> tuple[LaneEnds, Array, Array, Array]:
     """The messages that leave the lanes, and the block's counts, energies and log-likelihood."""
     variances, transition = chain
 
@@ -141,7 +141,7 @@ def smooth(
     ratios = _divide(first, jnp.asarray(entering.forward), 0)
     widest = variances.max()
     densities = jnp.log(evidence / (jnp.pi * widest)) - block / widest
-    leaving = Messages(ends, _divide(ratios, total(ratios), 1))
+    leaving = LaneEnds(ends, _divide(ratios, total(ratios), 1))
     return leaving, counts, energies, jnp.where(block == _GAP, 0, densities).sum()
 
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping, Set
 from contextlib import AbstractContextManager
 from enum import Enum
 from operator import attrgetter
-from typing import Any
+from typing import Any, cast
 
 import jax
 import numpy as np
@@ -67,8 +67,8 @@ def _parts(value: Any) -> Mapping[Any, Any]:
         return value
     if isinstance(value, tuple | list):
         return dict(enumerate(value))
-    if getattr(value, "waveform", None) is value:
-        return value.settings
+    if (waveform := getattr(value, "waveform", ())) is value:
+        return cast(Any, waveform).settings
     if not dataclasses.is_dataclass(value) or inspect.isclass(value):
         return _foreign_parts(value)
     name = type(value).__name__
