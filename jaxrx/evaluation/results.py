@@ -21,8 +21,10 @@ if TYPE_CHECKING:
 class Results:
     """The rows of results.csv. Iterate for all, or index with ``results[label, snr_db]``.
 
-    A method's `metric` is "ser", "ber", "fer", "nmse_db" or "information"; by default, this
-    object's. `complete` is false if a time limit cut the run short.
+    Attributes:
+        points: One for each receiver and SNR, with the columns of results.csv as attributes.
+        metric: What methods report by default: "ser", "ber", "fer", "nmse_db" or "information".
+        complete: False if a time limit cut the run short.
     """
 
     points: tuple[Point, ...]
@@ -31,12 +33,23 @@ class Results:
 
     @classmethod
     def load(cls, path: PathLike, metric: str = "ser") -> Self:
-        """Read a results.csv, or the one in a run's folder."""
+        """Read stored results.
+
+        Args:
+            path: A results.csv, or the folder of a run.
+            metric: What methods report by default.
+
+        Returns:
+            The results.
+
+        Raises:
+            InputError: If the file is missing, damaged or from a newer jaxrx.
+        """
         points = read_points(path)
         return cls(points, metric, all(point.finished for point in points))
 
     def save(self, path: PathLike) -> None:
-        """Write a CSV file, or results.csv in a folder that exists."""
+        """Write a CSV file at `path`, or results.csv if that is a folder."""
         write_points(path, self.points)
 
     def __iter__(self) -> Iterator[Point]:
@@ -78,7 +91,16 @@ class Results:
         return Curve(*(np.array([getattr(point, name) for point in points]) for name in columns))
 
     def snr_at(self, label: str, rate: float, metric: str | None = None) -> float:
-        """The `snr_db` of `snr_needed` alone."""
+        """The SNR of `snr_needed`, without its limits.
+
+        Args:
+            label: The receiver.
+            rate: The target, between 0 and 1.
+            metric: "ser", "ber" or "fer".
+
+        Returns:
+            The SNR in dB, or NaN if the points do not span the rate.
+        """
         return self.snr_needed(label, rate, metric).snr_db
 
     def snr_needed(self, label: str, rate: float, metric: str | None = None) -> SnrNeeded:

@@ -64,7 +64,16 @@ class Interference(eqx.Module):
         self.tones = int(tones)
 
     def with_pairs(self, levels: Float[Array, " levels"], pairs: Array) -> Self:
-        """With other `levels`, and pairs of neighbours in proportion to `pairs`."""
+        """The same chain with other parameters, which may be traced.
+
+        Args:
+            levels: As for the class, of shape ``(levels,)``.
+            pairs: How often neighbouring tones are at levels i and j, up to a factor, of shape
+                ``(levels, levels)``.
+
+        Returns:
+            Interference for the same number of tones.
+        """
         return eqx.tree_at(lambda old: (old.log_steps, old.logits), self, _leaves(levels, pairs))
 
     @property
@@ -94,16 +103,23 @@ class Interference(eqx.Module):
         return (self.probabilities * self.levels).sum()
 
     def transition_for(self, tones: int) -> Float[Array, "levels levels"]:
-        """The transition matrix of a DFT of another size, in which a burst keeps its bandwidth."""
+        """The transition matrix for a DFT of so many `tones`; a burst keeps its bandwidth."""
         whole, share = divmod(self.tones / tones, 1)
         step = (1 - share) * jnp.eye(len(self.logits)) + share * self.transition
         return jnp.linalg.matrix_power(self.transition, int(whole)) @ step
 
     def sample(self, key: PRNGKeyArray, length: int) -> Complex[Array, " length"]:
-        """`length` samples, for a background of unit variance.
+        """Samples of the interference alone, for a background of unit variance.
 
         Each draw of the levels colours a stretch of several DFTs' length, and fades into the next.
         The stretches start anywhere, so the interference leaks in a receiver's DFT as a real one's.
+
+        Args:
+            key: The JAX key that decides them.
+            length: Their number.
+
+        Returns:
+            Complex baseband samples, of shape ``(length,)``.
         """
         hop = _HOLD * self.tones
         count = math.ceil(length / hop) + 2

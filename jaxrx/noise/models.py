@@ -269,7 +269,15 @@ class NoiseModel(Noise):
 
     @abstractmethod
     def state_posterior(self, likelihoods: PerState) -> PerState:
-        """Each state's posterior probability, given its likelihoods along the last axis."""
+        """Each state's posterior probability at each sample.
+
+        Args:
+            likelihoods: For each state an array of shape ``(..., time)``, up to a factor for each
+                sample.
+
+        Returns:
+            For each state an array of that shape. They sum to 1.
+        """
 
     @abstractmethod
     def _log_evidence(self, likelihoods: PerState) -> Float[Array, "*batch"]: ...

@@ -72,6 +72,11 @@ class Noise(eqx.Module):
     def draw_sensors(self, key: PRNGKeyArray, sensors: int, length: int) -> NoiseDraw:
         """Noise for so many `sensors`, which is independent unless one draw covers them all.
 
+        Args:
+            key: The JAX key that decides it.
+            sensors: Their number.
+            length: The samples of each.
+
         Returns:
             A `NoiseDraw` whose `samples` have the shape ``(sensors, length)``, or ``(length,)`` for
             one sensor. Its `start` is the first sensor's.
@@ -99,6 +104,9 @@ class Noise(eqx.Module):
 
         Args:
             factor: A positive linear ratio of powers. It may be traced.
+
+        Returns:
+            Noise of the same class, whose draws are √factor times as large.
         """
 
     @abstractmethod
@@ -118,7 +126,15 @@ class Noise(eqx.Module):
         return self.scaled(power / self.power)
 
     def sample(self, key: PRNGKeyArray, length: int) -> Complex[Array, " length"]:
-        """The samples of `draw` alone: complex, of shape ``(length,)``."""
+        """The samples of `draw` alone.
+
+        Args:
+            key: The JAX key that decides them.
+            length: Their number.
+
+        Returns:
+            Complex baseband samples, of shape ``(length,)``.
+        """
         return self.draw(key, length).samples
 
 
@@ -200,7 +216,9 @@ def many_samples(noise: Noise) -> Complex[Array, "draws length"]:
     key, length = jax.random.key(0), noise.recording_length
     if length is not None:
         return noise.sample(key, length).reshape(-1, length)
-    return jax.vmap(lambda each: noise.sample(each, 4096))(jax.random.split(key, 256)).reshape(-1, 4096)
+    return jax.vmap(lambda each: noise.sample(each, 4096))(jax.random.split(key, 256)).reshape(
+        -1, 4096
+    )
 
 
 @jax.jit

@@ -80,7 +80,7 @@ class SweepResults:
         ]
 
     def save(self, path: PathLike) -> None:
-        """Write the `table` as a CSV file."""
+        """Write the `table` as a CSV file at `path`."""
         write_rows(path, self.table(), "jaxrx.sweep")
 
     def plot(
