@@ -1,10 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
-# The tests leave the executed notebooks here, so that the site need not run them again.
-export EXECUTED_NOTEBOOKS := $(CURDIR)/docs/notebooks
 NOTEBOOKS := $(addprefix docs/,$(wildcard notebooks/*.ipynb))
 
-.PHONY: demo test lint docs
+.PHONY: demo test lint docs notebooks
 
 demo: .venv/.installed
 	$(BIN)/jaxrx demo
@@ -22,8 +20,12 @@ docs: $(NOTEBOOKS) .venv/.installed-dev
 	$(BIN)/sphinx-build --quiet --fail-on-warning docs build/site
 	@echo "Open build/site/index.html"
 
-docs/notebooks/%.ipynb: notebooks/%.ipynb $(shell find jaxrx -name '*.py') | .venv/.installed-dev
-	$(BIN)/pytest -q tests/notebooks -k $*
+docs/notebooks/%.ipynb: notebooks/%.ipynb
+	mkdir -p $(@D)
+	cp $< $@
+
+notebooks: .venv/.installed-dev
+	$(BIN)/python notebooks/store_outputs.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -13,14 +13,6 @@ from PIL import Image
 _WIDEST, _COLOURS = 1000, 128
 
 
-def run(notebook, folder, **options):
-    """Execute the cells in an empty `folder`, and keep no record of the time."""
-    client = nbclient.NotebookClient(
-        notebook, timeout=None, startup_timeout=600, record_timing=False, coalesce_streams=True
-    )
-    client.execute(cwd=folder, **options)
-
-
 def smaller(png):
     """A picture in base 64, with a palette: about a third of the size."""
     picture = Image.open(io.BytesIO(base64.b64decode(png))).convert("RGB")
@@ -30,11 +22,13 @@ def smaller(png):
     return base64.b64encode(file.getvalue()).decode()
 
 
-def store(path):
-    """Replace a notebook's outputs by those of a fresh run."""
+def store(path, folder):
+    """Replace a notebook's outputs by those of a fresh run in `folder`."""
     notebook = nbformat.read(path, as_version=4)
-    with tempfile.TemporaryDirectory() as folder:
-        run(notebook, folder)
+    client = nbclient.NotebookClient(
+        notebook, timeout=None, startup_timeout=600, record_timing=False, coalesce_streams=True
+    )
+    client.execute(cwd=folder)
     for cell in notebook.cells:
         for output in cell.get("outputs", []):
             if "image/png" in output.get("data", {}):
@@ -45,4 +39,5 @@ def store(path):
 
 if __name__ == "__main__":
     for each in sys.argv[1:] or sorted(Path(__file__).parent.glob("*.ipynb")):
-        store(each)
+        with tempfile.TemporaryDirectory() as scratch:
+            store(each, scratch)

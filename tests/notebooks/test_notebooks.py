@@ -1,5 +1,5 @@
 import json
-import os
+import runpy
 from pathlib import Path
 
 import pytest
@@ -26,6 +26,11 @@ assert [packet.payload for packet in packets if packet.ok] == messages
 assert without < received / 2
 assert abs(packet.after.real).std() < abs(packet.before.real).std() / 3
 """,
+    "5_idea_to_figure": """
+needed = {(row["noise.alpha"], row["receiver"]): row["snr_db"] for row in found.snr_needed()}
+assert np.isfinite(list(needed.values())).all()
+assert needed[1.1, "EP"] + 1 < needed[1.1, "proposed"] < needed[1.1, "clipping, blanking"] + 0.5
+""",
 }
 
 
@@ -33,31 +38,38 @@ def test_every_notebook_is_run():
     assert [path.stem for path in NOTEBOOKS] == list(CLAIMS)
 
 
-@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-def test_notebook_is_stored_without_outputs(path):
-    cells = json.loads(path.read_text(encoding="utf-8"))["cells"]
-    assert not any(cell.get("outputs") or cell.get("execution_count") for cell in cells)
+def cells(path):
+    return json.loads(path.read_text(encoding="utf-8"))["cells"]
+
+
+def pictures(path):
+    outputs = (output for cell in cells(path) for output in cell.get("outputs", []))
+    return sum("image/png" in output.get("data", {}) for output in outputs)
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-def test_notebook_runs_draws_and_shows_what_it_says(path, tmp_path):
-    nbclient, nbformat, _ = (
+def test_notebook_is_stored_with_the_small_outputs_of_one_clean_run(path):
+    """If not, run notebooks/store_outputs.py."""
+    code = [cell for cell in cells(path) if cell["cell_type"] == "code"]
+    assert [cell["execution_count"] for cell in code] == list(range(1, len(code) + 1))
+    outputs = [output for cell in code for output in cell["outputs"]]
+    assert not [out for out in outputs if "traceback" in out or out.get("name") == "stderr"]
+    assert pictures(path) >= 3 and path.stat().st_size < 300_000
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_notebook_runs_draws_and_shows_what_it_says(path, tmp_path, monkeypatch):
+    _, nbformat, _ = (
         pytest.importorskip(name, reason="needs the dev extra")
         for name in ("nbclient", "nbformat", "ipykernel")
     )
     notebook = nbformat.read(path, as_version=4)
     notebook.cells.append(nbformat.v4.new_code_cell(CLAIMS[path.stem]))
-    folder = tmp_path / "work"
-    folder.mkdir()
+    nbformat.write(notebook, copy := tmp_path / path.name)
+    (folder := tmp_path / "work").mkdir()
+    monkeypatch.setenv("IPYTHONDIR", str(tmp_path / "ipython"))
 
-    client = nbclient.NotebookClient(notebook, timeout=None, startup_timeout=600)
-    client.execute(cwd=folder, env=os.environ | {"IPYTHONDIR": str(tmp_path / "ipython")})
+    runpy.run_path(str(path.with_name("store_outputs.py")))["store"](copy, folder)
 
-    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
-    assert sum("image/png" in output.get("data", {}) for output in outputs) == 3
+    assert pictures(copy) == pictures(path)
     assert not list(folder.iterdir())
-
-    if kept := os.environ.get("EXECUTED_NOTEBOOKS"):  # for the site; see the Makefile
-        notebook.cells.pop()
-        Path(kept).mkdir(parents=True, exist_ok=True)
-        nbformat.write(notebook, Path(kept, path.name))
