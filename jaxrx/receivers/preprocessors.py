@@ -172,12 +172,20 @@ def combined_distortion(
     noise: NoiseModel, wanted: Power, low: PerThreshold, high: PerThreshold
 ) -> PerThreshold:
     """The distortion's power over α², after clipping |y|² to `low` and blanking above `high`."""
-    p, v = (each[:, *[None] * low.ndim] for each in (noise.probabilities, noise.impulse_variances))
-    x, y = jnp.minimum(low, high) / (wanted + v), high / (wanted + v)
-    tails = np.pi**0.5 / 2 * (erfc(jnp.sqrt(y)) - erfc(jnp.sqrt(x))) + jnp.sqrt(y) * jnp.exp(-y)
-    lost = (p * (jnp.exp(-x) + jnp.sqrt(x) * tails)).sum(axis=0)
-    cut = (p * (jnp.exp(-x) + x * jnp.exp(-y))).sum(axis=0)
-    passed = (p * v * (-jnp.expm1(-x) - x * jnp.exp(-y))).sum(axis=0)
+    # Not as sums along an axis: in a loop over a large batch, jaxlib 0.10 gets those wrong on CPUs.
+    low = jnp.minimum(low, high)
+    states = [(p, v, x, high / (wanted + v)) for p, v, x in _states(noise, wanted, low)]
+
+    def above(x: Array) -> Array:
+        """∫ √u·exp(−u) du, from x on."""
+        return jnp.sqrt(x) * jnp.exp(-x) + np.pi**0.5 / 2 * erfc(jnp.sqrt(x))
+
+    lost = total(
+        p * (jnp.exp(-x) + jnp.sqrt(x) * (above(y) - np.pi**0.5 / 2 * erfc(jnp.sqrt(x))))
+        for p, _, x, y in states
+    )
+    cut = total(p * (jnp.exp(-x) + x * jnp.exp(-y)) for p, _, x, y in states)
+    passed = total(p * v * (-jnp.expm1(-x) - x * jnp.exp(-y)) for p, v, x, y in states)
     return (passed + wanted * (lost * (2 - lost) - cut)) / (1 - lost) ** 2
 
 

@@ -112,3 +112,9 @@ def test_a_given_threshold_counts_in_the_signal_s_rms_and_is_saved(name, gains, 
 def test_a_wrong_threshold_is_refused(name, cause):
     with pytest.raises(jaxrx.InputError, match=cause):
         jaxrx.make_receiver(name, jaxrx.Link(tones=16), NOISE)
+
+
+def test_the_two_thresholds_do_not_depend_on_the_size_of_the_batch():
+    noise, wanted = jaxrx.AlphaStableNoise(1.5, power=0.3), np.full((256, 1, 1), 0.5, np.float32)
+    many, one = (np.array(jax.jit(best_limits)(noise, each)) for each in (wanted, wanted[:1]))
+    assert many == pytest.approx(np.broadcast_to(one, many.shape), rel=1e-2)
