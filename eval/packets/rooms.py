@@ -21,7 +21,7 @@ from eval.packets.common import arrived, in_db, payloads, threshold
 from eval.study import Study, run
 
 RATE, BAND = 48_000, (1500, 6500)
-SWAY = jaxrx.Motion(sway=0.05, frequency=0.5)
+SWAYS = {"±50 mm, 0.5 Hz": jaxrx.Motion(0.05, 0.5), "±20 mm, 1 Hz": jaxrx.Motion(0.02, 1.0)}
 RECORDERS = {
     "Opus, 32 kb/s": ("opus", "-c:a", "libopus", "-b:a", "32k"),
     "AAC, 64 kb/s": ("m4a", "-c:a", "aac", "-b:a", "64k"),
@@ -41,11 +41,12 @@ def main(study: Study) -> None:
         heard = np.asarray(room.apply(jax.random.key(0), played, RATE), float)
         heard /= (power_in(heard, BAND, RATE) * len(heard) / np.count_nonzero(played)) ** 0.5
         share = partial(arrivals, link, sent)
-        needed = threshold(partial(share, heard, None), 2, 2) if not study.quick else np.inf
-        at_ten = [share(swayed(heard), None, 10), *(share(heard, x, 10) for x in recorders)]
+        needed = threshold(partial(share, heard, None), 1, 2) if not study.quick else np.inf
+        at_ten = [share(swayed(heard, motion), None, 10) for motion in SWAYS.values()]
+        at_ten += [share(heard, recorder, 10) for recorder in recorders]
         rows.append([name, in_db(needed), share(heard, None, 6), *at_ten])
         print(*rows[-1], flush=True)
-    header = ["room", "needs, dB", "share at 6 dB", "at 10 dB: swaying", *recorders]
+    header = ["room", "needs, dB", "share at 6 dB", *(f"10 dB, {x}" for x in (*SWAYS, *recorders))]
     study.table("rooms", header, rows)
 
 
@@ -60,10 +61,10 @@ def rooms(study: Study) -> dict[str, jaxrx.Room]:
     return found | {"made-up hall": jaxrx.Room(hall, RATE)}
 
 
-def swayed(samples: np.ndarray) -> np.ndarray:
+def swayed(samples: np.ndarray, motion: jaxrx.Motion) -> np.ndarray:
     """As a microphone hears them that moves along the path."""
     time = np.arange(len(samples)) / RATE
-    late = SWAY.distance(np.random.default_rng(0), time) / 343
+    late = motion.distance(np.random.default_rng(0), time) / 343
     finer = signal.resample_poly(samples, 8, 1)
     return np.interp((time - late) * 8 * RATE, np.arange(len(finer)), finer)
 

@@ -19,8 +19,16 @@ from eval.packets.common import in_db, payloads, threshold
 from eval.study import Study, run
 
 RATE, BAND, OFFSET = 8000, (250, 2750), 17
-# Where each search starts, for codec2 and for jaxrx.
-STARTS = {"white": (5, 3), "paper-iid": (5, -12), **dict.fromkeys(recordings.FILES, (5, -3))}
+# In dB: where each search starts, for codec2 and for jaxrx, and its step.
+SEARCHES = {
+    "white": (6, 4, 1),
+    "paper-iid": (6, -10, 1),
+    "GR01": (8, -1, 2),
+    "CI01": (8, -5, 2),
+    "PM05": (7, 2, 2),
+    "Mode S": (11, 1, 2),
+    "NB-IoT": (19, -4, 3),
+}
 
 Receive = Callable[[np.ndarray], Iterable[bytes]]
 
@@ -38,7 +46,7 @@ def main(study: Study) -> None:
         return [packet.payload for packet in jaxrx.receive_packets(link, samples) if packet.ok]
 
     receivers = {"codec2": codec2.receive, "jaxrx": ours}
-    sent = payloads(study.pick(30, quick=1), codec2.PAYLOAD)
+    sent = payloads(study.pick(20, quick=1), codec2.PAYLOAD)
     faded = fade(link.channel, [codec2.transmit(payload) for payload in sent])
     rows = [
         ["jaxrx's bursts, received by codec2", share(sent, codec2.receive, send(link, sent)), ""]
@@ -51,7 +59,7 @@ def main(study: Study) -> None:
     minute = 60 * RATE if not study.quick else len(faded)
     false = sum(
         len(ours(noise(study, name, study.pick(10, quick=1) * minute, seed=1)))
-        for name in study.pick([*STARTS][:6], quick=["white"])
+        for name in study.pick([*SEARCHES][:6], quick=["white"])
     )
     rows.append(
         [f"bursts called ok in {study.pick('an hour', quick='seconds')} of noise", "", false]
@@ -59,11 +67,11 @@ def main(study: Study) -> None:
     study.table("datac1", ["", *receivers], rows)
 
     rows = []
-    for name in study.pick(list(STARTS), quick=[]):
-        added = noise(study, name, len(faded))
+    for name in study.pick(list(SEARCHES), quick=[]):
+        added, (*starts, step) = noise(study, name, len(faded)), SEARCHES[name]
         theirs, mine = (
-            threshold(partial(share_in_noise, sent, receive, faded, added), start)
-            for receive, start in zip(receivers.values(), STARTS[name], strict=True)
+            threshold(partial(share_in_noise, sent, receive, faded, added), start, step)
+            for receive, start in zip(receivers.values(), starts, strict=True)
         )
         rows.append([name, in_db(theirs), in_db(mine), in_db(theirs - mine)])
         print(*rows[-1], flush=True)
