@@ -1,6 +1,6 @@
 """Find the schedule that `ep` ships with: python train/default_schedule.py [STEPS]
 
-Most frames converge after three iterations, so those are trained to be the best three. The rows that
+Most frames converge in three iterations, so those are trained to be the best three. The rows that
 this prints are `_OPENING` in jaxrx/receivers/turbo/configurations.py.
 """
 

@@ -117,6 +117,8 @@ def train(
             learned,
             options["steps"],
             learning_rate,
+            # That loss is for a decoder to come, and what helps one may raise the uncoded errors.
+            counts_errors=loss != "coded-bits" or frame.code is not None,
         )
         options |= {"learn": learned, "snr_db": snrs, "axis": axis != "snr" and axis}
         described = {"start": replace(start, falls_back=False) if iterates(start) else start}

@@ -37,6 +37,7 @@ class Trainer:
     groups: Sequence[str]  # of the parameters that are learned
     steps: int
     learning_rate: float
+    counts_errors: bool = True  # whether parameters that make more errors are rejected
 
     def begin(self) -> Progress:
         """A run that has to beat the receiver as it was given.
@@ -98,7 +99,8 @@ class Trainer:
         start, best = progress.validations[0], progress.validations[progress.best]
         progress.validations.append(latest)
         no_more_errors = self._relative(latest.error_rate, start.error_rate) <= 1
-        if no_more_errors and self._relative(latest.loss, best.loss) < 1:
+        is_allowed = no_more_errors or not self.counts_errors
+        if is_allowed and self._relative(latest.loss, best.loss) < 1:
             progress.best, progress.best_offsets = len(progress.validations) - 1, progress.offsets
 
     def relative_losses(self, progress: Progress) -> list[float]:
