@@ -49,7 +49,13 @@ def invert_positive(matrix: Complex[Array, "*batch n n"]) -> Complex[Array, "*ba
 
     @as_one_kernel
     def invert(lanes: Array) -> Array:
-        return jax.lax.fori_loop(0, size, eliminate, lanes)
+        # Not a scan. Under a gradient JAX hoists a scan's constants out of the kernel and passes
+        # them in, and XLA aborts once it has simplified such an argument away.
+        return jax.lax.while_loop(
+            lambda carry: carry[0] < size,
+            lambda carry: (carry[0] + 1, eliminate(*carry)),
+            (0, lanes),
+        )[1]
 
     inverse = invert(jnp.moveaxis(matrix.reshape(-1, size, size), 0, -1))
     return jnp.moveaxis(inverse, -1, 0).reshape(matrix.shape)
