@@ -5,6 +5,7 @@ from .captures import to_baseband as to_baseband
 from .catalogue import as_receiver as as_receiver
 from .catalogue import make_receiver as make_receiver
 from .codes import Code as Code
+from .codes import CodeBlocks as CodeBlocks
 from .codes import ConvolutionalCode as ConvolutionalCode
 from .codes import Decoder as Decoder
 from .codes import Decoding as Decoding
