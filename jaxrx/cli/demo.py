@@ -3,6 +3,7 @@
 import math
 import textwrap
 from bisect import bisect_left
+from functools import partial
 from pathlib import Path
 
 import jaxrx
@@ -108,6 +109,8 @@ def _compare(
         "point."
     )
 
+    evaluate = partial(jaxrx.evaluate, link, replay, match_power=False)
+
     def is_falling(snr_db: int) -> bool:
         few = jaxrx.evaluate(
             link, replay, {"ours": receivers["learned"]}, [snr_db], frames=_FEW_FRAMES
@@ -118,9 +121,7 @@ def _compare(
         bars.add_task("receiving", total=None)
         # The frames are spent from just before the best curve begins to fall.
         snr_db = _SNR_DB[max(bisect_left(_SNR_DB, True, key=is_falling) - 1, 0) :]
-        return jaxrx.evaluate(
-            link, replay, receivers, snr_db, errors=_ERRORS, max_frames=_FRAMES, stop_below=_LOW_SER
-        )
+        return evaluate(receivers, snr_db, errors=_ERRORS, max_frames=_FRAMES, stop_below=_LOW_SER)
 
 
 def _show(results: "jaxrx.Results") -> None:

@@ -25,7 +25,7 @@ _SCHEDULES = ("flooding", "layered")
 
 # The ranges of progress, by one layered iteration, at which a codeword stops.
 _NEVER = np.array([0, 0], np.float32)
-_SLOW = np.array([-np.inf, 0.06], np.float32)  # another round of the estimators would gain more
+_SLOW = np.array([-np.inf, 0.03], np.float32)  # another round of the estimators would gain more
 _FIXED_POINT = np.array([-2e-4, 2e-4], np.float32)  # it will not decode
 
 
