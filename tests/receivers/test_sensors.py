@@ -98,3 +98,12 @@ def test_models_of_different_shapes_are_padded_to_one():
     for model, padded in zip(models, jaxrx.SensorNoise(models), strict=True):
         assert np.isclose(padded.power, model.power, rtol=1e-3)
         assert np.isclose(padded.background, model.background, rtol=1e-3)
+
+
+def test_a_coded_link_in_bursts_decodes_from_two_sensors_what_one_cannot():
+    link = jaxrx.Link(tones=32, nulls=range(12, 20), code=jaxrx.LDPCCode.construct(96, 0.5))
+    noise = jaxrx.MarkovNoise([1, 30], [[0.98, 0.02], [0.2, 0.8]]).with_power(link.noise_power(-4))
+    frames = simulate(link.with_sensors(2), noise, 32)
+    found = jaxrx.make_receiver("ep-refined", link.with_sensors(2), noise).detect(frames)
+    alone = jaxrx.make_receiver("dft", link, noise)(frames.samples[:, 0])
+    assert (found.bits != frames.bits).sum() < (alone.bits != frames.bits).sum() / 10
