@@ -5,6 +5,8 @@ from jaxrx.common.errors import InputError
 MAX_TONES = 65_536
 MAX_FRAME_TONES = 2**24  # in all the OFDM symbols of a frame
 MAX_PACKET_TONES = 2**21  # the same, of a packet
+MAX_TRAINING_SYMBOLS = 256  # of a packet
+MAX_TRAINING_SAMPLES = 2**19  # in all of them
 MAX_TAPS = 1_024
 MAX_STATES = 32
 MAX_DENSE_SIZE = 4_096  # rows of a matrix that is factorised for every OFDM symbol

@@ -93,6 +93,7 @@ class PacketDetector:
             for first, each in zip(kinds, copies.values(), strict=True)
         ]
         share = len(layout.used) / layout.tones
+        self._energy = lengths.sum() * share
         self._paths = max(self._box * self._group * share, 1) / (weights**2).sum()
         self._least = self._box * self._group / share  # what any signal in the band gives
 
@@ -157,12 +158,13 @@ class PacketDetector:
         paths, reach = self._paths * sensors, 2 * (self._length // self._group)
         factor = gammainccinv(paths, _FALSE_ALARMS / len(self._offsets)) / paths
         best, peaks = statistic.max(axis=0), []
+        ease = min(self._energy / (3 * factor * self._paths), 1)  # a short preamble is lower
         is_peak = (best > factor * self._least) & (best == maximum_filter1d(best, reach))
         for place in np.flatnonzero(is_peak).tolist():
             around = best[max(place - reach, 0) : place + reach]
             around = around[around > self._box * self._group / 2]  # silence has no level
             usual = np.partition(around, len(around) // 3)[len(around) // 3]
-            if best[place] > factor * usual:
+            if best[place] > factor * usual * ease:
                 peaks.append((place, statistic[:, place], best[place] / factor))
         return peaks
 

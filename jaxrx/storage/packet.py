@@ -1,19 +1,22 @@
 """The [packet] table of link.toml."""
 
+import math
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
+from scipy.special import gammainccinv
 
 from jaxrx.common.errors import InputError
-from jaxrx.common.limits import MAX_TONES, check_size
+from jaxrx.common.limits import MAX_TONES, MAX_TRAINING_SAMPLES, MAX_TRAINING_SYMBOLS, check_size
 from jaxrx.link import Link, Placement
 from jaxrx.storage.documents import Table
-from jaxrx.waveforms import Waveform
+from jaxrx.waveforms import Layout, Waveform
 from jaxrx.waveforms.length_header import LengthFraming
 from jaxrx.waveforms.waveform import MOST_CLOCK_OFFSET
 
 _BESIDE = 1.25  # a real link's receiver keeps at least so many times the tones of its band
+_DETECTABLE = 1.45  # the least energy of a clean preamble over the threshold that noise sets
 
 
 class PacketTable(Table):
@@ -33,6 +36,7 @@ class PacketTable(Table):
         if arguments["data_symbols"] is not None:
             raise InputError("a packet's length sets its OFDM symbols; leave out data_symbols")
         check_size("the number of tones", size := arguments["tones"], MAX_TONES, least=2)
+        _check_training_size(arguments["training"], size + arguments["cyclic_prefix"])
         kept = None
         if self.band is not None:
             inside = self.inside(size)
@@ -53,7 +57,7 @@ class PacketTable(Table):
             max_payload=self.max_payload,
             header_symbols=self.header_symbols,
         )
-        return Waveform(
+        waveform = Waveform(
             link,
             self.sample_rate,
             real=self.band is not None,
@@ -63,6 +67,8 @@ class PacketTable(Table):
             kept_tones=kept,
             name=name,
         )
+        _check_detectable(waveform.layout)
+        return waveform
 
     def inside(self, size: int) -> np.ndarray:
         """The bins of the band."""
@@ -94,3 +100,24 @@ def _check_training(link: Link) -> None:
         raise InputError("a packet's preamble needs two training symbols or more; raise training")
     if not (grid.training.any(axis=0) | grid.is_null).all():
         raise InputError("a packet's training symbols must together use every tone but the nulls")
+
+
+def _check_training_size(training: Any, period: int) -> None:
+    count = training if isinstance(training, int) else len(training)
+    if count > (most := max(min(MAX_TRAINING_SYMBOLS, MAX_TRAINING_SAMPLES // max(period, 1)), 2)):
+        raise InputError(
+            f"{count:,} are too many training symbols: the search for a packet allows {most:,} "
+            "of this length; lower ofdm.training"
+        )
+
+
+def _check_detectable(layout: Layout) -> None:
+    """Refuse a preamble that has too few degrees of freedom to be told from noise."""
+    share, group = len(layout.used) / layout.tones, max(round(layout.prefix / 4), 1)
+    paths = max((math.ceil(layout.prefix / group) + 1) * group * share, 1)
+    needed = math.ceil(_DETECTABLE * gammainccinv(paths, 1e-10) / (layout.period * share))
+    if layout.training < needed:
+        raise InputError(
+            f"{layout.training} training symbols on {len(layout.used)} tones are too few to find a "
+            f"packet by; raise ofdm.training to {math.ceil(1.5 * needed)}, or use more tones"
+        )

@@ -12,6 +12,7 @@ from jaxrx.waveforms.modulation import modulated, on_air
 
 _MOST_SYMBOLS = 64  # with pilots, of those after the training symbols
 _PARTLY_KNOWN = 8  # OFDM symbols whose pilots stand in for training symbols, if there are none
+_BANK, _MOST_PARTS = 2**20, 8  # samples in a segment's matched filters; and segments of a run
 _CYCLIC = 0.9  # the least correlation of a prefix with the end of its OFDM symbol
 
 
@@ -59,10 +60,22 @@ def known_signal(
     symbols.sort(key=lambda symbol: symbol[0])
     times, tones = (np.array(column) for column in zip(*symbols, strict=True))
     for run in runs(times, layout.period):
-        samples = on_air(layout, modulated(first, tones[run]))
-        segments.append(Segment(float(times[run[0]]), samples))
+        for part in np.array_split(run, _parts(layout, len(run))):
+            samples = on_air(layout, modulated(first, tones[part]))
+            segments.append(Segment(float(times[part[0]]), samples))
     used = tones[:, layout.bins[layout.used]].astype(np.complex64)
     return KnownSignal(segments, times + layout.prefix, used, separate)
+
+
+def _parts(layout: Layout, symbols: int) -> int:
+    """Into how many segments a run is cut: a matched filter's bank grows as its length cubed."""
+    limits, highest = layout.tolerances, abs(layout.frequencies).max()
+    for parts in range(1, most := min(symbols, _MOST_PARTS)):
+        length = layout.period * -(-symbols // parts)
+        frequencies = 1 + 3 * length * limits.frequency / layout.rate
+        if length * frequencies * (1 + 3 * length * limits.clock * highest) <= _BANK:
+            return parts
+    return most
 
 
 def runs(times: Float[np.ndarray, " symbols"], period: float) -> list[np.ndarray]:

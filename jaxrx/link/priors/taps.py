@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Array, Complex, Inexact
 
 from jaxrx.common.inversion import invert_positive
+from jaxrx.common.limits import MAX_TAPS
 from jaxrx.link.grid import Grid
 from jaxrx.link.priors.contract import ChannelPrior, Sites, Windows
 from jaxrx.link.priors.tracking import DriftPrior
@@ -44,7 +45,8 @@ class TapPrior(ChannelPrior):
         return self.mean is None
 
     def synchronised(self, windows: Windows) -> ChannelPrior:
-        return DriftPrior(windows.any_delay())
+        taps = min(len(windows.any_delay()), MAX_TAPS)  # it takes the delays from the windows
+        return DriftPrior((1 / taps,) * taps)
 
     def extrinsic(self, sites: Sites, grid: Grid, windows: Windows) -> tuple[Array, Array]:
         assert self.profile is not None
