@@ -115,13 +115,14 @@ def train(
 
         outputs = _Outputs.beside(out, plot, save_link, learn or [])
         from_first_host(lambda: outputs.check([link, noise, capture, receiver, initial]))
-        chosen = path.apply(link, load_link(link))
+        named = load_link(link)
+        chosen = path.apply(link, named)
         if chosen.waveform is None:
             for_packets(link, rate=rate, packet_size=packet_size)
         source, model = _noise(noise, capture, initial, reading, fitting, chosen)
         start = pick_receiver(receiver, chosen, model, iterations)
         like = link if link.lower().endswith(".toml") else None
-        outputs.rehearse(start, chosen, like)
+        outputs.rehearse(start, named, like)
         checkpoint = outputs.checkpoint
         try:
             training = jaxrx.train(
@@ -133,7 +134,7 @@ def train(
             raise
         _show(training)
         record = {"noise": noise or str(capture), **options, **_outcome(training)}
-        from_first_host(lambda: outputs.write(training, record, like))
+        from_first_host(lambda: outputs.write(training, record, named, like))
         console.say(f"\nWrote {out} and {outputs.plot}")
         if outputs.link:
             console.say(f"Wrote {outputs.link}: the learned link, which that receiver is for")
@@ -179,9 +180,14 @@ class _Outputs(NamedTuple):
             if self.link and link.waveform is None:
                 jaxrx.save_link(Path(folder, "link.toml"), link, like=like)
 
-    def write(self, training: "jaxrx.Training", record: dict[str, Any], like: str | None) -> None:
+    def write(
+        self, training: "jaxrx.Training", record: dict[str, Any], link: Any, like: str | None
+    ) -> None:
+        """The `link` is the one that was named, without a room or sensors that options added."""
+        from jaxrx.training.choices import sending_as
+
         if self.link:
-            jaxrx.save_link(self.link, training.link, like=like)
+            jaxrx.save_link(self.link, sending_as(link, training.link), like=like)
         jaxrx.save_receiver(self.receiver, training.receiver, training=record)
         training.plot(self.plot)
         self.checkpoint.unlink(missing_ok=True)

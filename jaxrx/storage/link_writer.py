@@ -29,7 +29,8 @@ _WIDTH = 100  # of a line, beyond which a list is broken
 def save_link(path: PathLike, link: Link, *, like: PathLike | None = None) -> None:
     """Write a link of aligned frames as a file that `load_link` and the commands read.
 
-    An LDPC code that has no name is written beside it, with the suffix ``.alist``.
+    An LDPC code that has no name is written beside it, with the suffix ``.alist``. Sensors are no
+    part of a link file.
 
     Args:
         path: The TOML file to write.
@@ -59,7 +60,7 @@ def link_tables(link: Link, path: Path, like: PathLike | None = None) -> Tables:
         given = {key.strip().lower(): table for key, table in read_toml(like).items()}
         rest = _relocated({key: given.get(key) for key in ("channel", "code")}, Path(like), path)
     ofdm = {"tones": link.tones, "cyclic_prefix": link.cyclic_prefix}
-    tables = {"format": "jaxrx.link", "version": _VERSION}
+    tables: Tables = {"format": "jaxrx.link", "version": _VERSION}
     tables |= {"ofdm": ofdm | _constellation(link) | _grid(link)}
     tables |= {key: table for key, table in rest.items() if table}
     if like is None and "alist" in tables.get("code", {}):  # which is not written yet
@@ -127,9 +128,9 @@ def _code(link: Link, path: Path) -> Tables:
     if code is None:
         return {}
     if isinstance(code, ConvolutionalCode):
-        keys = {"polynomials": [f"{each:o}" for each in code.polynomials]}
+        octal = {"polynomials": [f"{each:o}" for each in code.polynomials]}
         pattern = {"puncturing": list(map(list, code.puncturing))} if code.puncturing else {}
-        return {"dimension": code.dimension} | keys | pattern
+        return {"dimension": code.dimension} | octal | pattern
     if not isinstance(code, LDPCCode):
         raise _cannot(f"a {type(code).__name__}")
     decoding = {key: getattr(decoder, key) for key in ("iterations", "rule", "schedule")}
