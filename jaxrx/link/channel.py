@@ -60,11 +60,20 @@ class Channel(eqx.Module):
         return False
 
     def at_rate(self, sample_rate: float) -> "Channel":
-        """The same channel for samples at this rate in Hz; itself, if it is given in samples."""
+        """The same channel for samples at `sample_rate` Hz; itself, if it is given in samples."""
         return self
 
     def windows(self, symbols: int, tones: int, prefix: int) -> Windows:
-        """Where the receiver's DFT windows lie, in a frame of so many OFDM symbols."""
+        """Where the receiver's DFT windows lie.
+
+        Args:
+            symbols: the OFDM symbols in a frame.
+            tones: the size of the DFT.
+            prefix: the cyclic prefix, in samples.
+
+        Returns:
+            By default, those of an aligned frame.
+        """
         return Windows.aligned(symbols, tones, prefix)
 
     def settings(self) -> dict[str, Any]:

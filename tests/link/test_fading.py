@@ -101,20 +101,22 @@ def test_a_packet_is_tracked_from_scattered_pilots_with_its_own_spread_profile_a
     assert (errors < 2 * variance.mean(axis=(1, 2))).all()
 
 
-def test_the_loop_tracks_fading_and_an_offset_that_one_channel_for_the_frame_cannot():
-    paths = jaxrx.FadingChannel([2, 1], doppler_spread=0.5, sample_rate=RATE)
-    channel = jaxrx.FrequencyOffset(paths, largest=2, sample_rate=RATE)
-    jaxrx.check_channel(channel, tones=16)
-    common = {"tones": 16, "cyclic_prefix": 2, "pilots": [0, 8], "pilot_shift": 3}
-    link = jaxrx.Link(**common, data_symbols=30, channel=channel)
-    still = jaxrx.Link(**common, data_symbols=30, power_delay_profile=[2, 1], fading="frame")
-    noise = jaxrx.load_noise("paper-iid").with_power(link.noise_power(10))
+def test_the_loop_tracks_fading_and_an_offset_from_one_training_symbol():
+    paths = jaxrx.FadingChannel([2, 1], doppler_spread=0.05, sample_rate=RATE)
+    channel = jaxrx.FrequencyOffset(paths, largest=0.6, sample_rate=RATE)
+    link = jaxrx.Link(tones=32, cyclic_prefix=2, training=1, data_symbols=30, channel=channel)
+    noise = jaxrx.load_noise("paper-iid").with_power(link.noise_power(15))
     frames = jax.jit(jax.vmap(lambda key: link.simulate(key, noise)))(KEYS[:8])
-    tracked, untracked = (
-        np.mean(jaxrx.make_receiver("ep", each, noise)(frames.samples).bits != frames.bits)
-        for each in (link, still)
+    turns = np.angle((frames.taps[:, -1] * frames.taps[:, 0].conj()).sum(axis=-1))
+    assert np.median(abs(turns)) > np.pi / 4  # beyond what one channel for the frame could bear
+    assert (
+        np.mean(jaxrx.make_receiver("ep", link, noise)(frames.samples).bits != frames.bits) < 0.01
     )
-    assert tracked < 0.02 and untracked > 0.2
+
+
+def test_a_moving_channel_keeps_the_contract():
+    paths = jaxrx.FadingChannel([2, 1], doppler_spread=2, sample_rate=RATE)
+    jaxrx.check_channel(jaxrx.FrequencyOffset(paths, largest=2, sample_rate=RATE), tones=16)
 
 
 def test_the_spread_and_the_profile_have_gradients():

@@ -82,8 +82,5 @@ def test_the_commands_simulate_a_room_and_name_its_echoes(tmp_path, capsys, monk
     for out, room, errors in ("open", [], 0), ("shut", ["--room", "room.wav"], 2):
         assert main([*words.split(), out, *room]) == 0
         assert jaxrx.Results.load(f"{out}/results.csv")["dft", 30].frame_errors == errors
-    assert (
-        main(["evaluate", "paper-flat", "--noise", "paper-iid", "--snr", "0", "--room", "room.wav"])
-        == 2
-    )
+    assert main([*words.replace("acoustic", "paper-flat").split(), "no", *room]) == 2
     assert "--room is for links with packets" in capsys.readouterr().err

@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxrx.common.errors import InputError
-from jaxrx.common.numerics import correlate, scale
+from jaxrx.common.numerics import correlate, scale, squared_magnitude
 from jaxrx.link.grid import Grid
 from jaxrx.link.priors import kalman
 from jaxrx.link.priors.contract import ChannelPrior, Sites, Windows
@@ -22,6 +22,9 @@ _WHOLE_BAND = 13  # dimensions, up to which the band is one stretch
 _LEAST_VARIANCE = 1e-5  # of a direction of the basis, against the strongest, for it to be kept
 _UNFORESEEN = 0.1  # the share of the power that may lie outside the profile, before learning
 _LEAST_LEAKAGE = 1e-4  # of the signal's power
+# With more variance, the phase of an OFDM symbol without pilots counts as unknown. All its tones
+# share the error, so their decisions would confirm it.
+_PHASE_LIMIT = 0.02
 _PACKET_OFFSET = 0.06  # tone spacings that synchronisation may leave of a frequency offset
 
 _product = partial(jnp.einsum, precision="highest")
@@ -121,6 +124,12 @@ class DopplerPrior(ChannelPrior):
             rows = np.round(times / period).astype(int)
             learned = learn(in_band, rows, found, self.frequency_offset * period)
             found = learned if self.learns else found._replace(offset=learned.offset)
+        phase_variance = jnp.zeros((1, 1))
+        if self.frequency_offset:
+            share, phase_variance = _offset_error(
+                Sites(precision, natural_mean), times * self.frequency_offset
+            )
+            found = found._replace(offset=found.offset * share)
         leakage = jnp.zeros(())
         if self.leaks:  # to second order, of a tone among many
             in_spacings = jnp.stack([found.offset, found.spread]) * tones / period
@@ -131,7 +140,25 @@ class DopplerPrior(ChannelPrior):
         )
         angles = 2 * np.pi * found.spread * np.diff(times) / period
         mean, variance = sites.divided_out(*_posterior(cut, found.profile, angles, sites))
-        return mean * rotation, variance + leakage
+        variance += leakage - squared_magnitude(mean) * jnp.expm1(-phase_variance)
+        return scale(mean * rotation, jnp.exp(-phase_variance / 2)), variance
+
+
+def _offset_error(
+    sites: Sites, most_cycles: Float[np.ndarray, " symbols"]
+) -> tuple[Float[Array, ""], Float[Array, "symbols 1"]]:
+    """How far to trust an offset, and the variance that its error adds to each symbol's phase.
+
+    With training symbols alone, the frame's end is unknown until its start has been detected.
+    """
+    precision, natural_mean = jax.lax.stop_gradient(sites)
+    excess = (squared_magnitude(natural_mean) - precision) / (precision + 1e-3)
+    snr = jnp.maximum(excess.sum(axis=-1), 0)
+    lever = 2 * np.pi * (most_cycles - (snr * most_cycles).sum() / (snr.sum() + 1e-12))
+    information = 2 * (snr * lever**2).sum()
+    total = information + 3  # 1/3 is the variance of a uniform offset within ±1
+    variance = lever[:, None] ** 2 / total
+    return information / total, variance + (variance / _PHASE_LIMIT / (1 + snr[:, None])) ** 4
 
 
 def _limited(sites: Sites, variance: ArrayLike) -> Sites:

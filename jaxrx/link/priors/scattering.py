@@ -100,8 +100,10 @@ def _offset(products: Complex[Array, " time"], spread: Array, most: float) -> Fl
     )
     peak = jnp.asarray(frequencies)[jnp.argmax(power * preference)]
     turned = products * jnp.exp(-2j * np.pi * peak * time)
-    newton = (time * turned.imag).sum() / (2 * np.pi * abs((time**2 * turned.real).sum()) + 1e-9)
-    return peak + jnp.clip(newton, -spread - 1 / size, spread + 1 / size)
+    curvature = abs((time**2 * turned.real).sum()) + 1e-6 * abs(products[0]) + 1e-20
+    lobe = 0.1 * jnp.sqrt(abs(turned.real.sum()) / curvature)
+    newton = (time * turned.imag).sum() / (2 * np.pi * curvature)
+    return jnp.clip(peak + jnp.clip(newton, -lobe, lobe), -most, most)
 
 
 def _spread(lags: _Lags, expected: Array, symbols: int) -> tuple[Array, Array]:
