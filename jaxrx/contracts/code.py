@@ -46,7 +46,7 @@ def _check(subject: Subject, code: Code, decoder: Decoder) -> None:
     subject.require(np.isin(words, (0, 1)).all(), "encode must give zeros and ones")
     signs, start = 1 - 2 * words.astype(jnp.result_type(float)), decoder.init(code, _BATCH)
 
-    def decode(llr: np.ndarray) -> tuple[Decoding, np.ndarray]:
+    def decode(llr: Any) -> tuple[Any, np.ndarray]:
         with subject.trying(f"differentiating decode's Decoding for a batch of shape {_BATCH}"):
             return jax.device_get(_decode_with_gradient(code, decoder, llr, start))
 

@@ -3,7 +3,7 @@
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import equinox as eqx
 import jax
@@ -56,8 +56,8 @@ def _second_call(program: Program) -> tuple[np.ndarray, float]:
     return np.asarray(program(), float), time.perf_counter() - start
 
 
-def _link(**options: object) -> jaxrx.Link:
-    tones = {"nulls": jaxrx.Placement(12, "random"), "pilots": jaxrx.Placement(8)}
+def _link(**options: Any) -> jaxrx.Link:
+    tones: dict[str, Any] = {"nulls": jaxrx.Placement(12, "random"), "pilots": jaxrx.Placement(8)}
     return jaxrx.Link(tones=64, cyclic_prefix=2, power_delay_profile=[0.5] * 2, **tones, **options)
 
 
@@ -77,11 +77,12 @@ def _samples(link: jaxrx.Link, noise: jaxrx.NoiseModel) -> np.ndarray:
 _simulate = eqx.filter_jit(jax.vmap(jaxrx.Link.simulate, (None, 0, None)))
 
 
-def _receiver(name: str, noise_name: str, **options: object) -> Program:
+def _receiver(name: str, noise_name: str, **options: Any) -> Program:
     """The posterior means of the bits, as ±1."""
     link = _link(**options)
     noise = jaxrx.load_noise(noise_name).with_power(link.noise_power(-3))
-    receiver, samples = jaxrx.make_receiver(name, link, noise), _samples(link, noise)
+    receiver = cast(jaxrx.Receiver, jaxrx.make_receiver(name, link, noise))
+    samples = _samples(link, noise)
     return lambda: np.tanh(np.asarray(receiver(samples).llr) / 2)
 
 
@@ -125,7 +126,7 @@ def _fitting() -> Program:
 
 def _packets() -> Program:
     """The place, the check and the bytes of each packet of 802.11a that is found in noise."""
-    link = jaxrx.load_link("wifi-a")
+    link = cast(jaxrx.Waveform, jaxrx.load_link("wifi-a"))
     sent = np.tile(np.pad(link.transmit(bytes(range(60)), rate=12), 400), 4)
     noise = _noise("paper-iid", len(sent))
     samples = sent + 0.2 * noise * np.std(sent) / np.std(noise)

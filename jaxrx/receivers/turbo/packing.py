@@ -36,7 +36,8 @@ def run_packed(
         def visit(index: Array, table: tuple[Any, Array]) -> tuple[Any, Array]:
             rows = jax.lax.dynamic_slice_in_dim(queue, index * width, width)
             some = jax.tree.map(lambda x: x.at[rows].get(mode="clip"), (sources, table[0]))
-            state, done = advance(*from_parts(_like((inputs, start), some)), number)
+            own, state = from_parts(_like((inputs, start), some))
+            state, done = advance(own, state, number)
             new = _flat(to_parts(state)), done
             return jax.tree.map(lambda x, new: x.at[rows].set(new, mode="drop"), table, new)
 
