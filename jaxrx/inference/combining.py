@@ -14,14 +14,19 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
+from jaxrx.common.kernels import stored
+from jaxrx.common.numerics import total
+
 SENSORS = "sensors"
 
 Weight = Float[Array, "*#batch 1 1"] | None  # of this sensor, in each frame
 
 
 def combined(log_likelihood: Array, weight: Weight) -> Array:
-    """The weighted sum over the sensors."""
-    return log_likelihood if weight is None else jax.lax.psum(log_likelihood * weight, SENSORS)
+    """The weighted sum over the sensors, unrolled: as a reduction it is several times slower."""
+    if weight is None:
+        return log_likelihood
+    return stored(total)(jax.lax.all_gather(log_likelihood * weight, SENSORS))
 
 
 def at_any_sensor(holds: Bool[Array, "*shape"], weight: Weight) -> Bool[Array, "*shape"]:

@@ -18,7 +18,7 @@ null tone, and costs a fraction of a sum over all levels, which is left to the L
 
 import operator
 from collections.abc import Callable, Iterable
-from functools import partial, reduce
+from functools import reduce
 from typing import Any, NamedTuple
 
 import jax
@@ -153,7 +153,11 @@ def _point_moments(tones: Tones) -> Moments:
     logits = tones.point_logits()
     points = jnp.asarray(tones.constellation.points).reshape(-1, *[1] * (logits.ndim - 1))
     weights = exp_below(logits, jax.lax.stop_gradient(logits).max(axis=0))
-    add = total if len(logits) <= MOST_UNROLLED else partial(jnp.sum, axis=0)
+
+    def add(values: Array) -> Array:  # XLA fuses and vectorises a product, but not a reduction
+        if len(values) <= MOST_UNROLLED:
+            return total(values)
+        return jnp.tensordot(jnp.ones(len(values)), values, 1, precision="highest")
 
     def expect(values: Array) -> Array:
         return add(weights * values) / add(weights)
