@@ -46,7 +46,10 @@ class Capture:
     Attributes:
         dtype: the floating-point type of the arrays that it returns.
         sample_type: how the file stores a sample, such as ``cs16``.
+        format: the file's format, such as ``WAV``.
+        path: the file, or None for an array.
         sample_rate: in Hz, or None if unknown.
+        channels: the names of all the file's channels.
         channel: the name of this channel, one of the file's `channels` or an I/Q pair of them.
         band: after `to_baseband`, the band that was kept in Hz, if the sample rate is known.
         notes: sentences on how the file was understood.
@@ -106,6 +109,9 @@ class Capture:
         Args:
             size: the samples in each block but the last.
 
+        Yields:
+            Arrays of shape [size].
+
         Raises:
             InputError: at a sample that is NaN or infinite, after all those before it.
         """
@@ -134,6 +140,9 @@ class Capture:
         Args:
             read: gives the samples between two positions.
             length: their number; by default this capture's.
+
+        Returns:
+            The capture, with this one's attributes.
         """
         return replace(self, _read=read, _length=len(self) if length is None else length)
 
@@ -148,7 +157,15 @@ class Capture:
         return self.derived(read)
 
     def span(self, start: int | None, stop: int | None) -> Self:
-        """The samples ``start:stop`` as a capture. Nothing is read."""
+        """The samples ``start:stop`` as a capture. Nothing is read.
+
+        Args:
+            start: the first sample's index, as in a slice.
+            stop: the index after the last.
+
+        Returns:
+            The capture of that span.
+        """
         kept = range(len(self))[start:stop]
         return self.derived(lambda a, b: self._read(kept.start + a, kept.start + b), len(kept))
 

@@ -148,5 +148,5 @@ class Decoder(eqx.Module):
         return self(code, llr, messages)
 
     def layered_by_default(self, code: Code) -> "Decoder":
-        """This decoder with a layered schedule, if it has one and its settings were left open."""
+        """With a layered schedule, if there is one for this `code` and the settings were open."""
         return self

@@ -24,9 +24,15 @@ _LEVEL_STEP_DB, _LOWEST_LEVEL_DB = 0.25, -30.0
 
 
 def plot_capture(capture: Capture | ArrayLike, noise: "NoiseModel | None" = None) -> Figure:
-    """A figure of a capture's trace, spectrum, tail and spectrogram, with a `noise` model's tail.
+    """A figure of a capture's trace, spectrum, tail and spectrogram.
 
-    A model describes complex baseband, so it goes with the result of `to_baseband`.
+    Args:
+        capture: a capture, or a vector of samples.
+        noise: a model whose tail is drawn too. It describes complex baseband, so it goes with the
+            result of `to_baseband`.
+
+    Returns:
+        The figure.
     """
     capture = as_capture(capture)
     summary = summarise(live := capture.without_silence())

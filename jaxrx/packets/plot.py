@@ -13,6 +13,12 @@ def plot_packet(packet: Packet) -> Figure:
     """A figure of a packet's equalised data tones, before and after the impulses are cancelled.
 
     The two are alike if the conventional receiver got the packet at once, as nothing else then ran.
+
+    Args:
+        packet: from `receive_packets`.
+
+    Returns:
+        The figure.
     """
     figure, panels = new_figure(1, 2, panel=(3.8, 4.6), sharex=True, sharey=True)
     before, after = packet.before.ravel(), packet.after.ravel()

@@ -154,6 +154,8 @@ class Learnable:
         numbered = jax.tree.unflatten(structure, map(_Place, range(len(leaves))))
         for name in self.groups:
             for place in jax.tree.leaves(_KINDS[name].select(numbered)):
-                leaf: Any = leaves[place] if isinstance(place, _Place) else None  # or a static value
+                leaf: Any = (
+                    leaves[place] if isinstance(place, _Place) else None
+                )  # or a static value
                 if eqx.is_inexact_array(leaf) and (size := _KINDS[name].size(leaf)):
                     yield name, place, size

@@ -35,6 +35,9 @@ class LDPCCode(Code):
     compiled function and an optimiser leaves it alone.
 
     Attributes:
+        graph: The Tanner graph that decoders use.
+        encoder: The mother code's systematic encoder.
+        rate_matching: Which of the mother code's bits are sent; None if all are, in order.
         lifting: The size Z of a quasi-cyclic code's circulants; 1 if it has no base matrix.
 
     >>> code = LDPCCode.from_matrix([[1, 1, 1, 0], [0, 1, 0, 1]])
