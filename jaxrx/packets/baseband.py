@@ -1,11 +1,13 @@
 """The first stage: a capture at a waveform's baseband, converted once, as far as it is needed."""
 
+import copy
 import math
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
 
 import numpy as np
 from jaxtyping import Complex, Float, Inexact, Integer
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from jaxrx.captures import DCRemover, Downconverter, SampleStream
@@ -62,6 +64,12 @@ class Baseband:
             self._held = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
         return lacking <= 0
 
+    def snapshot(self) -> "Baseband":
+        """What is held now, for another thread to read."""
+        other = copy.copy(self)
+        other._blocks = iter(())  # noqa: SLF001  (its own class)
+        return other
+
     def release(self, time: int) -> None:
         """Forget the samples before this time."""
         dropped = min(max(time * self._factor - self._first, 0), self._held.shape[1])
@@ -70,6 +78,15 @@ class Baseband:
     def read(self, first: int, count: int) -> Samples:
         """So many samples from time `first`."""
         return self._stretch(first, first + count)[:, :: self._factor]
+
+    def windows(
+        self, starts: Integer[np.ndarray, "packets sensors symbols"], size: int
+    ) -> Complex[np.ndarray, "packets sensors symbols size"]:
+        """So many samples from each of these times."""
+        first = int(starts.min())
+        samples = self.read(first, int(starts.max()) + size - first)
+        sensors = np.arange(starts.shape[1])[:, None]
+        return sliding_window_view(samples, size, axis=1)[sensors, starts - first]
 
     def pick(
         self, origins: Integer[np.ndarray, " sensors"], times: Integer[np.ndarray, "*times"]

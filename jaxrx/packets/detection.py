@@ -11,7 +11,9 @@ from scipy import fft
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 from scipy.special import gammainccinv
 
+from jaxrx.common.spans import Spans
 from jaxrx.packets.baseband import Samples, phasor, sent_baseband
+from jaxrx.packets.screening import RepetitionScreen
 from jaxrx.waveforms import Layout
 from jaxrx.waveforms.known import Segment
 
@@ -48,7 +50,8 @@ class PacketDetector:
 
     The statistic is the energy of all paths within a prefix, summed over the segments, which need
     not agree in phase. A `Candidate` is where that is greatest for the segments' span around, and
-    far above its usual level there.
+    far above its usual level there. Given the `least_snr_db` that matters, a preamble that repeats
+    itself is first sought by a `RepetitionScreen`.
 
     Attributes:
         frequency_step: from one filter of the bank to the next, in cycles a sample.
@@ -56,7 +59,13 @@ class PacketDetector:
         margin: the samples to either side that bear on a candidate.
     """
 
-    def __init__(self, layout: Layout, segments: Sequence[Segment], is_robust: bool) -> None:
+    def __init__(
+        self,
+        layout: Layout,
+        segments: Sequence[Segment],
+        is_robust: bool,
+        least_snr_db: float | None = None,
+    ) -> None:
         self._layout, self._is_robust = layout, is_robust
         lengths = np.array([len(each.samples) * layout.tones // layout.size for each in segments])
         times = np.array([each.time for each in segments])
@@ -92,6 +101,10 @@ class PacketDetector:
             )
             for first, each in zip(kinds, copies.values(), strict=True)
         ]
+        self._screen = None
+        if least_snr_db is not None and len(segments) == 1 and not times[0]:
+            template = sent_baseband(segments[0].samples, layout).read(0, self._length)[0]
+            self._screen = RepetitionScreen.of(template, least_snr_db)
         share = len(layout.used) / layout.tones
         self._energy = lengths.sum() * share
         self._paths = max(self._box * self._group * share, 1) / (weights**2).sum()
@@ -102,6 +115,26 @@ class PacketDetector:
 
         A packet is sought at all sensors together, and at each alone, so a bad one hides nothing.
         """
+        if self._screen is None or len(samples) > 1:
+            return self._search(samples, first)
+        return self._search_screened(samples[0], first)
+
+    def _search_screened(self, samples: Trace, first: int) -> list[Candidate]:
+        """Only the spans that the screen passes go through the filters, end to end."""
+        assert self._screen is not None
+        skipped = -first % self._group
+        samples, first = samples[skipped:], first + skipped
+        spans = self._screen(samples, self._length, 2 * self._length)
+        spans = Spans(spans // self._group * self._group)
+        if spans.size < 2 * self._length:
+            return self._search(samples[None], first) if spans.size else []
+        joined = np.concatenate([samples[start:stop] for start, stop in spans.pairs])
+        return [
+            each._replace(start=first + next(spans.locate(each.start, each.start + 1))[0])
+            for each in self._search(joined[None], 0)
+        ]
+
+    def _search(self, samples: Samples, first: int) -> list[Candidate]:
         skipped = -first % self._group  # so that two blocks agree on where a packet is
         each = [self._statistic(own) for own in samples[:, skipped:] if own.any()]
         peaks = [found for own in each for found in self._peaks(own, 1)]

@@ -14,6 +14,7 @@ from jaxrx.receivers import Receiver
 from jaxrx.waveforms import Waveform
 
 _ROUNDS = 3  # of learning the noise and trying the failed packets again
+_BUSY = 64  # of more packets in a block that all pass, only the last give their noise
 _LONGEST_GAP = 2**14  # samples of noise that are taken from one gap between packets
 
 
@@ -62,10 +63,11 @@ class TwoPassReader:
         receiver, level = reader.conventional, 1.0
         if not self._receiver.is_built_in:  # a user's is not to be credited with another's packets
             receiver, level = Flattened.of(self._receiver), float(self._receiver.noise.power)
-        for packet in reader.begin(places):
+        for packet in reader.begin(places, in_bulk=self._receiver.is_built_in):
             if not self._is_inside(packet, busy_until):
-                noise = packet.result.errors if packet.result else packet.place.noise
-                reader.read_payload(packet, receiver, (noise + 1e-9) / level)
+                if not packet.ok:
+                    noise = packet.result.errors if packet.result else packet.place.noise
+                    reader.read_payload(packet, receiver, (noise + 1e-9) / level)
                 busy_until = reader.end(packet) + self._postamble if packet.ok else busy_until
                 yield packet
 
@@ -111,6 +113,9 @@ class TwoPassReader:
 
     def _gather_noise(self, found: list[FoundPacket], stop: int) -> None:
         """Hand the learner the noise under the packets and in the gaps between them."""
+        if len(found) > _BUSY and all(packet.ok for packet in found):
+            self._quiet_from = max(self._quiet_from, found[-_BUSY].place.origin)
+            found = found[-_BUSY:]
         for packet in found:
             self._learner.best = packet.place.best
             self._gather_gap(packet.place.origin)

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from jaxrx.catalogue import make_receiver
 from jaxrx.noise import GaussianMixture
 from jaxrx.packets.baseband import Baseband
+from jaxrx.packets.bulk import read_in_bulk
 from jaxrx.packets.decoding import (
     LEAST_BACKGROUND,
     Flattened,
@@ -78,17 +79,25 @@ class PacketReader:
         header = waveform.header_frame
         self._ahead = [] if header is None else [(header, waveform.header_symbols)]
 
-    def begin(self, places: Sequence[Synchronisation]) -> list[FoundPacket]:
-        """Read the headers conventionally, under white noise of the power that each one shows."""
+    def begin(self, places: Sequence[Synchronisation], in_bulk: bool = False) -> list[FoundPacket]:
+        """Read the headers conventionally, under white noise of the power that each one shows.
+
+        If they may be read `in_bulk`, the easy packets are read whole, and are then `ok`.
+        """
         found = [FoundPacket(place, place) for place in places]
         if not self._ahead:
             for packet in found:
                 packet.header = self._waveform.longest
                 packet.is_cut_off = self._is_beyond_the_end(packet)
             return found
-        batch = _header_batches(self._waveform)[0]
-        for first in range(0, len(found), batch.shape[0]):
-            some = found[first : first + batch.shape[0]]
+        passed = read_in_bulk(self._waveform, self._baseband, places) if in_bulk else {}
+        for index, (header, payload, result) in passed.items():
+            found[index] = FoundPacket(
+                places[index], places[index], header, result, payload=payload, ok=True
+            )
+        left, batch = [x for x in found if not x.ok], _header_batches(self._waveform)[0]
+        for first in range(0, len(left), batch.shape[0]):
+            some = left[first : first + batch.shape[0]]
             windows = self._cut_headers(some)
             best, noise = zip(*((x.place.best, x.place.noise) for x in some), strict=True)
             results = receive_frames(
@@ -99,10 +108,10 @@ class PacketReader:
                     result,
                     PacketWindows(own[0][None], own[1][None]),
                 )
-        if found and self._waveform.framing.telltale_symbols:
-            for packet, points in zip(found, self._telltales(places), strict=True):
+        if left and self._waveform.framing.telltale_symbols:
+            for packet, points in zip(left, self._telltales([x.place for x in left]), strict=True):
                 packet.telltale = points
-        for index in reversed(range(len(found))):
+        for index in (n for n in reversed(range(len(found))) if n not in passed):
             later = found[index + 1 : index + 1 + _CROWD]
             certain = [each for each in later if each.header] + later[_CROWD - 1 :]
             found[index].limit = certain[0].place.origin if certain else math.inf

@@ -60,7 +60,7 @@ class RepetitionScreen:
     def __call__(self, samples: Trace, before: int, after: int) -> Integer[np.ndarray, "spans 2"]:
         """The spans that reach so many samples `before` and `after` all the places that pass."""
         count, lags = len(samples) // _GROUP, [1, 2, *(_GROUP * lag for lag in self._repeats)]
-        sums = np.zeros((len(lags), count + self._groups), np.complex64)
+        sums = np.zeros((len(lags), count + self._groups + 1), np.complex64)
         for first in range(0, count * _GROUP - max(lags), _CACHED):
             part = samples[first : first + _CACHED + max(lags)]
             sizes = abs(part)
@@ -68,10 +68,10 @@ class RepetitionScreen:
                 np.maximum(sizes, np.float32(1e-35), out=sizes), out=sizes
             )
             rows = (len(part) - max(lags)) // _GROUP
-            for out, lag in zip(sums[:, first // _GROUP :], lags, strict=True):
+            for out, lag in zip(sums[:, 1 + first // _GROUP :], lags, strict=True):
                 pair = (phases[at : at + rows * _GROUP].reshape(rows, _GROUP) for at in (0, lag))
                 np.vecdot(*pair, out=out[:rows])
-        totals = np.cumsum(np.pad(sums, ((0, 0), (1, 0))), axis=1)
+        totals = np.cumsum(sums, axis=1, out=sums)
 
         def summed(row: int, first: int, stop: int) -> Trace:
             return totals[row, stop : stop + count] - totals[row, first : first + count]

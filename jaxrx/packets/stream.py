@@ -4,6 +4,7 @@ baseband → detection → synchronisation → windows → receiver → framing 
 """
 
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
 from itertools import chain
 from typing import Any
@@ -16,6 +17,7 @@ from jaxrx.packets.detection import PacketDetector
 from jaxrx.packets.packet import Packet
 from jaxrx.packets.passes import TwoPassReader
 from jaxrx.packets.synchronisation import Synchroniser
+from jaxrx.packets.windows import Synchronisation
 from jaxrx.receivers import Receiver
 from jaxrx.waveforms import Waveform
 
@@ -68,7 +70,7 @@ class PacketStream(Iterator[Packet]):
         if self._is_live:
             size = min(int(_LIVE_BLOCK * baseband.layout.rate) + 1, size)
             history = max(_HISTORY - size - margin, margin)
-        first = 0
+        first, ahead = 0, None
         while baseband.reaches(first + 1):
             # A short last block would be too little to learn the noise from.
             wanted = first + size + (margin if self._is_live else size // 2)
@@ -78,7 +80,21 @@ class PacketStream(Iterator[Packet]):
                 stop = baseband.length
             elif (stop := baseband.length - margin) <= first:  # a pause, with nothing new before it
                 continue
-            yield self._block(first, stop, history)
+            now, ahead = ahead, None
+            # A second core searches the next block while this one is decoded.
+            if (
+                size >= _BLOCK
+                and stop == first + size
+                and baseband.reaches(wanted + size, is_patient=False)
+            ):
+                helper = ThreadPoolExecutor(1)
+                ahead = helper.submit(self._find, baseband.snapshot(), stop, stop + size)
+                helper.shutdown(wait=False)
+            places = self._find(baseband, first, stop) if now is None else now.result()
+            start = max(first - history, -margin)
+            samples = baseband.read(start, stop + margin - start)
+            self.learner.begin_block(samples, start, baseband.layout.rate)
+            yield self._reader.read(places, first, stop)
             baseband.release((first := stop) - history)
             self.position = round(stop * baseband.step)
             if self._progress is not None:
@@ -87,18 +103,16 @@ class PacketStream(Iterator[Packet]):
         if baseband.error is not None:
             raise baseband.error
 
-    def _block(self, first: int, stop: int, history: int) -> Iterator[Packet]:
-        baseband, margin = self._baseband, self._detector.margin
-        start = max(first - history, -margin)
-        heard = baseband.read(start, stop + margin - start)
-        self.learner.begin_block(heard, start, baseband.layout.rate)
-        found = self._detector(heard[:, first - margin - start :], first - margin)
-        found = [candidate for candidate in found if first <= max(candidate.start, 0) < stop]
-        return self._reader.read(self._synchroniser(baseband, found), first, stop)
+    def _find(self, baseband: Baseband, first: int, stop: int) -> list[Synchronisation]:
+        margin = self._detector.margin
+        samples = baseband.read(first - margin, stop - first + 2 * margin)
+        found = self._detector(samples, first - margin)
+        return self._synchroniser(baseband, [x for x in found if first <= max(x.start, 0) < stop])
 
 
 @lru_cache(8)
 def front_end(waveform: Waveform, is_robust: bool) -> tuple[PacketDetector, Synchroniser]:
     """What finds a waveform's packets, and what synchronises to them."""
-    detector = PacketDetector(waveform.layout, waveform.known.segments, is_robust)
+    least_snr_db = waveform.framing.least_snr_db
+    detector = PacketDetector(waveform.layout, waveform.known.segments, is_robust, least_snr_db)
     return detector, Synchroniser(waveform.layout, waveform.known, detector, is_robust)

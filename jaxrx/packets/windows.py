@@ -55,7 +55,7 @@ class Synchronisation(NamedTuple):
     @property
     def best(self) -> int:
         """The sensor with the highest SNR."""
-        return int(self.noise.argmin())
+        return int(self.noise.argmin()) if len(self.noise) > 1 else 0
 
     @property
     def origin(self) -> int:
@@ -68,7 +68,9 @@ class Synchronisation(NamedTuple):
 
     def at(self, time: float) -> float:
         """Where in the capture the packet's own `time` falls."""
-        return self.origin + self.lead + time + float(self.timing.delay(time))
+        scale, offset, curve = self.timing
+        delay = offset + scale * time if curve is None else curve(time)
+        return float(self.origin + self.lead + time + delay)
 
 
 class PacketWindows(NamedTuple):
@@ -82,14 +84,17 @@ def cut(baseband: Baseband, packets: Sequence[Synchronisation], times: np.ndarra
     """The windows that begin at these `times` of each packet."""
     layout, within = baseband.layout, np.arange(baseband.layout.tones)
     resamples = layout.oversampling > 1  # or else the windows follow the delay by whole samples
-    exact = np.array([times if resamples else times + each.timing.delay(times) for each in packets])
-    starts, windows = np.rint(exact).astype(int), []
-    for packet, own in zip(packets, starts[..., None] + within, strict=True):
-        if resamples:
-            windows.append(baseband.resample(packet.origins, own, packet.timing.delay(own)))
-        else:
-            windows.append(baseband.pick(packet.origins, own))
-    samples = np.array(windows)
+    is_late = [not resamples and each.timing != Timing() for each in packets]
+    exact = np.tile(times, (len(packets), 1)).astype(float)
+    for row in np.flatnonzero(is_late):
+        exact[row] += packets[row].timing.delay(times)
+    starts = np.rint(exact).astype(int)
+    if resamples:
+        pairs = zip(packets, starts[..., None] + within, strict=True)
+        samples = np.array([baseband.resample(x.origins, t, x.timing.delay(t)) for x, t in pairs])
+    else:
+        origins = np.array([each.origins for each in packets])
+        samples = baseband.windows(origins[..., None] + starts[:, None], layout.tones)
     frequency, phase = np.array([(each.frequency, each.phase) for each in packets]).T[..., None]
     gains = (np.array([each.power for each in packets]) ** -0.5).astype(np.float32)
     samples *= phasor(starts * (layout.centre / layout.tones - frequency) - phase)[:, None, :, None]

@@ -21,7 +21,7 @@ def to_bytes(bits: Bits) -> bytes:
 
 def scrambler(first: Bits, length: int) -> Bits:
     """The sequence of x⁷ + x⁴ + 1 that begins with seven given bits."""
-    return np.resize(_period(tuple(first.tolist())), length)
+    return _period(tuple(first.tolist()))[None].repeat(-(-length // 127), axis=0).ravel()[:length]
 
 
 @cache

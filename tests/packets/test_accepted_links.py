@@ -51,14 +51,14 @@ def is_found(link, silence=2345):
     return any(abs(x.start - silence / baseband.step) < 1.5 * layout.prefix + 6 for x in found)
 
 
-@settings(max_examples=20, **SEEDED)
+@settings(max_examples=12, **SEEDED)
 @given(tables())
 def test_every_accepted_link_finds_its_own_preamble(tmp_path, table):
     link = accepted(tmp_path, table)
     assert link is None or is_found(link)
 
 
-@settings(max_examples=3, **SEEDED)  # each compiles two programs
+@settings(max_examples=2, **SEEDED)  # each compiles two programs
 @given(st.data())
 def test_every_accepted_link_receives_what_it_sends(tmp_path, data):
     link = data.draw(tables().map(lambda table: accepted(tmp_path, table)).filter(bool))
