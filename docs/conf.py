@@ -1,5 +1,8 @@
 """The site: the README, these pages, the executed notebooks and the API. `make docs` builds it."""
 
+import re
+from typing import Any
+
 project = html_title = "jaxrx"
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 html_theme = "furo"
@@ -12,3 +15,17 @@ autodoc_member_order = "bysource"
 autodoc_typehints = "description"
 napoleon_use_ivar = True
 toc_object_entries_show_parents = "hide"
+
+
+def _escape(app: Any, what: str, name: str, value: Any, options: Any, lines: list[str]) -> None:
+    """In docstrings, |x| is a magnitude and *batch a shape: neither is markup."""
+    is_example = False
+    for number, line in enumerate(lines):
+        is_example = bool(line.strip()) and (is_example or line.lstrip().startswith(">>>"))
+        if not is_example:
+            pattern = r"(`+[^`]*`+)|(\||(?<=['\"\[])\*)"
+            lines[number] = re.sub(pattern, lambda found: found[1] or f"\\{found[2]}", line)
+
+
+def setup(app: Any) -> None:
+    app.connect("autodoc-process-docstring", _escape, priority=900)  # after napoleon
