@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from itertools import islice
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -152,7 +153,7 @@ def _weakness(
     ratios = np.outer(10 ** (more_db / 10), gains / path.noise)
     leakage = 0 if _echoes(link, path, bits) else _leakage(link, link, path)
     capacity = np.log2(1 + ratios / (1 + leakage * ratios) / _GAP).mean(axis=1)
-    short = more_db[min(np.count_nonzero(capacity < bits), len(more_db) - 1)]
+    short = more_db[min(int(np.sum(capacity < bits)), len(more_db) - 1)]
     if short < 1 and not (is_only_suspect and short > more_db[0]):
         return []
     amount = f"about {short} dB too weak" if short >= 1 else "just too weak"
@@ -163,7 +164,8 @@ def _remedy(link: Waveform, path: PathMeasurement, band: tuple[float, float]) ->
     """The first preset for sound that would bear the path, at the same level."""
     if not (link.layout.is_real and _SOUND_RATES[0] <= link.sample_rate <= _SOUND_RATES[1]):
         return []
-    for preset in map(load_link, _PRESETS):
+    for name in _PRESETS:
+        preset = cast(Waveform, load_link(name))
         frequencies, leakage = _frequencies(preset), _leakage(preset, link, path)
         present = np.mean((frequencies >= band[0]) & (frequencies <= band[1]))
         noise = path.noise * np.ptp(preset.layout.band) / np.ptp(link.layout.band)
@@ -174,7 +176,7 @@ def _remedy(link: Waveform, path: PathMeasurement, band: tuple[float, float]) ->
             and present > 0.5
             and _needed(bits / present) * (noise + leakage) < 1 - leakage
         ):
-            return [f"The preset {preset.name} should get through; use it at both ends."]
+            return [f"The preset {name} should get through; use it at both ends."]
     return []
 
 
