@@ -25,8 +25,10 @@ _SCHEDULES = ("flooding", "layered")
 
 # The ranges of progress, by one layered iteration, at which a codeword stops.
 _NEVER = np.array([0, 0], np.float32)
-_SLOW = np.array([-np.inf, 0.03], np.float32)  # another round of the estimators would gain more
 _FIXED_POINT = np.array([-2e-4, 2e-4], np.float32)  # it will not decode
+# Below this progress, another round of the estimators gains more. A longer code than this can
+# creep on for many iterations and still decode, so its threshold is lower in proportion.
+_SLOW, _SHORT_LENGTH = 0.03, 3200
 
 
 class LDPCDecoder(Decoder):
@@ -97,7 +99,8 @@ class LDPCDecoder(Decoder):
         self, code: Any, llr: Array, messages: Float[Array, "*batch edges"], is_last: ArrayLike
     ) -> Decoding:
         """As `Decoder.resume`. With `early_stop`, the layered schedule also stops if it stalls."""
-        stall = jnp.where(is_last, _FIXED_POINT, _SLOW)
+        slow = np.array([-np.inf, _SLOW * min(_SHORT_LENGTH / code.length, 1)], np.float32)
+        stall = jnp.where(is_last, _FIXED_POINT, slow)
         return self._run(self._propagation(code, stall), code, llr, messages)
 
     def layered_by_default(self, code: Any) -> Decoder:
