@@ -10,7 +10,6 @@ from jaxrx.evaluation.results import Results
 from jaxrx.evaluation.stopping import StopRule
 from jaxrx.evaluation.tally import ReplayBlocks, Scores, Tally
 from jaxrx.evaluation.workloads import Workload
-from jaxrx.packets.traffic import Traffic
 from jaxrx.storage.results import Point
 
 

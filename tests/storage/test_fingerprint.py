@@ -60,7 +60,10 @@ def mine(x):
     parts = [TABLE[i] + my_tools.helper(x) for i in range(SETTINGS["level"])]
     return jitted(x), filtered(x), cached(1), NETWORK(x), thrice(x), parts, np.sin(x), LAZY
 '''
-MODULES = {"my_tools": "def helper(x): return x / 19\ndef other(): return 23", "my_lazy": "LAZY = 29"}
+MODULES = {
+    "my_tools": "def helper(x): return x / 19\ndef other(): return 23",
+    "my_lazy": "LAZY = 29",
+}
 
 
 def define(monkeypatch, old="", new=""):
