@@ -63,7 +63,8 @@ class Downconverter:
         dtype: DTypeLike = np.complex64,
     ) -> None:
         _check(sample_rate, centre, rate, roll_off, oversampling)
-        self._dtype, self._stages = np.dtype(dtype), []
+        self._dtype = np.dtype(dtype)
+        self._stages: list[Resampler] = []
         self._sensors: tuple[int, ...] = ()
         symbol, shift = _ratio(sample_rate, rate), centre / sample_rate
         self._step, self._received, self._sent = symbol / oversampling, 0, 0

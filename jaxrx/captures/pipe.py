@@ -101,16 +101,16 @@ class Pipe:
         stop = min(stop, self._size / frame)
         lag = _Lag(self.sample_rate)
         while position + 1 <= stop:
-            has_waited = self._input.is_empty
             with naming(self.name):
                 data = self._input.take(frame)
             if data is None:
                 break
             block = self._decode(data)
             kept = block[..., max(first - position, 0) : int(min(stop - position, len(data)))]
-            lag.note(position, has_waited)
+            began = time.monotonic()
             yield from check_finite(kept, max(position, first), self.name)
             position += block.shape[-1]
+            lag.note(time.monotonic() - began, kept.shape[-1])
         if position + 1 <= stop and (spare := len(self._input.peek(frame))):
             warnings.warn(f"the last {spare} bytes are less than a sample", stacklevel=2)
         self._input.close()
@@ -170,16 +170,16 @@ class _Lag:
     """Warns when the reader is seconds behind the samples, and again each time that doubles."""
 
     def __init__(self, sample_rate: float | None) -> None:
-        self._rate, self._limit = sample_rate, _LATE
-        self._level_at: tuple[float, int] | None = None  # the time and position when last level
+        self._rate, self._late, self._limit = sample_rate, 0.0, _LATE
 
-    def note(self, position: int, has_waited: bool) -> None:
-        now = time.monotonic()
-        if has_waited or self._level_at is None or self._rate is None:
-            self._level_at, self._limit = (now, position), _LATE
+    def note(self, seconds: float, samples: int) -> None:
+        """The work on so many `samples` took so many `seconds`."""
+        if self._rate is None:
             return
-        then, before = self._level_at
-        if (late := now - then - (position - before) / self._rate) > self._limit:
+        self._late = late = max(self._late + seconds - samples / self._rate, 0) if samples else 0
+        if not late:
+            self._limit = _LATE
+        elif late > self._limit:
             self._limit = 2 * late
             warnings.warn(
                 f"reception has fallen {late:.1f} s behind the samples. It may catch up, as after "
@@ -202,10 +202,6 @@ class _ReadAhead:
             fcntl.fcntl(file, fcntl.F_SETPIPE_SZ, _READ_BYTES)
         # Unbuffered, a read returns what is there, and holds no lock when the program ends.
         threading.Thread(target=self._fill, args=(file,), daemon=True).start()
-
-    @property
-    def is_empty(self) -> bool:
-        return self._size < 2**12
 
     def peek(self, size: int) -> bytes:
         """The next bytes, which stay unread; fewer only at the end."""

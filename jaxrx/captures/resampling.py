@@ -48,7 +48,7 @@ class Resampler:
         dtype: DTypeLike = np.complex64,
     ) -> None:
         self.step, self._centre, self._dtype = step, centre, np.dtype(dtype)
-        self._input_type = self._dtype if is_complex else np.finfo(self._dtype).dtype
+        self._input_type = self._dtype if is_complex else np.zeros(0, dtype).real.dtype
         self._is_rational = step.denominator <= _MOST_PHASES
         self._tile = min(max(int(_TILE_INPUTS / step), 1), _TILE)
         if self._is_rational:

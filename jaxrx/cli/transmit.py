@@ -80,7 +80,7 @@ def transmit(
         form = None if bits_format == "auto" else bits_format
         for_frames(link, bits=bits, bits_format=form, frames=frames, seed=seed, save_bits=save_bits)
         with sample_output(out, sample_type) as write:
-            return send_file(loaded, payload, out, write, rate, packet_size, sample_rate)
+            return send_file(loaded.waveform, payload, out, write, rate, packet_size, sample_rate)
     for_packets(link, payload=payload, rate=rate, packet_size=packet_size)
     with sample_output(out, sample_type) as write:
         sent = (

@@ -48,13 +48,14 @@ def read_in_bulk(
     """
     if len(places) < _LEAST_PACKETS or len(places[0].origins) > 1 or not _is_simple(waveform):
         return {}
-    by_header, framing = defaultdict(list), waveform.framing
+    by_header: dict[Header | None, list[int]] = defaultdict(list)
+    framing = waveform.framing
     for batch, bits in _decoded(baseband, places, waveform, {None: list(range(len(places)))}):
         for row in np.flatnonzero(batch.tables.passes(bits)):
             if (header := framing.decode_header(bits[row])) is not None:
                 by_header[header].append(batch.indices[row])
     passed = {}
-    for batch, bits in _decoded(baseband, places, waveform, dict(by_header)):
+    for batch, bits in _decoded(baseband, places, waveform, by_header):
         assert batch.header is not None
         rows = np.flatnonzero(batch.tables.passes(bits))
         for row, result in zip(rows, batch.results(bits, rows), strict=True):
@@ -264,7 +265,7 @@ def _demapper(
     """For each cell of the plane, the bits' LLRs and the nearest of these points."""
     points = np.frombuffer(stored, np.complex64)
     axis = (np.arange(_CELLS) + 0.5 - _CELLS / 2) * (2 * _EXTENT / _CELLS)
-    distances = abs((axis[:, None] + 1j * axis).reshape(-1, 1) - points) ** 2
+    distances = np.abs((axis[:, None] + 1j * axis).reshape(-1, 1) - points) ** 2
     places = np.arange(len(points).bit_length() - 1)[::-1, None]
     llr = [
         distances[:, ones].min(axis=1) - distances[:, ~ones].min(axis=1)

@@ -124,8 +124,8 @@ class PacketDetector:
         assert self._screen is not None
         skipped = -first % self._group
         samples, first = samples[skipped:], first + skipped
-        spans = self._screen(samples, self._length, 2 * self._length)
-        spans = Spans(spans // self._group * self._group)
+        passed = self._screen(samples, self._length, 2 * self._length)
+        spans = Spans(passed // self._group * self._group)
         if spans.size < 2 * self._length:
             return self._search(samples[None], first) if spans.size else []
         joined = np.concatenate([samples[start:stop] for start, stop in spans.pairs])

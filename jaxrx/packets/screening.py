@@ -1,6 +1,6 @@
 """A cheap search for a preamble that repeats itself, which spares the matched filters idle time."""
 
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from jaxtyping import Bool, Complex, Integer
@@ -69,15 +69,17 @@ class RepetitionScreen:
             )
             rows = (len(part) - max(lags)) // _GROUP
             for out, lag in zip(sums[:, 1 + first // _GROUP :], lags, strict=True):
-                pair = (phases[at : at + rows * _GROUP].reshape(rows, _GROUP) for at in (0, lag))
-                np.vecdot(*pair, out=out[:rows])
+                now, later = (
+                    phases[at : at + rows * _GROUP].reshape(rows, _GROUP) for at in (0, lag)
+                )
+                np.vecdot(now, later, out=out[:rows])
         totals = np.cumsum(sums, axis=1, out=sums)
 
         def summed(row: int, first: int, stop: int) -> Trace:
             return totals[row, stop : stop + count] - totals[row, first : first + count]
 
-        statistic = sum(
-            abs(sum(summed(row, *run) for run in runs)) ** 2 / self._sizes[lag]
+        statistic: Any = sum(
+            np.abs(sum(summed(row, *run) for run in runs)) ** 2 / self._sizes[lag]
             for row, (lag, runs) in enumerate(self._repeats.items(), 2)
         )
         passes = statistic > self._threshold

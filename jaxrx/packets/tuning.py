@@ -62,7 +62,8 @@ class TuningSearch:
         """The tunings that give a packet whose check holds, one for each band that has any."""
         if not self._loudest:
             return []
-        samples, found = np.concatenate(self._loudest), []
+        samples = np.concatenate(self._loudest)
+        found: list[Tuning] = []
         width = float(np.ptp(self._waveform.layout.band))
         for centre in [0.0, *_bands(samples, self._rate, self._waveform.layout)]:
             places = (-each.offset if each.conjugate else each.offset for each in found)
@@ -119,7 +120,8 @@ def _bands(samples: Trace, rate: float, layout: Layout) -> list[float]:
 
     lower = mean(-half, side - half) - mean(-half - side, -half)
     upper = mean(half - side + 1, half + 1) - mean(half + 1, half + side + 1)
-    score, centres = np.where(np.minimum(lower, upper) > _CONTRAST, lower + upper, 0), []
+    score = np.where(np.minimum(lower, upper) > _CONTRAST, lower + upper, 0)
+    centres: list[float] = []
     while len(centres) < _MOST_BANDS and score[best := int(score.argmax())]:
         centres.append(float(fft.fftfreq(size, 1 / rate)[best]))
         score[np.arange(best - half, best + half) % size] = 0

@@ -86,7 +86,7 @@ def cut(baseband: Baseband, packets: Sequence[Synchronisation], times: np.ndarra
     resamples = layout.oversampling > 1  # or else the windows follow the delay by whole samples
     is_late = [not resamples and each.timing != Timing() for each in packets]
     exact = np.tile(times, (len(packets), 1)).astype(float)
-    for row in np.flatnonzero(is_late):
+    for row in np.flatnonzero(is_late).tolist():
         exact[row] += packets[row].timing.delay(times)
     starts = np.rint(exact).astype(int)
     if resamples:

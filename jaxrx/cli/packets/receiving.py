@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import repeat, zip_longest
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 
@@ -208,7 +208,7 @@ class _RecordingReader:
 
 def _choose(
     link: Waveform, noise: str | None, receiver: str | None
-) -> "tuple[jaxrx.NoiseModel | None, str | jaxrx.Receiver | None]":
+) -> tuple[jaxrx.NoiseModel | None, Any]:
     """The model and the receiver for `receive_packets`. A file's receiver keeps its own model."""
     model = None if noise is None else load_noise(noise)
     if receiver is None or not is_receiver_file(receiver):

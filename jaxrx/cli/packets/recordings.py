@@ -4,7 +4,7 @@ import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -69,10 +69,11 @@ def open_recording(
     if radio.conjugate and not samples.is_complex:
         raise InputError(f"{path} holds real samples, which have no I and Q; leave out --conjugate")
     rate = samples.sample_rate or link.sample_rate
+    if length is None:
+        samples.sample_rate = rate  # by which a pipe tells that the work falls behind
     tuned = samples.centre_frequency if radio.centre_frequency is None else radio.centre_frequency
-    offsets = list(
-        dict.fromkeys(radio.offset or [_own_offset(link, samples.is_complex, tuned, rate)])
-    )
+    offsets: list[float | None] = list(dict.fromkeys(radio.offset or ()))
+    offsets = offsets or [_own_offset(link, samples.is_complex, tuned, rate)]
     skipped = round((reading.start or 0) * rate)
     return OpenRecording(path, samples, length, channels, rate, skipped, offsets, tuned, captures)
 
@@ -98,6 +99,7 @@ def _own_offset(link: Waveform, is_complex: bool, tuned: float | None, rate: flo
 def _open_pipe(path: Path, reading: CaptureOptions, link: Waveform) -> Pipe:
     if reading.variable is not None:
         raise InputError("a pipe has no variables; choose a channel with --channel")
+    file: IO[bytes]
     if str(path) != "-":
         with naming(path):
             name, file = str(path), path.open("rb")
