@@ -12,6 +12,7 @@ from jaxrx.common.errors import InputError
 from jaxrx.common.numerics import correlate, scale, squared_magnitude
 from jaxrx.link.grid import Grid
 from jaxrx.link.priors import kalman
+from jaxrx.link.priors.algebra import cholesky
 from jaxrx.link.priors.contract import ChannelPrior, Sites, Windows
 from jaxrx.link.priors.scattering import Scattering, learn
 from jaxrx.link.priors.stretches import Stretches, stretches
@@ -173,9 +174,7 @@ def _posterior(cut: Stretches, profile: Array, angles: Array, sites: Sites) -> t
     seen = jnp.fft.fft(basis, len(profile), axis=0)  # each delay's response, in the basis
     covariance = _product("di,d,dj->ij", seen, profile, seen.conj())
     loading = 1e-6 * jnp.trace(covariance).real * np.eye(len(covariance))
-    root = _product(
-        "ti,ij->tj", basis.astype(seen.dtype), jnp.linalg.cholesky(covariance + loading)
-    )
+    root = _product("ti,ij->tj", basis.astype(seen.dtype), cholesky(covariance + loading))
     outer = root.conj()[:, :, None] * root[:, None, :]
     precision, natural_mean = (each[:, cut.tones] for each in sites)
     information = jax.lax.complex(

@@ -12,6 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Complex, Float
 
+from jaxrx.link.priors.algebra import solve
+
 _DAMPING = 0.55  # ζ; between the fits to a Gaussian spectrum and to Jakes's
 _RINGING = (1 - _DAMPING**2) ** 0.5
 _LEAST_STEP = 2e-6  # a step's variance, which keeps the information within float32
@@ -57,7 +59,7 @@ def smooth(
     def step(message: Array, now: tuple[Array, Array]) -> tuple[Array, Array]:
         likelihood, move = message + now[0], now[1]
         noise = (1 + _LEAST_STEP) * np.eye(2) - _product("ij,kj->ik", move, move)
-        passed = times(jnp.linalg.solve(identity + times(likelihood, noise), likelihood).T, move).T
+        passed = times(solve(identity + times(likelihood, noise), likelihood).T, move).T
         return jnp.concatenate([times(passed, move), passed[:, size:]], axis=-1), message
 
     def one_way(likelihoods: Array, angles: Array) -> Array:
@@ -68,5 +70,5 @@ def smooth(
     signs = np.repeat([1.0, -1.0], rank)
     total = own + past * np.outer(signs, np.append(signs, 1)) + future[::-1]
     wanted = jnp.concatenate([0 * own[..., :rank] + identity[:, :rank], total[..., size:]], axis=-1)
-    solved = jnp.linalg.solve(identity + total[..., :size], wanted)[:, :rank]
+    solved = jax.vmap(solve)(identity + total[..., :size], wanted)[:, :rank]
     return solved[..., rank], solved[..., :rank]
