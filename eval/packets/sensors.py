@@ -6,8 +6,9 @@ The table holds the SNR from which nine packets in ten arrive. A second one adds
 one good one.
 """
 
-import time
 from collections.abc import Callable
+from functools import partial
+from operator import itemgetter
 
 import numpy as np
 from scipy import signal
@@ -16,7 +17,7 @@ import jaxrx
 from eval.packets import channels, common
 from eval.study import Study, run
 
-SETS = [(0,), (1,), (2,), (3,), (0, 1), (2, 3), (0, 1, 2, 3)]
+SETS = [(0,), (1,), (2,), (3,), (0, 1), (0, 1, 2, 3)]
 ECHOES, DELAY = 0.002, 0.002  # seconds: the longest of each
 
 
@@ -25,32 +26,27 @@ def main(study: Study) -> None:
     noise = hydrophones(study, link)
     sent = common.payloads(study.pick(30, quick=1), 100)
     heard = at_each_sensor(link, sent, noise)
+    noise = noise[:, : heard.shape[1]]
 
-    def needed(mix: Callable[[np.ndarray], np.ndarray], start: float) -> float:
-        def share(snr_db: float) -> float:
-            samples = mix(heard * 10 ** (snr_db / 20) + noise[:, : heard.shape[1]])
-            return common.arrived(sent, link, samples)
-
-        return 20 / share(20) if study.quick else common.threshold(share, start)
+    def share(mix: Callable[[np.ndarray], np.ndarray], snr_db: float) -> float:
+        return common.arrived(sent, link, mix(heard * 10 ** (snr_db / 20) + noise))
 
     found, rows = {}, []
     for chosen in study.pick(SETS, quick=[(0,), (0, 1)]):
-        started = time.process_time()
-        alone = min(found.get((each,), -3) for each in chosen)
-        start = round(alone - 10 * np.log10(len(chosen)))
-        found[chosen] = needed(lambda rows, chosen=chosen: rows[list(chosen)], start)
+        alone = min(found.get((each,), -2) for each in chosen)
+        at = partial(share, itemgetter(list(chosen)))
+        start = np.floor(alone - 10 * np.log10(len(chosen)))
+        found[chosen] = 20 / at(20) if study.quick else common.threshold(at, start)
         saved = common.in_db(alone - found[chosen]) if chosen[1:] else ""
-        rows.append(
-            [", ".join(str(each + 1) for each in chosen), common.in_db(found[chosen]), saved]
-        )
-        print(*rows[-1], f"({time.process_time() - started:.0f} s)", flush=True)
-    study.table("sensors", ["hydrophones", "SNR, dB", "less than the best alone"], rows)
-    rows = []
-    for name, fault in study.pick(faults(noise[1, : heard.shape[1]]), quick={}).items():
-        pair = needed(lambda x, fault=fault: np.stack([fault(x), x[0]]), round(found[0,]))
-        rows.append([name, common.in_db(pair), common.in_db(found[0,] - pair)])
+        rows.append([", ".join(str(n + 1) for n in chosen), common.in_db(found[chosen]), saved])
         print(*rows[-1], flush=True)
-    study.table("faults", ["beside hydrophone 1", "SNR, dB", "less than it needs alone"], rows)
+    study.table("sensors", ["hydrophones", "SNR, dB", "less than the best alone"], rows)
+    snr_db = np.ceil(found[0,])
+    rows = [["none", f"{share(itemgetter([0]), snr_db):.2f}"]]
+    for name, fault in study.pick(faults(noise[1]), quick={}).items():
+        rows.append([name, f"{share(lambda x, f=fault: np.stack([f(x), x[0]]), snr_db):.2f}"])
+        print(*rows[-1], flush=True)
+    study.table("faults", ["beside hydrophone 1", f"arrive at {common.in_db(snr_db)} dB"], rows)
 
 
 def faults(noise: np.ndarray) -> dict[str, Callable[[np.ndarray], np.ndarray]]:

@@ -36,6 +36,7 @@ def invert_positive(matrix: Complex[Array, "*batch n n"]) -> Complex[Array, "*ba
 
     Small ones are eliminated side by side, with the batch as the last axis, which is several times
     faster than one LAPACK call each. Gauss-Jordan elimination needs no pivoting for them.
+    Two large batches of LAPACK calls in one program can also deadlock, each waiting for threads.
     """
     size = matrix.shape[-1]
     if size > _BLOCK:
@@ -43,7 +44,8 @@ def invert_positive(matrix: Complex[Array, "*batch n n"]) -> Complex[Array, "*ba
 
     def eliminate(pivot: Array, table: Array) -> Array:
         here = jnp.arange(size)[:, None] == pivot
-        row = scale(jnp.where(here, 1, table[pivot]), 1 / table[pivot, pivot].real)
+        row, factor = jnp.where(here, 1, table[pivot]), 1 / table[pivot, pivot].real
+        row = scale(row, factor) if jnp.iscomplexobj(row) else row * factor
         rest = jnp.where(here, 0, table) - table[:, pivot, None] * row
         return jnp.where(here[:, None], row, rest)
 

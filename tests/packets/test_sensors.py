@@ -21,8 +21,8 @@ GIVEN = jaxrx.GaussianMixture([1], [1])
 
 
 def test_two_weak_sensors_with_their_own_gains_and_delays_get_what_neither_does():
-    first, second = CLEAN + 0.8 * WHITE[0], 30j * np.roll(CLEAN + 0.8 * WHITE[1], 3)
-    assert max(arrived(first), arrived(second)) <= 7 and arrived(first, second) >= 11
+    first, second = CLEAN + 0.95 * WHITE[0], 30j * np.roll(CLEAN + 0.95 * WHITE[1], 3)
+    assert arrived(first, second) >= max(arrived(first), arrived(second)) + 5
 
 
 @pytest.mark.parametrize("fault", ["silent", "noise", "copy", "clipped"])

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.linalg import cho_solve
 from jaxtyping import Array, Complex, Float
 
+from jaxrx.common.inversion import invert_positive
 from jaxrx.common.numerics import correlate, scale, squared_magnitude
 from jaxrx.link.grid import Grid
 from jaxrx.link.priors.contract import ChannelPrior, Sites, Windows
@@ -154,8 +154,7 @@ def _response(
     gram = product("ti,...wt,tj->...wij", basis, weights, basis)
     identity = np.eye(basis.shape[1])
     loading = 1 + 100 * jnp.finfo(gram.dtype).eps * identity
-    factor = jnp.linalg.cholesky(identity + gram * loading, symmetrize_input=False)
-    covariance = cho_solve((factor, True), jnp.broadcast_to(identity, gram.shape))
+    covariance = invert_positive(identity + gram * loading)
     spread = product("ti,...wij->...wtj", basis, covariance)
     mean = (spread * product("ti,...wt->...wi", basis, sites)[..., None, :]).sum(axis=-1)
 
