@@ -72,10 +72,7 @@ def _track(
     errors = correlate(fits, phases[..., None])
     slopes = _slopes(errors, weights, turns, times, windows.clock_offset)
     found = phases[..., None] * _phasor(slopes)
-    # Two batched LAPACK calls at once can each wait for the other's thread for ever, on two cores.
-    # So this one is made to depend on the first.
-    after_first = precision + 0 * jax.lax.stop_gradient(found.real)
-    response = _response(windows, grid, after_first, correlate(sites, found))
+    response = _response(windows, grid, precision, correlate(sites, found))
     posterior = _Posterior(response.mean * (known * found), response.variance)
     return posterior, squared_magnitude(response.mean) * variances[..., None]
 
