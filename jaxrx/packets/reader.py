@@ -209,7 +209,7 @@ class PacketReader:
         header: Header | None,
         batch: FrameBatch,
         receiver: Flattened,
-        scale: ArrayLike,
+        scale: Any,
     ) -> FrameResult:
         windows, sensor = packet.windows[header], packet.place.best
         (packet.result,) = receive_frames(receiver, batch, windows, sensor, scale, packet.floor)
