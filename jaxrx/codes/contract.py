@@ -131,7 +131,7 @@ class Decoder(eqx.Module):
         return code.decode(llr, messages)
 
     def resume(
-        self, code: Code, llr: Array, messages: Float[Array, "*batch edges"], is_last: ArrayLike
+        self, code: Code, llr: Array, messages: Float[Array, "*batch edges"], is_patient: ArrayLike
     ) -> Decoding:
         """Decode in one round of a turbo loop.
 
@@ -139,8 +139,8 @@ class Decoder(eqx.Module):
             code: The code.
             llr: The channel's log P(0)/P(1), ``[..., length]``.
             messages: Those of the round before, or of `init`.
-            is_last: A boolean scalar. If it is false, better LLRs will follow, so a decoder may
-                leave off once it makes little progress.
+            is_patient: A boolean scalar. If it is false, better LLRs will follow, so a decoder
+                may leave off once it makes little progress.
 
         Returns:
             As a call does.

@@ -105,12 +105,12 @@ def test_mistakes_are_named():
         LDPCDecoder(schedule="layered")(star, np.zeros(300))
 
 
-def test_in_a_turbo_loop_it_leaves_off_when_it_stalls_and_in_the_last_round_at_a_fixed_point():
+def test_in_a_turbo_loop_it_leaves_off_when_it_stalls_or_if_patient_at_a_fixed_point():
     code, decoder = CODES["gathered"], LDPCDecoder(schedule="layered")
     llr = np.concatenate([received(code, deviation, 2)[1] for deviation in (0.6, 1.5)])
     start = decoder.init(code, (4,))
     plain = decoder(code, llr, start)
-    interim, last = (decoder.resume(code, llr, start, is_last) for is_last in (False, True))
+    interim, last = (decoder.resume(code, llr, start, is_patient) for is_patient in (False, True))
     assert plain.satisfied.tolist() == last.satisfied.tolist() == [True, True, False, False]
     assert (interim.iterations[2:] < last.iterations[2:]).all()
     assert last.iterations.max() < 20 and plain.iterations.max() == 50

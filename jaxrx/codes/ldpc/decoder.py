@@ -96,11 +96,11 @@ class LDPCDecoder(Decoder):
         return self._run(self._propagation(code), code, llr, messages)
 
     def resume(
-        self, code: Any, llr: Array, messages: Float[Array, "*batch edges"], is_last: ArrayLike
+        self, code: Any, llr: Array, messages: Float[Array, "*batch edges"], is_patient: ArrayLike
     ) -> Decoding:
         """As `Decoder.resume`. With `early_stop`, the layered schedule also stops if it stalls."""
         slow = np.array([-np.inf, _SLOW * min(_SHORT_LENGTH / code.length, 1)], np.float32)
-        stall = jnp.where(is_last, _FIXED_POINT, slow)
+        stall = jnp.where(is_patient, _FIXED_POINT, slow)
         return self._run(self._propagation(code, stall), code, llr, messages)
 
     def layered_by_default(self, code: Any) -> Decoder:

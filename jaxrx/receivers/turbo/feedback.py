@@ -44,14 +44,14 @@ class Feedback(eqx.Module):
         return _in_order(jnp.moveaxis(self.planes, -3, 0))
 
     def decode(
-        self, link: Link, observation: Observation, *beliefs: Belief, is_last: ArrayLike = True
+        self, link: Link, observation: Observation, *beliefs: Belief, is_patient: ArrayLike = True
     ) -> "Feedback":
         """Demap, hand the decoder what the tones add to its own beliefs, and let it resume."""
         assert link.code is not None and link.interleaver is not None
         tones = Tones.of(observation, *beliefs)
         llr = link.grid.select(_in_order(demap(tones).llr - self.prior))
         llr = link.interleaver.deinterleave(as_sent(llr))
-        decoding = self.decoder.resume(link.code, llr, self.messages, is_last)
+        decoding = self.decoder.resume(link.code, llr, self.messages, is_patient)
         return Feedback(
             self.decoder,
             decoding.messages,

@@ -81,11 +81,11 @@ class TurboSweep(eqx.Module):
         return state, jax.tree.map(lambda *parts: jnp.concatenate(parts), first, second)
 
     def decode(
-        self, feedback: Feedback, observation: Observation, beliefs: Beliefs, is_last: ArrayLike
+        self, feedback: Feedback, observation: Observation, beliefs: Beliefs, is_patient: ArrayLike
     ) -> Feedback:
-        """Let the decoder resume under these `beliefs`, for the last time if it `is_last`."""
+        """Let the decoder resume under these `beliefs`, to the end if it `is_patient`."""
         observation = self.impulses.for_decoder(observation, *beliefs)
-        return feedback.decode(self.link, observation, *beliefs, is_last=is_last)
+        return feedback.decode(self.link, observation, *beliefs, is_patient=is_patient)
 
     def estimate_and_decode(
         self,
@@ -97,16 +97,16 @@ class TurboSweep(eqx.Module):
     ) -> tuple[LoopState, History]:
         """`estimate`, and perhaps decode. A frame whose checks are met stays as it is.
 
-        The `turn` says whether the decoder is due, and whether for the last time.
+        The `turn` says whether the decoder is due, and whether it must be patient.
         """
-        feedback, (is_due, is_last) = state.feedback, turn
+        feedback, (is_due, is_patient) = state.feedback, turn
         assert feedback is not None
         observation = observation.with_prior(feedback.prior)
         done = feedback.satisfied & self.link.decoder.early_stop
 
         def advance() -> tuple[LoopState, History]:
             new, history = self.estimate(observation, state, steps, trace)
-            decode = partial(self.decode, feedback, observation, new.beliefs, is_last)
+            decode = partial(self.decode, feedback, observation, new.beliefs, is_patient)
             decoded = jax.lax.cond(is_due, decode, lambda: feedback)
             channel, impulses = freeze(done, state[:2], new[:2])
             return LoopState(channel, impulses, decoded.unless(done, feedback)), history
