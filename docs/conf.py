@@ -23,7 +23,7 @@ def _escape(app: Any, what: str, name: str, value: Any, options: Any, lines: lis
     for number, line in enumerate(lines):
         is_example = bool(line.strip()) and (is_example or line.lstrip().startswith(">>>"))
         if not is_example:
-            pattern = r"(`+[^`]*`+)|(\||(?<=['\"\[])\*)"
+            pattern = r"(`+[^`]*`+)|(\||(?:(?<=['\"\[])|(?<=, ))\*(?=[#a-z]))"
             lines[number] = re.sub(pattern, lambda found: found[1] or f"\\{found[2]}", line)
 
 
