@@ -55,7 +55,7 @@ def invert_positive(matrix: Complex[Array, "*batch n n"]) -> Complex[Array, "*ba
         # them in, and XLA aborts once it has simplified such an argument away.
         return jax.lax.while_loop(
             lambda carry: carry[0] < size,
-            lambda carry: (carry[0] + 1, eliminate(*carry)),
+            lambda carry: (carry[0] + 1, eliminate(jnp.asarray(carry[0]), carry[1])),
             (0, lanes),
         )[1]
 

@@ -111,7 +111,7 @@ class ReorderedInterleaver(Interleaver):
 class WaveformFrame(Link):
     """The link of a receiver for a waveform: its first frame, which each other replaces in turn."""
 
-    source: Any = eqx.field(static=True)
+    source: Any = eqx.field(static=True, kw_only=True)
 
     def __init__(self, waveform: Any, frame: Link) -> None:
         vars(self).update(vars(frame))

@@ -59,7 +59,7 @@ def smooth(
     def step(message: Array, now: tuple[Array, Array]) -> tuple[Array, Array]:
         likelihood, move = message + now[0], now[1]
         noise = (1 + _LEAST_STEP) * np.eye(2) - _product("ij,kj->ik", move, move)
-        passed = times(solve(identity + times(likelihood, noise), likelihood).T, move).T
+        passed = times(solve(times(likelihood, noise) + identity, likelihood).T, move).T
         return jnp.concatenate([times(passed, move), passed[:, size:]], axis=-1), message
 
     def one_way(likelihoods: Array, angles: Array) -> Array:
