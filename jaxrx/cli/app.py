@@ -23,7 +23,7 @@ from jaxrx.cli.train import train
 from jaxrx.cli.transmit import transmit
 from jaxrx.common.errors import InputError
 
-COMMANDS: tuple[Callable[..., None], ...] = (
+COMMANDS: tuple[Callable[..., Any], ...] = (
     demo,
     inspect,
     fit,
