@@ -14,6 +14,9 @@ os.environ.setdefault(
     "XLA_FLAGS", "--xla_backend_optimization_level=0" + _OLD_EMITTERS + _ONE_MODULE
 )
 
+# Two workers have no core to spare for OpenBLAS's threads, which spin while they wait.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 # The workers and subprocesses of a run share its compiled code. The first process removes it.
 if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
     _CACHE = tempfile.TemporaryDirectory(prefix="jaxrx-tests-", ignore_cleanup_errors=True)
@@ -25,6 +28,18 @@ gc.set_threshold(100_000, 20, 100)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True, scope="module")
+def room_for_compiled_code():
+    """Each compiled kernel takes memory maps, and a process that has used up Linux's crashes."""
+    yield
+    maps = Path("/proc/self/maps")
+    if maps.exists() and maps.read_bytes().count(b"\n") > 35_000:
+        import jax
+
+        jax.clear_caches()
+        gc.collect()
 
 
 @pytest.fixture(scope="session")

@@ -6,6 +6,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+from jax.custom_batching import sequential_vmap
 from jax.scipy.linalg import solve_triangular
 from jaxtyping import Array, Complex
 
@@ -14,6 +15,15 @@ from jaxrx.common.numerics import scale
 
 _BLOCK = 16  # small enough that LAPACK keeps to one thread
 _LOADING = 30  # in rounding errors of the diagonal; keeps every pivot positive
+
+
+def unbatched_on_cpu(function: Callable[..., Array]) -> Callable[..., Array]:
+    """A `function` that calls LAPACK, which under `jax.vmap` on a CPU gets one matrix at a time.
+
+    There jaxlib spreads a batch over its thread pool and waits in it. Two such calls at once can
+    take all the threads, and wait for ever.
+    """
+    return partial(jax.lax.platform_dependent, cpu=sequential_vmap(function), default=function)
 
 
 def _with_known_derivative(invert: Callable[[Array], Array]) -> Callable[[Array], Array]:
@@ -36,7 +46,6 @@ def invert_positive(matrix: Complex[Array, "*batch n n"]) -> Complex[Array, "*ba
 
     Small ones are eliminated side by side, with the batch as the last axis, which is several times
     faster than one LAPACK call each. Gauss-Jordan elimination needs no pivoting for them.
-    Two large batches of LAPACK calls in one program can also deadlock, each waiting for threads.
     """
     size = matrix.shape[-1]
     if size > _BLOCK:
@@ -79,11 +88,18 @@ def invert_covariance(covariance: Complex[Array, "n n"]) -> Complex[Array, "n n"
         first = block * _BLOCK
         here = (index >= first) & (index < first + _BLOCK)
         rows = jax.lax.dynamic_slice_in_dim(table, first, _BLOCK)
-        pivot = jnp.linalg.cholesky(jax.lax.dynamic_slice_in_dim(rows, first, _BLOCK, axis=1))
+        factor = _inverse_factor(jax.lax.dynamic_slice_in_dim(rows, first, _BLOCK, axis=1))
         identity = jnp.eye(_BLOCK, dtype=table.dtype)
         rows = jax.lax.dynamic_update_slice_in_dim(rows, -identity, first, axis=1)
-        rows = jnp.matmul(solve_triangular(pivot, identity, lower=True), rows, precision="highest")
+        rows = jnp.matmul(factor, rows, precision="highest")
         update = jnp.matmul(rows.conj().T, rows, precision="highest")
         return jnp.where(here | here[:, None], 0, table) - update
 
     return -jax.lax.fori_loop(0, len(index) // _BLOCK, eliminate, table)[:size, :size]
+
+
+@unbatched_on_cpu
+def _inverse_factor(matrix: Complex[Array, "n n"]) -> Complex[Array, "n n"]:
+    """L⁻¹, where L·Lᴴ = matrix."""
+    identity = jnp.eye(len(matrix), dtype=matrix.dtype)
+    return solve_triangular(jnp.linalg.cholesky(matrix), identity, lower=True)

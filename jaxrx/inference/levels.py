@@ -12,7 +12,6 @@ from functools import reduce
 from operator import mul
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
@@ -82,7 +81,7 @@ class Levels(NamedTuple):
             choices, known = [Choice([nearest], [1])], jnp.zeros(1)
         else:
             known = noise.interference.levels * noise.background
-        outlier = jax.lax.stop_gradient(nearest).max(axis=-1, keepdims=True) + 2 * known[-1]
+        outlier = nearest.max(axis=-1, keepdims=True) + 2 * known[-1]
         variances = jnp.stack([*(jnp.broadcast_to(each, outlier.shape) for each in known), outlier])
         inverse = 1 / (base + variances)
         likelihoods = reduce(

@@ -133,12 +133,13 @@ def _code(link: Link, path: Path) -> Tables:
         return {"dimension": code.dimension} | octal | pattern
     if not isinstance(code, LDPCCode):
         raise _cannot(f"a {type(code).__name__}")
-    decoding = {key: getattr(decoder, key) for key in ("iterations", "rule", "schedule")}
+    keys_of_decoder = ("iterations", "rule", "schedule")
+    decoding = {key: value for key in keys_of_decoder if (value := getattr(decoder, key))}
     for keys in _named_codes(code):
         with suppress(InputError):
             if eqx.tree_equal(CodeTable(**keys).arguments(path.parent)["code"], code):
                 return keys | decoding
-    if code.rate_matching is not None or decoding["schedule"] != "flooding":
+    if code.rate_matching is not None or decoding.get("schedule") == "layered":
         raise _cannot("this LDPC code and decoder", "pass its link file as like, or ")
     return {"alist": path.with_suffix(".alist").name} | decoding
 

@@ -24,8 +24,8 @@ def problem(modulation, channel_variance, has_prior):
     link = jaxrx.Link(
         tones=TONES, modulation=modulation, nulls=[1, 5], pilots=[0, 7], pilot_values=[1j, 2]
     )
-    tones, response, impulses = rng.normal(size=(3, TONES, 2)) @ [0.7, 0.7j]
-    prior = 2 * rng.normal(size=(link.constellation.bits, TONES)) if has_prior else None
+    tones, response, impulses = rng.normal(size=(3, 1, TONES, 2)) @ [0.7, 0.7j]
+    prior = 2 * rng.normal(size=(link.constellation.bits, 1, TONES)) if has_prior else None
     observation = Observation(
         tones, tones, AWGN, np.array([BACKGROUND]), prior, link.grid, link.constellation, None
     )
@@ -35,13 +35,13 @@ def problem(modulation, channel_variance, has_prior):
 
 def enumerate_symbols(observation, channel, impulses):
     """Each tone's hypotheses S, with their u, v and log λ."""
-    plan, points = observation.grid, observation.constellation.points[:, None]
+    plan, points = observation.grid, observation.constellation.points[:, None, None]
     symbols = np.where(plan.is_data, points, plan.known_symbols)
     error = observation.tones - impulses.mean - symbols * channel.mean
     variance = BACKGROUND + impulses.variance + abs(symbols) ** 2 * channel.variance
     logits = -(abs(error) ** 2) / variance - np.log(variance)
     if observation.prior is not None:
-        logits = logits - label_bits(observation.constellation.bits).T @ observation.prior
+        logits = logits - np.tensordot(label_bits(len(observation.prior)).T, observation.prior, 1)
     return symbols, error / variance, variance, logits
 
 
@@ -84,7 +84,7 @@ def test_it_is_exact_for_a_constant_modulus_or_a_known_channel(
     with jax.enable_x64():
         messages, demapping, confidence = jax.device_get(ours(*arguments))
     np.testing.assert_allclose(messages[:2], expected_messages(*arguments), rtol=1e-8, atol=1e-8)
-    logits = enumerate_symbols(*arguments)[-1][:, arguments[0].grid.data]
+    logits = enumerate_symbols(*arguments)[-1][..., arguments[0].grid.data]
     ones = label_bits(arguments[0].constellation.bits) == 1
     llr = [logsumexp(logits[~one], axis=0) - logsumexp(logits[one], axis=0) for one in ones]
     np.testing.assert_allclose(demapping.llr, llr, rtol=1e-8)

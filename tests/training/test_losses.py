@@ -64,11 +64,10 @@ def test_every_gradient_agrees_with_finite_differences(name, loss, iterations):
         assert abs(gradient[parameters.selection(receiver, [group])]).max() > 1e-5, group
 
 
-def test_a_training_step_lowers_for_accelerators(monkeypatch):
+def test_a_training_step_lowers_for_accelerators():
     receiver = coded_receiver("ep", iterations=2, rounds=2)
     frames = jax.eval_shape(simulate(receiver, (2 * jax.device_count(), 2)), jax.random.key(0))
     offsets = parameters.first_offsets(receiver, GROUPS)
-    monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
     arrays, rest = eqx.partition(receiver, eqx.is_array)
 
     @jax.jit
@@ -78,8 +77,9 @@ def test_a_training_step_lowers_for_accelerators(monkeypatch):
             common, (frames, factors), parameters, scorer, True, devices.frame_mesh()
         )
 
-    exported = jax.export.export(step, platforms=["cuda", "tpu"])(
-        arrays, offsets, frames, np.ones(len(frames.samples), np.float32)
-    )
+    with devices.code_path("accelerator"):
+        exported = jax.export.export(step, platforms=["cuda", "tpu"])(
+            arrays, offsets, frames, np.ones(len(frames.samples), np.float32)
+        )
     assert exported.platforms == ("cuda", "tpu")
     assert exported.out_avals[-1].shape == (len(frames.samples), len(offsets))

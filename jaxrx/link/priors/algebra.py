@@ -1,24 +1,17 @@
-"""Small linear algebra that never hands LAPACK a batch.
-
-On a CPU, jaxlib spreads a batch over its thread pool and waits there. Two such calls at once can
-then take all the threads, and wait for ever.
-"""
+"""Small linear algebra that never hands LAPACK a batch."""
 
 from functools import partial
 
 import jax
 import jax.numpy as jnp
-from jax.custom_batching import sequential_vmap
 from jaxtyping import Array, Complex
 
-from jaxrx.common.devices import is_cpu_path
+from jaxrx.common.inversion import unbatched_on_cpu
 
 
 def solve(matrix: Complex[Array, "n n"], right: Complex[Array, "n m"]) -> Complex[Array, "n m"]:
     """matrix⁻¹·right."""
-    if not is_cpu_path():
-        return jnp.linalg.solve(matrix, right)
-    one_by_one = sequential_vmap(jnp.linalg.solve)
+    one_by_one = unbatched_on_cpu(jnp.linalg.solve)
     return jax.lax.custom_linear_solve(
         partial(jnp.matmul, matrix, precision="highest"),
         right,
