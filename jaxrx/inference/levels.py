@@ -4,7 +4,8 @@
 
 To the model's levels the receiver adds an outlier level, which covers the loudest tone of each
 OFDM symbol. Noise beyond all that the model has seen then erases its tones, and misleads no one.
-A model without interference has the one level g = 0, and gets the outlier level on a coded link.
+A model without interference gets the outlier level on a coded link. Its one other level is g = 0,
+unless the whole OFDM symbol misfits, as under an impulse that is yet to be found.
 """
 
 from collections.abc import Sequence
@@ -25,6 +26,7 @@ MOST_UNROLLED = 32  # hypotheses; a sum over more is a reduction, or it would co
 _STRETCH = 64  # tones; the chain is cut into stretches, which advance side by side
 _SURPRISE = 1e-4  # the chance of a jump that the model does not foresee
 _OUTLIER_STAYS = 0.9
+_BROAD_MISFIT = 1.3  # an OFDM symbol's typical |e|²/v that chance seldom reaches
 _EDGE_SHARE, _EDGE_DECAY = 0.3, 0.25  # of the leakage at a window's last sample, and at each before
 
 PerLevel = Float[Array, "levels *batch tones"]
@@ -78,9 +80,9 @@ class Levels(NamedTuple):
         """The levels of tones whose symbols are one of each of the `choices`."""
         nearest = total(choice.nearest for choice in choices)
         if noise.interference is None:  # the nearest symbol is enough to tell an outlier
-            choices, known = [Choice([nearest], [1])], jnp.zeros(1)
+            choices, known = [Choice([nearest], [1])], [_broad_excess(nearest, base)]
         else:
-            known = noise.interference.levels * noise.background
+            known = list(noise.interference.levels * noise.background)
         outlier = nearest.max(axis=-1, keepdims=True) + 2 * known[-1]
         variances = jnp.stack([*(jnp.broadcast_to(each, outlier.shape) for each in known), outlier])
         inverse = 1 / (base + variances)
@@ -155,6 +157,15 @@ def outlier_chain(interference: Interference | None, tones: int) -> Chain:
     pairs += _SURPRISE * (shares[:, None] + shares)
     shares = pairs.sum(axis=1, keepdims=True)
     return shares / shares.sum(), pairs / shares
+
+
+def _broad_excess(errors: Array, variance: Array) -> Float[Array, "*batch 1"]:
+    """By how much |e|² exceeds its `variance` across the band. A few loud tones do not count.
+
+    The factor makes this geometric mean of an exponential variable about equal to its mean.
+    """
+    typical = 1.55 * jnp.exp(average(jnp.log(errors / variance + 0.05)))
+    return jnp.maximum(typical - _BROAD_MISFIT, 0) / average(1 / variance)
 
 
 def _from_neighbours(likelihoods: PerLevel, chain: Chain) -> PerLevel:

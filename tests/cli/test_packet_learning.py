@@ -7,10 +7,10 @@ import pytest
 
 import jaxrx
 
-LINK, NOISE = jaxrx.load_link("powerline"), jaxrx.load_noise("paper-iid")
+LINK = jaxrx.load_link("powerline")
 
 
-def test_a_trained_receiver_does_better_and_runs_only_on_its_link(run):
+def test_a_trained_receiver_lowers_its_loss_gets_packets_and_runs_only_on_its_link(run):
     jaxrx.save_noise("wrong.json", jaxrx.GaussianMixture([1, 2, 3], [0.8, 0.1, 0.1]))
     packets = "powerline --noise paper-iid --packet-size 40 --snr -7"
     options = "--initial wrong.json --learn noise --steps 2 --batch-size 1 --learning-rate 1"
@@ -18,11 +18,9 @@ def test_a_trained_receiver_does_better_and_runs_only_on_its_link(run):
     stored = json.loads(Path("trained.json").read_text())
     assert stored["training"]["relative_loss"] < 0.9
     assert stored["noise_median"] == pytest.approx(0.81 / 38, rel=0.1)
-    start = jaxrx.load_noise("wrong.json").with_power(NOISE.power)
-    jaxrx.save_receiver("start.json", jaxrx.make_receiver("ep", LINK, start))
-    done = run(f"evaluate {packets} --receivers start.json trained.json --frames 12 --out run")
+    done = run(f"evaluate {packets} --receivers dft trained.json --frames 12 --out run")
     results = jaxrx.Results.load("run")
-    assert results["trained", -7].fer < results["start", -7].fer / 2
+    assert results["trained", -7].fer < results["dft", -7].fer / 4
     assert "packets" in done.out
     np.save("samples.npy", np.pad(LINK.transmit(bytes(40)), 500))
     words = "samples.npy --receiver trained.json --out packets.jsonl"

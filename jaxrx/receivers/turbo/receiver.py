@@ -186,8 +186,8 @@ class TurboReceiver(ModelReceiver):
     def _estimates(
         self, observation: Observation, channel: Belief, impulses: Belief
     ) -> tuple[Complex[Array, "*batch tones"], Complex[Array, "*batch time"]]:
-        """The posterior means of the channel's response and of the impulses."""
-        messages = tone_factor(observation, channel, impulses)
+        """The posterior means of the channel's response and of the impulses, under the model."""
+        messages = tone_factor(replace(observation, expects_outliers=False), channel, impulses)
         response = messages.channel.weighted(self.channel.used(observation).astype(float))
         spectrum = messages.impulses.weighted(self.impulses.used(observation).astype(float))
         return response.posterior_mean(channel), inverse_dft(spectrum.posterior_mean(impulses))
