@@ -2,12 +2,15 @@ PYTHON ?= python3
 BIN := .venv/bin
 NOTEBOOKS := $(addprefix docs/,$(wildcard notebooks/*.ipynb))
 
-.PHONY: demo test lint docs notebooks
+.PHONY: demo test test-all lint docs notebooks
 
 demo: .venv/.installed
 	$(BIN)/jaxrx demo
 
 test: .venv/.installed-dev
+	$(BIN)/pytest -q -n 2 --dist worksteal -m "not slow"
+
+test-all: .venv/.installed-dev
 	$(BIN)/pytest -q -n 2 --dist worksteal
 
 lint: .venv/.installed-dev

@@ -35,7 +35,7 @@ def room_for_compiled_code():
     """Each compiled kernel takes memory maps, and a process that has used up Linux's crashes."""
     yield
     maps = Path("/proc/self/maps")
-    if maps.exists() and maps.read_bytes().count(b"\n") > 35_000:
+    if maps.exists() and maps.read_bytes().count(b"\n") > 25_000:
         import jax
 
         jax.clear_caches()

@@ -25,7 +25,16 @@ def programs(monkeypatch):
     return found
 
 
-@pytest.mark.parametrize("name", device.PROGRAMS)
+QUICK = {"ep-refined", "the decoders", "receive packets"}
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=[pytest.mark.slow] * (name not in QUICK))
+        for name in device.PROGRAMS
+    ],
+)
 def test_the_paths_agree_and_lower_for_cuda_and_tpu(name, run, programs, monkeypatch):
     monkeypatch.setattr(device, "PROGRAMS", {name: device.PROGRAMS[name]})
     done = run("check")

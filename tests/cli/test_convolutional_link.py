@@ -1,6 +1,7 @@
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from jaxrx import load_link, load_noise, make_receiver, save_receiver
 
@@ -14,6 +15,7 @@ dimension = 93
 """
 
 
+@pytest.mark.slow
 def test_a_convolutional_link_is_sent_and_received_and_told_from_another(run):
     Path("link.toml").write_text(LINK)
     Path("other.toml").write_text(LINK.replace('"15"', '"13"'))

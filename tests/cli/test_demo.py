@@ -3,10 +3,12 @@ import re
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import jaxrx
 
 
+@pytest.mark.slow
 def test_a_recording_gives_a_model_a_gain_and_plots_over_an_earlier_demo(run, stereo, monkeypatch):
     monkeypatch.setattr("jaxrx.cli.demo._FRAMES", 96)
     monkeypatch.setattr("jaxrx.cli.demo._SNR_DB", range(-2, 42, 4))

@@ -57,6 +57,7 @@ def test_the_time_limit_says_how_to_go_on(run):
     assert "repeat the command" in run(f"{SWEEP} --time-limit 1e-9 --out run").out
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="there is no SIGKILL")
 def test_a_run_killed_on_three_devices_resumes_on_one(run, python, unbroken, monkeypatch):
     with monkeypatch.context() as patch:
@@ -71,6 +72,7 @@ def test_a_run_killed_on_three_devices_resumes_on_one(run, python, unbroken, mon
     assert not list(Path("run").glob("*partial*"))
 
 
+@pytest.mark.slow
 def test_two_hosts_count_what_one_does_and_only_the_first_writes(unbroken):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))

@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 import soundfile
 
 import jaxrx
@@ -19,6 +20,7 @@ def command(words):
     assert done.returncode == 0, done.stderr
 
 
+@pytest.mark.slow
 def test_from_a_recording_to_error_rates_and_to_packets():
     random = np.random.default_rng(0)
     noise = random.normal(size=400_000) * np.where(random.random(400_000) < 0.004, 0.6, 0.003)

@@ -10,6 +10,7 @@ import jaxrx
 LINK = jaxrx.load_link("powerline")
 
 
+@pytest.mark.slow
 def test_a_trained_receiver_lowers_its_loss_gets_packets_and_runs_only_on_its_link(run):
     jaxrx.save_noise("wrong.json", jaxrx.GaussianMixture([1, 2, 3], [0.8, 0.1, 0.1]))
     packets = "powerline --noise paper-iid --packet-size 40 --snr -7"

@@ -47,6 +47,7 @@ def test_the_gain_and_the_noise_are_learned_in_the_samples_units(run, sent):
     assert float(noise.power) == pytest.approx(0.031 * GAIN**2, rel=0.25)
 
 
+@pytest.mark.slow
 def test_a_coded_link_with_a_given_model_reports_the_frames_that_fail(run):
     run("transmit coded.toml --frames 20 --out clean.npy --save-bits bits.npy")
     samples = np.load("clean.npy").reshape(20, -1)
@@ -81,6 +82,7 @@ def test_a_mistake_leaves_the_old_result(run, samples, words, cause):
     assert Path("result.npz").read_text() == "old"
 
 
+@pytest.mark.slow
 def test_the_complex_channels_of_a_file_are_received_together(run, sent):
     clean, random = np.load("clean.npy"), np.random.default_rng(0)
     noise = 0.15 * random.normal(size=(len(clean), 2, 2)) @ [1, 1j]

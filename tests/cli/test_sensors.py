@@ -12,6 +12,7 @@ mine = functools.partial(scaled, gain=jnp.array(0.1))
 """
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 def test_a_function_is_trained_and_evaluated_on_a_recording_s_channels(run, stereo):
     Path("link.toml").write_text("[ofdm]\ntones = 16")

@@ -43,6 +43,7 @@ def test_a_mistake_leaves_the_old_receiver(run, words, cause):
     assert Path("receiver.json").read_text() == "old"
 
 
+@pytest.mark.slow
 def test_a_learned_link_is_saved_and_every_command_takes_it(run):
     Path("link.toml").write_text('[ofdm]\ntones = 16\nmodulation = "qam16"\npilots = [0]\n')
     words = "--noise awgn --receiver dft --learn points pilots --snr 5 --axis ebn0 --steps 10"

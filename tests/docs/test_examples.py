@@ -30,7 +30,10 @@ def examples():
         for section in re.split(r"^## ", page.read_text(encoding="utf-8"), flags=re.M):
             if blocks := re.findall(r"^```python\n(.*?)^```", section, flags=re.M | re.S):
                 heading = "-".join(re.findall(r"[a-z]+", section.splitlines()[0].lower()))
-                yield pytest.param("\n".join(blocks), id=heading)
+                yield heading, "\n".join(blocks)
+
+
+EXAMPLES = dict(examples())
 
 
 def private_names(code):
@@ -60,10 +63,17 @@ def installed(tmp_path_factory):
     return folder
 
 
-@pytest.mark.parametrize("code", list(examples()))
-def test_an_example_runs_on_the_wheel_with_public_names(code, installed, tmp_path):
-    assert private_names(code) == set()
-    random = np.random.default_rng(0)
+@pytest.mark.parametrize("heading", EXAMPLES)
+def test_an_example_uses_only_public_names(heading):
+    assert private_names(EXAMPLES[heading]) == set()
+
+
+@pytest.mark.parametrize(
+    "heading",
+    [pytest.param(name, marks=[pytest.mark.slow] * (name != "a-receiver")) for name in EXAMPLES],
+)
+def test_an_example_runs_on_the_wheel(heading, installed, tmp_path):
+    code, random = EXAMPLES[heading], np.random.default_rng(0)
     noise = random.normal(size=40_000) * np.where(random.random(40_000) < 0.02, 0.3, 0.01)
     wavfile.write(tmp_path / "recording.wav", 48_000, noise.astype(np.float32))
     is_the_wheel = f"import jaxrx; assert jaxrx.__file__.startswith({str(installed)!r})"

@@ -20,6 +20,12 @@ def load(monkeypatch):
 
 
 @pytest.mark.parametrize("name", SCRIPTS)
+def test_a_script_can_be_imported(name, load):
+    assert callable(load(name).main)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", SCRIPTS)
 def test_a_quick_run_prints_and_keeps_its_results(name, load, tmp_path, capsys):
     load(name).main(load("eval.study").Study(tmp_path, quick=True))
     assert capsys.readouterr().out

@@ -57,6 +57,7 @@ def test_notebook_is_stored_with_the_small_outputs_of_one_clean_run(path):
     assert pictures(path) >= 3 and path.stat().st_size < 300_000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_notebook_runs_draws_and_shows_what_it_says(path, tmp_path, monkeypatch):
     _, nbformat, _ = (

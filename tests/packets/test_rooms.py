@@ -52,6 +52,7 @@ def test_the_robust_preset_carries_a_kilobit_a_second_through_long_echoes():
     assert packet.ok and packet.payload == bytes(range(200))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("response", "snr_db", "limit", "causes"),
     [
@@ -70,6 +71,7 @@ def test_a_failure_is_put_down_to_its_cause_alone(response, snr_db, limit, cause
     assert len(found) == len(causes) and all(map(str.__contains__, found, causes)), found
 
 
+@pytest.mark.slow
 def test_the_commands_simulate_a_room_and_name_its_echoes(tmp_path, capsys, monkeypatch):
     monkeypatch.chdir(tmp_path)
     soundfile.write("room.wav", reverberation(0.6) / 9, RATE)

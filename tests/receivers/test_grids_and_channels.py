@@ -72,6 +72,7 @@ def test_all_symbols_together_find_the_channel_better_than_the_training_symbol()
     assert together < alone / 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["frame", "known", "unknown"])
 def test_training_mends_a_wrong_model(kind):
     link, noise = jaxrx.Link(**LINKS[kind]), jaxrx.load_noise("paper-iid")

@@ -72,9 +72,9 @@ def test_a_model_without_interference_erases_a_burst_far_beyond_it_for_the_decod
 
 def test_an_impulse_far_beyond_the_model_is_estimated():
     link = jaxrx.Link(tones=64, nulls=LINK.plan.nulls, code=jaxrx.LDPCCode.construct(600, 0.5))
-    model = jaxrx.load_noise("paper-iid").with_power(link.noise_power(0))
-    sizes = np.geomspace(3, 100, 32)[:, None] * float(model.variances[-1]) ** 0.5
-    impulses = sizes * (np.arange(link.frame_length) == 20) + 0j
+    model = jaxrx.load_noise("paper-iid").with_power(link.noise_power(-10))
+    sizes = np.geomspace(1, 100, 32)[:, None] * float(model.variances[-1]) ** 0.5
+    impulses = sizes * np.isin(np.arange(link.frame_length), [20, 21]) + 0j
     found = jaxrx.make_receiver("ep", link, model)(send(link, impulses)[0]).impulses
     assert (abs(found.reshape(impulses.shape) - impulses) < 0.05 * sizes).all()
 
@@ -90,6 +90,7 @@ def test_it_erases_outliers_under_a_dense_constellation_too(kind):
     assert (jaxrx.make_receiver("ep", link, model)(samples).bits == bits).all()
 
 
+@pytest.mark.slow
 def test_the_interference_has_a_gradient():
     noise = NOISE.with_power(LINK.noise_power(0))
     samples, bits = send(LINK, 3 * np.exp(0.7j * TIME[:640]))

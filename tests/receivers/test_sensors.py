@@ -100,6 +100,7 @@ def test_models_of_different_shapes_are_padded_to_one():
         assert np.isclose(padded.background, model.background, rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_a_coded_link_in_bursts_decodes_from_two_sensors_what_one_cannot():
     link = jaxrx.Link(tones=32, nulls=range(12, 20), code=jaxrx.LDPCCode.construct(96, 0.5))
     noise = jaxrx.MarkovNoise([1, 30], [[0.98, 0.02], [0.2, 0.8]]).with_power(link.noise_power(-4))

@@ -76,6 +76,7 @@ def test_memory_and_refinement_each_remove_errors_in_bursts():
     assert ep > 1.5 * default
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "options"), [("jcis", {"iterations": 30}), ("ep", {})])
 def test_outputs_and_gradients_are_finite_at_the_extremes(name, options):
     extreme = jaxrx.MarkovNoise([1, 1e6], [[0.99, 0.01], [0.2, 0.8]])
@@ -151,6 +152,7 @@ def test_mistakes_are_named(name, options, cause):
         jaxrx.make_receiver(name, LINK, IID, **options)
 
 
+@pytest.mark.slow
 def test_the_gradient_through_the_refinement_is_the_slope_of_the_loss():
     link = jaxrx.Link(tones=32, modulation="qam16", nulls=jaxrx.Placement(8, "random"))
     bursts = jaxrx.MarkovNoise([1, 300], [[0.96, 0.04], [0.2, 0.8]])

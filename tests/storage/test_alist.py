@@ -124,6 +124,7 @@ def test_any_matrix_is_read_back_or_refused_as_no_code(load, checks, extra, seed
             load(text)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "ebn0_db", "frames"),
     [

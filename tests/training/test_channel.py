@@ -10,6 +10,7 @@ def link(profile, spread):
     return jaxrx.Link(tones=8, cyclic_prefix=1, pilots=pilots, data_symbols=6, channel=channel)
 
 
+@pytest.mark.slow
 def test_a_wrong_spread_and_profile_move_to_the_simulated_ones_and_are_saved(tmp_path):
     noise, true = jaxrx.load_noise("awgn"), link([0.9, 0.1], 4)
     start = jaxrx.make_receiver("dft", link([0.1, 0.9], 0.5), noise)

@@ -41,7 +41,11 @@ def test_the_rows_hold_every_pair():
 
 
 @pytest.mark.parametrize(
-    ("code", "channel", "noise", "loss"), [*ROWS, ("uncoded", "known", "periodic", "symbols")]
+    ("code", "channel", "noise", "loss"),
+    [
+        ("convolutional", "known", "periodic", "symbols"),
+        *(pytest.param(*row, marks=pytest.mark.slow) for row in ROWS),
+    ],
 )
 def test_the_gradient_is_finite_and_not_zero(code, channel, noise, loss):
     parts = CODES[code]() | CHANNELS[channel]()

@@ -39,7 +39,8 @@ def simulate(receiver, shape):
 
 
 @pytest.mark.parametrize(
-    ("name", "loss", "iterations"), [("jcisb", "bits", 16), ("ep", "symbols", 4)]
+    ("name", "loss", "iterations"),
+    [pytest.param("jcisb", "bits", 16, marks=pytest.mark.slow), ("ep", "symbols", 4)],
 )
 def test_every_gradient_agrees_with_finite_differences(name, loss, iterations):
     with jax.enable_x64():

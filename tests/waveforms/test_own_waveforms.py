@@ -222,6 +222,7 @@ def test_a_stream_is_evaluated_by_its_transmissions():
     assert (weak.fer, strong.fer, strong.bits) == (1, 0, 3200)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "count"), [("iceland", 42), ("room_2_2", 81), ("room_cat", 208), ("room_3", 199)]
 )
