@@ -25,7 +25,7 @@ def programs(monkeypatch):
     return found
 
 
-QUICK = {"ep-refined", "the decoders", "receive packets"}
+QUICK = {"ep-refined", "the decoders"}
 
 
 @pytest.mark.parametrize(

@@ -28,6 +28,7 @@ def with_impulses(samples):
     return GAIN * (samples + noise)
 
 
+@pytest.mark.slow
 def test_a_blind_loopback_returns_the_bits_and_their_symbols(run, sent):
     assert run("receive link.toml clean.npy --receiver ep-nofb --out result.npz").status == 0
     result = np.load("result.npz")

@@ -68,10 +68,8 @@ def test_an_example_uses_only_public_names(heading):
     assert private_names(EXAMPLES[heading]) == set()
 
 
-@pytest.mark.parametrize(
-    "heading",
-    [pytest.param(name, marks=[pytest.mark.slow] * (name != "a-receiver")) for name in EXAMPLES],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("heading", EXAMPLES)
 def test_an_example_runs_on_the_wheel(heading, installed, tmp_path):
     code, random = EXAMPLES[heading], np.random.default_rng(0)
     noise = random.normal(size=40_000) * np.where(random.random(40_000) < 0.02, 0.3, 0.01)

@@ -34,6 +34,7 @@ def test_codec2_receives_our_bursts(peer):
     assert codec2.receive(study.send(datac1.link, SENT)) == SENT
 
 
+@pytest.mark.slow
 def test_its_bursts_arrive_through_fading_and_impulses_that_it_cannot_bear(peer):
     datac1, codec2, study = peer
     faded = study.fade(datac1.link.channel, [codec2.transmit(payload) for payload in SENT])

@@ -47,6 +47,7 @@ def test_it_follows_noise_that_drifts_if_it_may_forget():
     assert never < 0.9 * quick
 
 
+@pytest.mark.slow
 def test_by_name_it_learns_interference_too():
     link = jaxrx.Link(tones=64, nulls=jaxrx.Placement(16, "random"))
     noise = jaxrx.load_noise("two-layer").with_power(link.noise_power(-10))

@@ -29,6 +29,7 @@ def test_packing_gives_what_the_scan_does_with_frames_that_stop_apart(case):
     assert (taken.min(), taken.max()) == (3, 8) and taken.mean() < 5
 
 
+@pytest.mark.slow
 def test_coded_frames_leave_the_batch_as_they_decode_with_the_result_of_the_scan():
     noise, frames = simulate(CODED, IID, jax.numpy.asarray(-11), 70)
     receiver = jaxrx.make_receiver("ep", CODED, noise)

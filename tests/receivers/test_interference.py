@@ -116,6 +116,7 @@ def under_a_carrier(**options):
     return jaxrx.evaluate(CODED, noise, receiver, 4, frames=16, **options)["ep", 4]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:the receiver")
 def test_a_run_of_the_second_release_goes_on_with_its_own_weaker_test_for_outliers(tmp_path):
     released = Path(__file__).parents[1] / "samples" / "run-v2-coded"

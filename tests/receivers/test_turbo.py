@@ -100,7 +100,8 @@ def test_a_spectrum_lets_the_receiver_trust_the_quiet_tones():
     assert aware < 0.7 * unaware
 
 
-def test_the_fallback_keeps_one_layer_no_worse_than_dft_in_narrowband_bursts():
+@pytest.mark.slow
+def test_the_fallback_keeps_a_model_without_interference_no_worse_than_dft_in_narrowband_bursts():
     link, random, time = jaxrx.Link(tones=64), np.random.default_rng(0), np.arange(64_000)
     interferer = 100 * np.exp(0.7j * time) * (time % 1000 < 300)
     replay = jaxrx.NoiseReplay(random.normal(size=(len(time), 2)) @ [1, 1j] + interferer)

@@ -39,6 +39,7 @@ def test_receive_writes_the_same_arrays(tmp_path):
         np.testing.assert_array_equal(new["llr"] < 0, old["bits"])
 
 
+@pytest.mark.slow
 def test_a_run_is_refused_if_its_receivers_now_count_otherwise(tmp_path):
     """If this fails, give what changed a new kind in `storage/settings/vocabulary.py`."""
     folder = shutil.copytree(PINS / "run-ep", tmp_path / "run")
@@ -73,6 +74,7 @@ def test_an_unfinished_run_resumes_to_the_release_s_counts(name, tmp_path, capsy
     assert [p.nmse_db for p in results] == pytest.approx([p.nmse_db for p in unbroken], abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_training_run_resumes_to_the_release_s_receiver(tmp_path, capsys):
     training = survey.train(checkpoint=shutil.copy(PINS / "training.json", tmp_path), progress=True)
     assert "at step 2 of 4" in capsys.readouterr().err
