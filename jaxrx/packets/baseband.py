@@ -12,6 +12,7 @@ from scipy import ndimage
 
 from jaxrx.captures import DCRemover, Downconverter, SampleStream
 from jaxrx.common.errors import InputError
+from jaxrx.common.threads import one_blas_thread
 from jaxrx.waveforms import Layout
 
 Samples = Complex[np.ndarray, "sensors samples"]
@@ -52,10 +53,11 @@ class Baseband:
         if lacking <= 0:
             return True
         try:
-            while lacking > 0 and ((block := next(self._blocks)) is not None or is_patient):
-                if block is not None and block.size:
-                    parts.append(block)
-                    lacking -= block.shape[1]
+            with one_blas_thread():
+                while lacking > 0 and ((block := next(self._blocks)) is not None or is_patient):
+                    if block is not None and block.size:
+                        parts.append(block)
+                        lacking -= block.shape[1]
         except StopIteration:
             self.has_ended = True
         except InputError as error:

@@ -15,6 +15,7 @@ from scipy import fft
 
 from jaxrx.codes.convolutional.trellis import Trellis
 from jaxrx.codes.convolutional.viterbi import LARGEST_METRIC, viterbi
+from jaxrx.common.threads import one_blas_thread
 from jaxrx.packets.baseband import Baseband, phasor
 from jaxrx.packets.decoding import FrameResult
 from jaxrx.packets.windows import Synchronisation, cut
@@ -39,6 +40,7 @@ class PassedPacket(NamedTuple):
     result: FrameResult
 
 
+@one_blas_thread()
 def read_in_bulk(
     waveform: Waveform, baseband: Baseband, places: Sequence[Synchronisation]
 ) -> dict[int, PassedPacket]:

@@ -1,5 +1,8 @@
 """Viterbi's algorithm on the host, for hard decisions on many codewords at speed."""
 
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
 import numpy as np
 from jaxtyping import Int8, Int16, UInt8
 from numpy.lib.stride_tricks import sliding_window_view
@@ -37,7 +40,9 @@ def viterbi(
     padded = np.pad(metrics, (ends, (0, 0)), constant_values=LARGEST_METRIC)
     lanes = sliding_window_view(padded, block + 2 * _OVERLAP, axis=0)[::block]
     parts = (part.T.astype(np.int16, order="C") for part in np.array_split(lanes, rounds))
-    return np.concatenate([_decoded(trellis, part).T for part in parts]).ravel()[:steps]
+    with ThreadPoolExecutor(2) as threads:
+        inputs = [each.T for each in threads.map(partial(_decoded, trellis), parts)]
+    return np.concatenate(inputs).ravel()[:steps]
 
 
 def _decoded(
