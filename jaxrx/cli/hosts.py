@@ -32,11 +32,13 @@ class HostOptions:
     host_index: Annotated[int | None, Parameter(env_var="JAX_PROCESS_ID")] = None
 
     @contextmanager
-    def joined(self) -> Iterator[None]:
+    def joined(self, *, compiles_quickly: bool = False) -> Iterator[None]:
         """Set up the devices, before JAX computes anything, and silence all hosts but the first."""
         from jaxrx.common import devices
 
         devices.use_all_cores()
+        if compiles_quickly:
+            devices.compile_quickly()
         if self != HostOptions():
             devices.join_hosts(self.coordinator, self.hosts, self.host_index)
         with nullcontext() if devices.is_first_host() else redirect_stdout(io.StringIO()):

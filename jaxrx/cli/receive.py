@@ -82,6 +82,9 @@ def receive(
         raise InputError("standard input can be read only once; give - once")
     if not 0 <= forgetting <= 1:
         raise InputError(f"--forgetting is {forgetting}; it must be from 0 to 1")
+    from jaxrx.common.devices import compile_quickly
+
+    compile_quickly()
     loaded = load_link(link)
     if loaded.waveform is not None:
         from jaxrx.cli.packets.receiving import PacketOutputs, receive_recordings

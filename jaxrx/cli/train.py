@@ -110,7 +110,7 @@ def train(
     }
     given |= {"axis": None if axis == "snr" else axis}
     options: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
-    with cluster.joined():
+    with cluster.joined(compiles_quickly=True):
         from jaxrx.common.devices import from_first_host, is_first_host
 
         outputs = _Outputs.beside(out, plot, save_link, learn or [])

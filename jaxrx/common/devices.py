@@ -28,8 +28,6 @@ Tree = TypeVar("Tree")
 
 FRAMES = "frames"  # the mesh's one axis
 
-# With a device on every core, cutting each operation into threads too only adds waiting.
-_ONE_THREAD_EACH = "--xla_disable_hlo_passes=cpu-parallel-task-assigner"
 _CGROUPS, _OWN_CGROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 
 _CODE_PATHS = ("cpu", "accelerator")
@@ -178,24 +176,30 @@ def use_all_cores() -> None:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     with suppress(RuntimeError):
         jax.config.update("jax_num_cpu_devices", min([cores or 1, *_core_quotas()]))
-        if "xla_disable_hlo_passes" not in flags:
-            os.environ["XLA_FLAGS"] = f"{flags} {_ONE_THREAD_EACH}".strip()
+        # With a device on every core, cutting each operation into threads too only adds waiting.
+        # AVX-512, where there is any, gains a tenth.
+        _add_flags(
+            xla_disable_hlo_passes="cpu-parallel-task-assigner", xla_cpu_prefer_vector_width=512
+        )
 
 
 def compile_quickly() -> None:
-    """Have XLA compile for a CPU in about half the time, into code that is about a tenth slower.
+    """Have XLA compile for a CPU in about half the time, into code that is up to a tenth slower.
 
-    It is for short runs, and has no effect once JAX has computed anything, or on a flag that the
-    user has set.
+    It has no effect once JAX has computed anything.
     """
-    wanted = {
-        "--xla_backend_extra_options": "xla_cpu_disable_loop_unrolling=true",
-        "--xla_cpu_parallel_codegen_split_count": max(jax.config.values["jax_num_cpu_devices"], 1),
-    }
+    _add_flags(
+        xla_backend_extra_options="xla_cpu_disable_loop_unrolling=true",
+        xla_cpu_parallel_codegen_split_count=max(jax.config.values["jax_num_cpu_devices"], 1),
+    )
     if version("jaxlib").startswith("0.10."):  # XLA aborts on a flag that it no longer has
-        wanted["--xla_cpu_use_fusion_emitters"] = "false"
+        _add_flags(xla_cpu_use_fusion_emitters="false")
+
+
+def _add_flags(**wanted: object) -> None:
+    """Set those of XLA's flags that the user has not."""
     flags = os.environ.get("XLA_FLAGS", "")
-    added = [f"{name}={value}" for name, value in wanted.items() if name not in flags]
+    added = [f"--{name}={value}" for name, value in wanted.items() if name not in flags]
     os.environ["XLA_FLAGS"] = " ".join([flags, *added]).strip()
 
 

@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 from dataclasses import dataclass
@@ -30,6 +31,7 @@ def scratch(tmp_path, monkeypatch):
     """Run in an empty folder, and keep compiled code out of the user's cache."""
     for name in ("JAX_COMPILATION_CACHE_DIR", "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"):
         monkeypatch.delenv(name, raising=False)
+    monkeypatch.setenv("XLA_FLAGS", os.environ["XLA_FLAGS"])  # to which commands add
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
     monkeypatch.chdir(tmp_path)
 
