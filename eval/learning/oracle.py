@@ -44,7 +44,7 @@ def main(study: Study) -> None:
         for seed in range(study.pick(6, quick=2)):
             fitted = oracle.with_noise(common.fit_quiet_trace(noise, 100_000, seed))
             receivers = {common.ORACLE: oracle, DRAWN[0]: fitted, **blind, **unrolled}
-            options = {"frames": study.pick(500, quick=100), "seed": seed}
+            options = {"frames": study.pick(500, quick=100), "seed": seed, "match_power": False}
             repeats.append(
                 study.evaluate(f"{name}-{seed}", link, noise, receivers, snr_db, **options)
             )

@@ -27,6 +27,7 @@ def test_a_trained_receiver_lowers_its_loss_gets_packets_and_runs_only_on_its_li
     words = "samples.npy --receiver trained.json --out packets.jsonl"
     assert "1 ok" in run(f"receive powerline {words}").out
     assert "sample_rate: 400000" in run(f"receive acoustic {words}").refusal
+    np.save("samples.npy", np.ones(2560, complex))
     assert "real packets there, frames here" in run(f"receive paper-flat {words}").refusal
 
 
