@@ -12,7 +12,7 @@ from typing import NamedTuple, Self
 from jaxrx.common.errors import InputError
 from jaxrx.common.limits import MAX_FILE_BYTES
 from jaxrx.common.pieces import PartialFile
-from jaxrx.packets import files_version_1 as version_1
+from jaxrx.compat import files_version_1 as version_1
 
 HEADER_BYTES, HASH_BYTES = 13, 16
 

@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from jaxrx import InputError
+from jaxrx.compat.files_version_1 import NUMBER_BYTES, PacketNumber, numbered
 from jaxrx.packets.files import HEADER_BYTES, FileHeader, Joiner, count_packets, cut_file
-from jaxrx.packets.files_version_1 import NUMBER_BYTES, PacketNumber, numbered
 
 STORED = ["4b3610a6860000020000019768656c", "4b3610a6860000020000022d6c6f"]
 BOTH = pytest.mark.parametrize("version", [1, 2])
