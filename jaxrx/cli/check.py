@@ -15,8 +15,10 @@ def check() -> int:
     """
     import jax
 
+    from jaxrx.common.devices import compile_quickly
     from jaxrx.contracts.device import PROGRAMS, TOLERANCE, compare_with_cpu
 
+    compile_quickly()
     try:
         jax.devices("cpu")
     except RuntimeError:
