@@ -80,7 +80,8 @@ def curve(
     link, points, frames = receiver.link, [], study.pick(250, quick=4)
 
     def is_met(snr_db: float) -> bool:
-        points.extend(jaxrx.evaluate(link, noise, {label: receiver}, snr_db, frames=frames))
+        one = {label: receiver}  # whose model is of the first half, or of its background alone
+        points.extend(jaxrx.evaluate(link, noise, one, snr_db, frames=frames, match_power=False))
         return points[-1].fer <= TARGET_FER
 
     coarse = study.pick(coarse, quick=coarse[:1])

@@ -31,7 +31,8 @@ def main(study: Study) -> None:
                 "dft-adaptive", link, fitted.interference_as_background()
             ),
         }
-        results = jaxrx.evaluate(link, jaxrx.NoiseReplay(second), receivers, snr_db, frames=frames)
+        replay = jaxrx.NoiseReplay(second)
+        results = jaxrx.evaluate(link, replay, receivers, snr_db, frames=frames, match_power=False)
         for label in receivers:
             points = [results[label, snr] for snr in snr_db]
             rows.append([name, label, *(f"{p.fer:.2f} ({p.information:z.2f})" for p in points)])
