@@ -49,3 +49,8 @@ def shared():
     if not folder.is_dir():
         pytest.skip("the third-party data in ../shared is absent")
     return folder
+
+
+def pytest_sessionfinish():
+    """Spare the collections that pytest ends with: they take so long that xdist cuts in."""
+    gc.freeze()
