@@ -50,8 +50,8 @@ class Baseband:
         """Whether the capture lasts until this time, which it waits for; or only until a pause."""
         parts = [self._held] if self._held.size else []
         lacking = math.ceil(time) * self._factor - self._first - self._held.shape[1]
-        if lacking <= 0:
-            return True
+        if lacking <= 0 or self.has_ended:
+            return lacking <= 0
         try:
             with one_blas_thread():
                 while lacking > 0 and ((block := next(self._blocks)) is not None or is_patient):
@@ -69,7 +69,7 @@ class Baseband:
     def snapshot(self) -> "Baseband":
         """What is held now, for another thread to read."""
         other = copy.copy(self)
-        other._blocks = iter(())  # noqa: SLF001  (its own class)
+        other.has_ended = True
         return other
 
     def release(self, time: int) -> None:
