@@ -133,8 +133,9 @@ def _code(link: Link, path: Path) -> Tables:
         return {"dimension": code.dimension} | octal | pattern
     if not isinstance(code, LDPCCode):
         raise _cannot(f"a {type(code).__name__}")
-    keys_of_decoder = ("iterations", "rule", "schedule")
-    decoding = {key: value for key in keys_of_decoder if (value := getattr(decoder, key))}
+    decoding = {key: getattr(decoder, key) for key in ("iterations", "rule", "schedule")}
+    if decoding["schedule"] is None:  # which TOML cannot spell
+        del decoding["schedule"]
     for keys in _named_codes(code):
         with suppress(InputError):
             if eqx.tree_equal(CodeTable(**keys).arguments(path.parent)["code"], code):
