@@ -30,10 +30,7 @@ def examples():
         for section in re.split(r"^## ", page.read_text(encoding="utf-8"), flags=re.M):
             if blocks := re.findall(r"^```python\n(.*?)^```", section, flags=re.M | re.S):
                 heading = "-".join(re.findall(r"[a-z]+", section.splitlines()[0].lower()))
-                yield heading, "\n".join(blocks)
-
-
-EXAMPLES = dict(examples())
+                yield pytest.param("\n".join(blocks), id=heading)
 
 
 def private_names(code):
@@ -63,15 +60,15 @@ def installed(tmp_path_factory):
     return folder
 
 
-@pytest.mark.parametrize("heading", EXAMPLES)
-def test_an_example_uses_only_public_names(heading):
-    assert private_names(EXAMPLES[heading]) == set()
+@pytest.mark.parametrize("code", list(examples()))
+def test_an_example_uses_only_public_names(code):
+    assert private_names(code) == set()
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("heading", EXAMPLES)
-def test_an_example_runs_on_the_wheel(heading, installed, tmp_path):
-    code, random = EXAMPLES[heading], np.random.default_rng(0)
+@pytest.mark.parametrize("code", list(examples()))
+def test_an_example_runs_on_the_wheel(code, installed, tmp_path):
+    random = np.random.default_rng(0)
     noise = random.normal(size=40_000) * np.where(random.random(40_000) < 0.02, 0.3, 0.01)
     wavfile.write(tmp_path / "recording.wav", 48_000, noise.astype(np.float32))
     is_the_wheel = f"import jaxrx; assert jaxrx.__file__.startswith({str(installed)!r})"

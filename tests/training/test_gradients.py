@@ -44,6 +44,7 @@ def test_the_rows_hold_every_pair():
     ("code", "channel", "noise", "loss"),
     [
         ("convolutional", "known", "periodic", "symbols"),
+        pytest.param("uncoded", "known", "periodic", "symbols", marks=pytest.mark.slow),
         *(pytest.param(*row, marks=pytest.mark.slow) for row in ROWS),
     ],
 )
